@@ -1,0 +1,1 @@
+"""The numba layer: serial kernels that release the GIL. Callers check every bound."""

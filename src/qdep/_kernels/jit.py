@@ -1,0 +1,22 @@
+"""The one place that sets numba's options."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# No fastmath: grids are padded with NaN. No parallel: it aborts under Dask's threads.
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile an entry point on first use, caching it on disk where that is possible."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # No writable cache folder.
+        return numba.njit(**_OPTIONS)(function)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call. It is cached as part of them."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)

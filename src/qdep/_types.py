@@ -1,0 +1,29 @@
+"""Type aliases shared by every layer."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Fields: TypeAlias = dict[str, NDArray[Any]]
+
+Adjust: TypeAlias = Literal["fdr_bh", "fdr_by", "holm", "bonferroni"] | None
+Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
+At: TypeAlias = ArrayLike | Mapping[Any, ArrayLike] | None
+Bins: TypeAlias = int | ArrayLike
+Closed: TypeAlias = Literal["right", "left"]
+Combine: TypeAlias = Literal["max", "sum"]
+Dim: TypeAlias = Hashable | Sequence[Hashable] | None
+GridLike: TypeAlias = str | ArrayLike
+Labels: TypeAlias = Hashable | Sequence[Hashable] | None
+MinPvalue: TypeAlias = float | Literal["auto"] | None
+NanPolicy: TypeAlias = Literal["omit", "raise"]
+Options: TypeAlias = Mapping[str, Any] | None
+Resample: TypeAlias = Literal["permute", "shift"]
+Rng: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
+ShareNulls: TypeAlias = bool | Literal["auto"]
+Ties: TypeAlias = Literal["random", "checkerboard"]
