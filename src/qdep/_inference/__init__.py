@@ -1,0 +1,1 @@
+"""Ranks, grids, nulls, p-values, barriers and pairs. Arrays in, arrays out."""

@@ -1,0 +1,31 @@
+"""Corrections for many tests."""
+
+import numpy as np
+
+from qdep._inference import checks
+from qdep._types import Adjust, Floats
+
+
+def checked_adjust(adjust: object) -> Adjust:
+    return checks.choice("adjust", adjust, ("fdr_bh", "fdr_by", "holm", "bonferroni", None))
+
+
+def adjusted(pvalues: Floats, method: Adjust) -> Floats:
+    """Correct over all the p-values that are not NaN."""
+    result, tested = pvalues.copy(), ~np.isnan(pvalues)
+    if method is not None and tested.any():
+        result[tested] = _corrected(pvalues[tested], method)
+    return result
+
+
+def _corrected(pvalues: Floats, method: str) -> Floats:
+    if method == "bonferroni":
+        return np.minimum(pvalues * pvalues.size, 1)
+    if method == "holm":
+        order, result = np.argsort(pvalues), np.empty_like(pvalues)
+        result[order] = np.maximum.accumulate(pvalues[order] * np.arange(pvalues.size, 0, -1))
+        return np.minimum(result, 1)
+    # Imported here because it takes as long as everything else together.
+    from scipy.stats import false_discovery_control
+
+    return false_discovery_control(pvalues, method=method.removeprefix("fdr_"))

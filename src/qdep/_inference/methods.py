@@ -1,0 +1,66 @@
+"""Settings for several methods at once, from one set of options."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from qdep import _defaults
+from qdep._inference import seeds
+from qdep._inference.settings import Settings, settings_from
+from qdep._messages import PluginWarning, listing, warn
+from qdep._plugins.registry import REGISTRY, TESTS
+
+
+def _is_given(name: str, value: Any) -> bool:
+    if name == "grid":
+        return not (isinstance(value, str) and value == _defaults.GRID)
+    return value is not None
+
+
+def settings_by_method(
+    methods: str | Iterable[str] | None, n: int, arguments: Mapping[str, Any]
+) -> tuple[list[str], dict[str, Settings]]:
+    """The methods' names, and the settings of those that can take these options and n rows.
+
+    One that cannot is an error if it was named, and a warning if not. `grid`, `d` and `t` go to
+    the methods that use them, and `options` holds a mapping for each method that takes any.
+    """
+    if methods is None:
+        names = list(REGISTRY.offers(TESTS))
+    else:
+        names = [methods] if isinstance(methods, str) else list(methods)
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"methods must name one or more tests, each once; got {names!r}.")
+    options = arguments["options"] or {}
+    if not isinstance(options, Mapping) or options.keys() - set(names):
+        raise ValueError(
+            "options must map the names of methods in this call to their options, as in "
+            f"{{'maxbet': {{'depth': 3}}}}; got {options!r}."
+        )
+    tuning = {
+        name: arguments[name] for name in ("grid", "d", "t") if _is_given(name, arguments[name])
+    }
+    common = {name: value for name, value in arguments.items() if name not in ("grid", "d", "t")}
+    common["rng"] = seeds.seed_of(arguments["rng"])
+    settings_from(common | tuning | {"options": None})  # A bad value is no method's fault.
+    settings, refusals, unused = {}, [], set(tuning)
+    for name in names:
+        try:
+            plain = settings_from({"method": name})
+            used = {"grid": plain.uses_grid, "d": plain.uses_grid, "t": plain.uses_t}
+            own = {key: value for key, value in tuning.items() if used[key]}
+            plain.check_rows(n)
+            settings[name] = settings_from(
+                common | own | {"method": name, "options": options.get(name)}
+            )
+            unused -= own.keys()
+        except ValueError as refusal:
+            if methods is not None:
+                raise
+            refusals.append(str(refusal))
+    if unused:
+        raise ValueError(
+            f"None of {listing(settings)} can honour {listing(sorted(unused))}. Leave that out."
+        )
+    if refusals:
+        warn(f"Some tests give NaN. {' '.join(refusals)}", PluginWarning)
+    return names, settings

@@ -1,0 +1,135 @@
+"""Running batches on threads, with a progress bar, so that Ctrl-C is heard."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+_Result = TypeVar("_Result")
+
+_QUIET_SECONDS = 2.0
+_POLL_SECONDS = 0.1
+
+
+def available_cpus() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _is_watched() -> bool:
+    """Whether someone is likely to see a bar: on a terminal, or in a notebook."""
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel") or getattr(sys.stderr, "isatty", lambda: False)()
+
+
+class _Stage:
+    """A count of work done, which becomes a bar once the call has run for long enough."""
+
+    def __init__(self, label: str, total: int, show_at: float) -> None:
+        self.total, self._label, self._show_at = total, label, show_at
+        self._done = 0
+        self._bar: Any = None
+
+    def advance(self, count: int) -> None:
+        self._done += count
+        if self._bar is None and time.monotonic() >= self._show_at:
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(desc=self._label, total=self.total, initial=self._done, leave=False)
+        elif self._bar is not None:
+            self._bar.update(count)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+class Runner:
+    """The threads and the progress bar of one call. Threads live for one `map`, so forks are safe."""
+
+    def __init__(self, workers: int | None, progress: bool | None) -> None:
+        self.workers = workers or available_cpus()
+        shown = _is_watched() if progress is None else progress
+        delay = 0.0 if progress else _QUIET_SECONDS if shown else float("inf")
+        self._show_at = time.monotonic() + delay
+        self._staged = False
+        self._stopped = threading.Event()
+
+    def inner(self) -> "Runner":
+        """A serial, silent runner for work inside a batch, which stops when this one does."""
+        runner = Runner(1, False)
+        runner._stopped = self._stopped
+        return runner
+
+    @contextmanager
+    def stage(self, label: str, total: int) -> Iterator[_Stage]:
+        """Report progress. Stages inside another stay silent."""
+        nested, self._staged = self._staged, True
+        stage = _Stage(label, total, float("inf") if nested else self._show_at)
+        try:
+            stage.advance(0)
+            yield stage
+        finally:
+            self._staged = nested
+            stage.close()
+
+    def map(
+        self, work: Callable[[slice], _Result], total: int, batch: int, label: str
+    ) -> list[_Result]:
+        """Apply `work` to successive slices of ``range(total)``, which no setting changes.
+
+        An interruption returns at once while batches may still run, so `work` must not write to
+        anything that outlives the call.
+        """
+        parts = [slice(at, min(at + batch, total)) for at in range(0, total, batch)]
+        with self.stage(label, total) as stage:
+            if min(self.workers, len(parts)) > 1:
+                return self._map_on_threads(work, parts, stage)
+            results = []
+            for part in self._until_stopped(parts):
+                results.append(work(part))
+                stage.advance(part.stop - part.start)
+            return results
+
+    def _until_stopped(self, items: Iterable[_Result]) -> Iterator[_Result]:
+        for item in items:
+            if self._stopped.is_set():
+                raise InterruptedError("The call that this work belongs to has ended.")
+            yield item
+
+    def _map_on_threads(
+        self, work: Callable[[slice], _Result], parts: list[slice], stage: _Stage
+    ) -> list[_Result]:
+        pending = iter(range(len(parts)))
+        results: dict[int, _Result] = {}
+        errors: list[BaseException] = []
+        finished = threading.Event()
+
+        def serve() -> None:
+            try:
+                for index in self._until_stopped(pending):
+                    results[index] = work(parts[index])
+            except BaseException as error:
+                errors.append(error)
+            if errors or len(results) == len(parts):
+                finished.set()
+
+        try:
+            for _ in range(min(self.workers, len(parts))):
+                threading.Thread(target=serve, name="qdep").start()
+            reported, batch = 0, parts[0].stop
+            while not finished.wait(_POLL_SECONDS):
+                done = min(len(results) * batch, stage.total)
+                stage.advance(done - reported)
+                reported = done
+            if errors:
+                raise errors[0]
+            stage.advance(stage.total - reported)
+        except BaseException:
+            self._stopped.set()
+            raise
+        return [results[index] for index in range(len(parts))]

@@ -1,0 +1,116 @@
+"""q̄_n over a grid, for batches of samples of one size, by the fastest kernel for that size."""
+
+import functools
+import math
+import statistics
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from qdep._inference import plans
+from qdep._inference.cache import CACHE
+from qdep._kernels import permutations
+from qdep._kernels.contingency import draw_grids
+from qdep._kernels.reduce import BIN_RANGES, TOP_MEAN, WHOLE_GRID, Reduction
+from qdep._kernels.select import KEEP_ALL
+from qdep._kernels.table import Table, count_grids
+from qdep._kernels.walk import Walk, walk_top_means
+from qdep._types import Alternative, Floats, Ints
+
+# Where one kernel overtakes another, in observations per level and per grid point.
+_WALK_UP_TO = 24
+_DRAW_CELLS_FROM = 8
+
+_BATCH_WORK = 2**22
+_BATCH_RANKS = 2**17
+_NO_BINS = np.zeros(0, np.int64)
+_SIDES = {"two-sided": 0, "greater": 1, "less": -1}
+
+
+def bin_ranges(bins: Ints) -> Reduction:
+    return Reduction(BIN_RANGES, 0, 0, 0.0, bins.astype(np.int64))
+
+
+def shuffles(seed: int, draws: Ints, n: int, m: int) -> Ints:
+    """The samples of numbered draws from the null."""
+    perms = np.empty((draws.size, m - 1, n), np.int64)
+    permutations.shuffle(seed, draws, perms)
+    return perms
+
+
+def samples_per_batch(n: int, m: int, work: int) -> int:
+    """Enough to hide Python's overhead, and few enough for the cache and for Ctrl-C."""
+    return max(1, min(_BATCH_WORK // work, _BATCH_RANKS // (n * (m - 1))))
+
+
+@functools.cache
+def _log_factorials() -> Floats:
+    return np.array([math.lgamma(count + 1) for count in range(2**16)])
+
+
+class Surface:
+    """The estimator for m variables of n observations, with the levels of each axis.
+
+    `blocks` gives each variable's tie blocks, for the checkerboard estimator.
+    """
+
+    def __init__(
+        self,
+        n: int,
+        levels: Sequence[Floats],
+        blocks: Sequence[Ints] | None = None,
+        *,
+        copula: bool = False,
+    ) -> None:
+        self.n, self.m, self.levels = n, len(levels), levels
+        self.points = math.prod(map(len, levels))
+        self.batch = samples_per_batch(n, self.m, self.points + n)
+        self._blocks, self._copula = blocks, copula
+        axes = [level.tobytes() for level in levels]
+        self.key: Hashable = (n, copula, *axes) if blocks is None else None
+        square = self.m == 2 and axes[0] == axes[1]
+        # A walk takes at least one step to each level.
+        apart = square and bool(np.all(np.diff(n * levels[0]) > 0))
+        self._walks = apart and blocks is None and n <= _WALK_UP_TO * max(len(levels[0]), 16)
+
+    @functools.cached_property
+    def _walk(self) -> Walk:
+        return CACHE.get(("walk", self.key), lambda: plans.walk_plan(self.n, self.levels[0]))
+
+    @functools.cached_property
+    def _table(self) -> Table:
+        build = functools.partial(plans.table_plan, self.n, self.levels, self._blocks, self._copula)
+        return build() if self.key is None else CACHE.get(("table", self.key), build)
+
+    def top_mean(self, top: int, alternative: Alternative) -> Reduction:
+        # A floor under the `top` largest values of most independent samples.
+        side, quantile = _SIDES[alternative], statistics.NormalDist().inv_cdf
+        share = min(max(top / self.points, 0.005), 0.5)
+        floor = -quantile(share) - 0.8 if side else -quantile(share / 2) - 0.5
+        floor = floor / math.sqrt(self.n) if floor > 0.3 and self.points > 64 else KEEP_ALL
+        return Reduction(TOP_MEAN, top, side, floor, _NO_BINS)
+
+    def reduce(self, perms: Ints, how: Reduction, *, ranged: bool = False) -> Floats:
+        """One row per sample. The range that follows a top mean is true only if `ranged`."""
+        out = self._output(len(perms), how)
+        if self._walks and how.kind == TOP_MEAN:
+            walk_top_means(perms, self._walk, how, ranged, out)
+        else:
+            count_grids(perms, self._table, how, out)
+        return out
+
+    def reduce_null(self, seed: int, draws: Ints, how: Reduction) -> Floats:
+        """As `reduce`, for numbered draws from the null."""
+        if self.m > 2 or self.n < _DRAW_CELLS_FROM * max(self.points, 128):
+            return self.reduce(shuffles(seed, draws, self.n, self.m), how)
+        out = self._output(draws.size, how)
+        draw_grids(seed, draws, self._table, _log_factorials(), how, out)
+        return out
+
+    def values(self, perms: Ints) -> Floats:
+        flat = self.reduce(perms, Reduction(WHOLE_GRID, 0, 0, 0.0, _NO_BINS))
+        return flat.reshape(len(perms), *map(len, self.levels))
+
+    def _output(self, samples: int, how: Reduction) -> Floats:
+        widths = {TOP_MEAN: 3, BIN_RANGES: 2 * (how.bins.size - 1) ** 2, WHOLE_GRID: self.points}
+        return np.empty((samples, widths[how.kind]))

@@ -1,0 +1,1 @@
+"""Hook specifications, the records that hooks yield, and the registry."""

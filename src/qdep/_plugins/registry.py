@@ -1,0 +1,167 @@
+"""Finding plugins, and resolving names to their records."""
+
+import importlib
+import importlib.metadata
+import os
+import threading
+from typing import Any, NamedTuple
+
+import pluggy
+
+from qdep._messages import PluginWarning, suggestion, warn
+from qdep._plugins import hookspecs
+from qdep._plugins.records import Grid, RankTest, ValueTest
+
+TESTS, GRIDS = "qdep_tests", "qdep_grids"
+_RECORD_TYPES: dict[str, tuple[type, ...]] = {TESTS: (RankTest, ValueTest), GRIDS: (Grid,)}
+_NOUNS = {TESTS: "method", GRIDS: "grid"}
+_KNOWN_PLUGINS = {
+    TESTS: (
+        "qdep-competitors",
+        ("dcov", "hhg", "taustar", "dc", "maxbet", "ensemblebet", "hhg_tn"),
+    ),
+    GRIDS: ("qdep-grids", ("tails", "chebyshev", "percentiles")),
+}
+
+
+class Provided(NamedTuple):
+    record: Any
+    provider: str
+
+    def __str__(self) -> str:
+        return f"{self.record.name!r} of plugin {self.provider!r}"
+
+
+class Registry:
+    """Entry points are loaded on first use. One plugin's fault never disables another."""
+
+    def __init__(self) -> None:
+        self._manager = pluggy.PluginManager(hookspecs.PROJECT)
+        self._manager.add_hookspecs(hookspecs)
+        self._records: dict[str, dict[str, list[Any]]] = {}
+        self._loaded = False
+        self.renew_lock()
+
+    def renew_lock(self) -> None:
+        self._lock = threading.RLock()
+
+    def _load(self) -> None:
+        with self._lock:
+            if self._loaded:
+                return
+            self._loaded = True  # Set first: a plugin may use the registry as it is imported.
+            try:
+                faults = self._load_installed()
+            except BaseException:
+                self._loaded = False
+                raise
+        for fault in faults:
+            warn(fault, PluginWarning)
+
+    def _load_installed(self) -> list[str]:
+        builtin = importlib.import_module("qdep._inference.builtin")
+        if not self._manager.is_registered(builtin):
+            self._add(builtin, hookspecs.PROJECT)
+        faults = []
+        points = importlib.metadata.entry_points(group=hookspecs.PROJECT)
+        for point in sorted(points, key=lambda point: (point.name, point.value)):
+            source = point.dist.name if point.dist else point.value
+            name = point.name if point.name == source else f"{point.name} ({source})"
+            try:
+                plugin = point.load()
+                if not self._manager.is_registered(plugin):
+                    faults.append(self._add(plugin, name))
+            except (Exception, SystemExit) as error:
+                faults.append(f"Plugin {name!r} failed to load, and is left out: {error!r}.")
+        return [fault for fault in faults if fault]
+
+    def _add(self, plugin: object, name: str) -> str:
+        """Register a plugin and run its hooks. Return what is wrong with it, if anything."""
+        while self._manager.has_plugin(name):
+            name += "+"
+        try:
+            self._manager.register(plugin, name)
+        except pluggy.PluginValidationError as error:
+            self._manager.unregister(plugin)
+            return f"Plugin {name!r} is left out: {error}"
+        records: dict[str, list[Any]] = {TESTS: [], GRIDS: []}
+        callers = self._manager.get_hookcallers(plugin) or []
+        faults = [] if callers else ["it has no function marked with @qdep.hookimpl"]
+        for hook, caller in {caller.name: caller for caller in callers}.items():
+            own = [impl for impl in caller.get_hookimpls() if impl.plugin is plugin]
+            if hook in records:
+                faults += [_run_hook(hook, impl, records[hook]) for impl in own]
+            elif not all(impl.optionalhook for impl in own):
+                faults.append(f"there is no hook {hook!r}. {suggestion(hook, records)}")
+        self._records[name] = records
+        found = "; ".join(filter(None, faults))
+        return found and f"Plugin {name!r} is faulty: {found}"
+
+    def register(self, plugin: object) -> None:
+        self._load()
+        with self._lock:
+            if self._manager.is_registered(plugin):
+                raise ValueError(
+                    f"Plugin {self._manager.get_name(plugin)!r} is registered already."
+                )
+            fault = self._add(plugin, getattr(plugin, "__name__", type(plugin).__name__))
+        if fault:
+            warn(fault, PluginWarning)
+
+    def unregister(self, plugin: object) -> None:
+        self._load()
+        with self._lock:
+            name = plugin if isinstance(plugin, str) else self._manager.get_name(plugin)
+            if name not in self._records:
+                raise ValueError(f"No such plugin is registered. {suggestion(name, self._records)}")
+            self._manager.unregister(name=name)
+            del self._records[name]
+
+    def offers(self, hook: str) -> dict[str, list[Provided]]:
+        """Every name, with all who provide it."""
+        self._load()
+        offers: dict[str, list[Provided]] = {}
+        with self._lock:
+            for provider, records in self._records.items():
+                for record in records[hook]:
+                    offers.setdefault(record.name, []).append(Provided(record, provider))
+        return offers
+
+    def resolve(self, hook: str, name: object) -> Provided:
+        noun, offers = _NOUNS[hook], self.offers(hook)
+        if not isinstance(name, str):
+            raise TypeError(f"{noun} must be the name of a registered {noun}, not {name!r}.")
+        if name not in offers:
+            distribution, its_names = _KNOWN_PLUGINS[hook]
+            if name in its_names:
+                raise ValueError(
+                    f"The {noun} {name!r} comes from the plugin {distribution}. Install it: "
+                    f"in a clone of qdep, run `pip install plugins/{distribution}`."
+                )
+            raise ValueError(f"Unknown {noun} {name!r}. {suggestion(name, offers)}")
+        if len(offers[name]) > 1:
+            providers = " and ".join(repr(offer.provider) for offer in offers[name])
+            raise ValueError(
+                f"The {noun} {name!r} is provided by both {providers}. Uninstall one, or pass its "
+                "name to qdep.plugins.unregister."
+            )
+        return offers[name][0]
+
+
+def _run_hook(hook: str, impl: pluggy.HookImpl, records: list[Any]) -> str:
+    """Add a hook's records to the list. Return what went wrong, if anything."""
+    kinds = _RECORD_TYPES[hook]
+    try:
+        result: Any = impl.function()
+        found = [result] if isinstance(result, kinds) else list(result or ())
+    except Exception as error:
+        return f"{hook} raised {error!r}"
+    records += [record for record in found if isinstance(record, kinds)]
+    if strays := [record for record in found if not isinstance(record, kinds)]:
+        return f"{hook} gave {strays[0]!r}, not a {' or '.join(kind.__name__ for kind in kinds)}"
+    return ""
+
+
+REGISTRY = Registry()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=REGISTRY.renew_lock)
