@@ -1,0 +1,64 @@
+"""Whether variables depend on each other, where in their ranges, and how.
+
+Importing qdep adds ``.qdep`` to pandas DataFrames and to xarray Datasets and DataArrays.
+
+Examples
+--------
+>>> import qdep
+>>> qdep.datasets.ethanol().qdep.test("E", "NOx").pvalue
+0.0001
+"""
+
+from qdep import datasets, plot, plugins, simulate
+from qdep._accessors.dataarray import DataArrayAccessor
+from qdep._accessors.dataframe import DataFrameAccessor
+from qdep._accessors.dataset import DatasetAccessor
+from qdep._accessors.functions import copula, diagram, pseudo_observations, q, test
+from qdep._accessors.null import NullDistribution, null_distribution
+from qdep._accessors.plots import PlotAccessor
+from qdep._labelled.matrix_result import MatrixResult
+from qdep._labelled.results import TestResult
+from qdep._labelled.storage import storable
+from qdep._messages import (
+    AutocorrelationWarning,
+    ConstantInputWarning,
+    PluginWarning,
+    QdepWarning,
+    SkippedColumnsWarning,
+    TooFewRowsWarning,
+)
+from qdep._plugins.hookspecs import hookimpl
+from qdep._plugins.records import Grid, RankTest, ValueTest
+from qdep._version import __version__
+
+__all__ = [
+    "AutocorrelationWarning",
+    "ConstantInputWarning",
+    "DataArrayAccessor",
+    "DataFrameAccessor",
+    "DatasetAccessor",
+    "Grid",
+    "MatrixResult",
+    "NullDistribution",
+    "PlotAccessor",
+    "PluginWarning",
+    "QdepWarning",
+    "RankTest",
+    "SkippedColumnsWarning",
+    "TestResult",
+    "TooFewRowsWarning",
+    "ValueTest",
+    "__version__",
+    "copula",
+    "datasets",
+    "diagram",
+    "hookimpl",
+    "null_distribution",
+    "plot",
+    "plugins",
+    "pseudo_observations",
+    "q",
+    "simulate",
+    "storable",
+    "test",
+]

@@ -1,0 +1,143 @@
+"""The null distribution of a test, by itself."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qdep import _defaults
+from qdep._docstrings import documented
+from qdep._inference import checks, pvalues
+from qdep._inference.runner import Runner
+from qdep._inference.settings import MIN_ROWS, Settings, settings_from
+from qdep._inference.statistics import rank_statistic
+from qdep._types import Alternative, Floats, GridLike, MinPvalue, Options, Rng
+
+
+class NullDistribution:
+    """Draws of a statistic under independence, as `null_distribution` returns them.
+
+    Attributes
+    ----------
+    draws : numpy.ndarray
+        In increasing order, and read-only. They are those that a test with these options uses.
+    n : int
+        The sample size.
+    method : str
+        The test's name.
+
+    Examples
+    --------
+    >>> import qdep
+    >>> qdep.null_distribution(50, n_resamples=999).draws.shape
+    (999,)
+    """
+
+    def __init__(self, n: int, m: int, settings: Settings) -> None:
+        if settings.on_values:
+            raise ValueError(
+                f"The method {settings.test} uses the values, so its null depends on the data. Use qdep.test."
+            )
+        self._settings, self._m = settings.for_tests(1), m
+        self.n, self.method = n, settings.record.name
+        runner = self._runner()
+        self.draws = pvalues.draw_null(
+            rank_statistic(settings, n, m, runner), settings, runner
+        ).draws.view()
+
+    def _runner(self) -> Runner:
+        return Runner(self._settings.workers, self._settings.progress)
+
+    def critical_value(self, alpha: float = _defaults.ALPHA) -> float:
+        """Find the value that a statistic must exceed for a p-value of at most `alpha`.
+
+        Parameters
+        ----------
+        alpha : float
+            The level.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import qdep
+        >>> round(qdep.null_distribution(128, t=0.95).critical_value(0.05), 1)
+        2.9
+        """
+        rank = pvalues.allowed_beyond(checks.fraction("alpha", alpha), self.draws.size)
+        if not rank:
+            raise ValueError(
+                f"{self.draws.size:,} draws are too few for alpha={alpha}. Raise n_resamples."
+            )
+        return float(self.draws[-rank])
+
+    def pvalue(self, statistic: ArrayLike) -> float | Floats:
+        """Find the p-value of a statistic, or of each of an array of them.
+
+        Parameters
+        ----------
+        statistic : float or array_like
+            NaN gives NaN.
+
+        Returns
+        -------
+        float or numpy.ndarray
+
+        Examples
+        --------
+        >>> import qdep
+        >>> qdep.null_distribution(128).pvalue([0.0, 9.0]).tolist()
+        [1.0, 0.0001]
+        """
+        values, runner = np.asarray(statistic, np.float64), self._runner()
+        result, known = np.full(values.shape, np.nan), ~np.isnan(values)
+        bound = rank_statistic(self._settings, self.n, self._m, runner)
+        result[known] = pvalues.by_permutation(bound, values[known], self._settings, runner).value
+        return result if result.ndim else float(result)
+
+    def __repr__(self) -> str:
+        return f"NullDistribution(method={self.method!r}, n={self.n}, draws={self.draws.size:,})"
+
+
+@documented
+def null_distribution(
+    n: int,
+    *,
+    m: int = 2,
+    method: str = _defaults.METHOD,
+    options: Options = None,
+    grid: GridLike = _defaults.GRID,
+    d: int | None = None,
+    t: float | None = None,
+    alternative: Alternative = _defaults.ALTERNATIVE,
+    n_resamples: int = _defaults.N_RESAMPLES,
+    min_pvalue: MinPvalue = None,
+    rng: Rng = _defaults.RNG,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> NullDistribution:
+    """Draw a rank test's statistic under independence.
+
+    Parameters
+    ----------
+    n : int
+        The sample size.
+    m : int
+        The number of variables.
+    n_resamples : int
+        The number of draws.
+
+    Returns
+    -------
+    NullDistribution
+
+    Examples
+    --------
+    >>> import qdep
+    >>> round(qdep.null_distribution(128, method="vn").critical_value(0.05), 2)
+    5.57
+    """
+    checks.integer("n_resamples", n_resamples, 1)
+    return NullDistribution(
+        checks.integer("n", n, MIN_ROWS), checks.integer("m", m, 2), settings_from(locals())
+    )

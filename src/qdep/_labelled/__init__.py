@@ -1,0 +1,1 @@
+"""Columns in, labelled results out: pandas, xarray, broadcasting and Dask."""

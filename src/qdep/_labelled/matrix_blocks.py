@@ -1,0 +1,114 @@
+"""One rectangle of a matrix, for every cell of a map: the whole matrix, or a block of a lazy one."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qdep._inference import seeds
+from qdep._inference.adjust import adjusted
+from qdep._inference.groups import Groups, form_groups
+from qdep._inference.pairs import Pairs
+from qdep._inference.ranks import Ranked, joined, rank_columns
+from qdep._inference.runner import Runner
+from qdep._inference.settings import Settings
+from qdep._inference.testing import run_tests, untested
+from qdep._labelled.findings import Reporter
+from qdep._types import Adjust, Fields, Floats, Ints
+
+_WORTH_THREADS = 2**16
+
+
+class Variables(NamedTuple):
+    """Ranked variables. ``slots[..., k]`` are the columns of variable k, one for each cell."""
+
+    labels: Sequence[Hashable]
+    columns: Ranked
+    slots: Ints
+
+    @classmethod
+    def ranked(
+        cls, values: Floats, labels: Sequence[Hashable], settings: Settings, runner: Runner
+    ) -> "Variables":
+        count = math.prod(values.shape[:-1])
+        keys = np.resize([seeds.column_key(settings.seed, label) for label in labels], count)
+        block = values.reshape(count, values.shape[-1])
+        columns = rank_columns([block], keys, runner, keep_values=settings.on_values)
+        return cls(labels, columns, np.arange(count, dtype=np.int32).reshape(values.shape[:-1]))
+
+    def followed_by(self, other: "Variables") -> "Variables":
+        slots = np.concatenate([self.slots, other.slots + self.slots.size], axis=-1)
+        return Variables([*self.labels, *other.labels], joined(self.columns, other.columns), slots)
+
+
+@dataclasses.dataclass(frozen=True)
+class Rectangle:
+    variables: Variables
+    pairs: Pairs
+    groups: Groups
+
+    @classmethod
+    def of(
+        cls,
+        variables: Variables,
+        rows: Ints,
+        columns: Ints,
+        sequence: Ints | None,
+        settings: Settings,
+        runner: Runner,
+    ) -> "Rectangle":
+        pairs = Pairs.of(rows, columns, settings.record.symmetric)
+        members = np.take(variables.slots, pairs.members, axis=-1).reshape(-1, 2)
+        return cls(
+            variables, pairs, form_groups(variables.columns, members, sequence, settings, runner)
+        )
+
+    def label_of(self, column: int) -> Hashable:
+        return self.variables.labels[self._owners[column]]
+
+    @functools.cached_property
+    def _owners(self) -> Ints:
+        slots = self.variables.slots
+        owners = np.empty(slots.size, np.int64)
+        owners[slots] = np.arange(slots.shape[-1])
+        return owners
+
+    def run(self, adjust: Adjust, settings: Settings, reporter: Reporter, runner: Runner) -> Fields:
+        """Each field as ``(*cells, rows, columns)``, with `pvalue_adjusted` if `adjust` is given."""
+        reporter.report(self.groups, self.label_of, settings)
+        shape = (*self.variables.slots.shape[:-1], len(self.pairs.members))
+        of_pairs = {
+            name: own.reshape(shape)
+            for name, own in run_tests(self.groups, settings, runner).items()
+        }
+        alone = untested(self.variables.columns.counts[self.variables.slots])
+        if adjust:
+            of_pairs["pvalue_adjusted"] = _adjusted_per_cell(of_pairs["pvalue"], adjust)
+            alone["pvalue_adjusted"] = alone["pvalue"]
+        names = list(of_pairs)
+
+        def spread(part: slice) -> Floats:
+            return self.pairs.spread(of_pairs.pop(names[part.start]), alone[names[part.start]])
+
+        if math.prod(shape) < _WORTH_THREADS:
+            runner = runner.inner()
+        return dict(zip(names, runner.map(spread, len(names), 1, "arranging"), strict=True))
+
+
+def _adjusted_per_cell(pvalues: Floats, adjust: Adjust) -> Floats:
+    result = np.empty_like(pvalues)
+    for cell in np.ndindex(pvalues.shape[:-1]):
+        result[cell] = adjusted(pvalues[cell], adjust)
+    return result
+
+
+def adjusted_matrices(
+    pvalues: Floats, rows: Ints, columns: Ints, symmetric: bool, adjust: Adjust
+) -> Floats:
+    """Correct each matrix along the last two axes over its distinct pairs."""
+    pairs = Pairs.of(rows, columns, symmetric)
+    alone = np.full((*pvalues.shape[:-2], max(rows.max(), columns.max()) + 1), np.nan)
+    return pairs.spread(_adjusted_per_cell(pairs.collect(pvalues), adjust), alone)

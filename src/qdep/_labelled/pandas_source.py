@@ -1,0 +1,128 @@
+"""Samples from DataFrames and from plain arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from qdep._inference.settings import Settings
+from qdep._labelled.columns import NoOrderError, as_floats
+from qdep._labelled.samples import (
+    Layout,
+    Sample,
+    Selection,
+    Source,
+    Stack,
+    check_group,
+    positions,
+    time_sequence,
+)
+from qdep._types import Floats, Labels
+
+
+class FrameSource(Source):
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    def _floats(self, at: int, settings: Settings) -> Floats:
+        column = self._frame.iloc[:, at]
+        label = self._frame.columns[at : at + 1].tolist()[0]
+        return as_floats(column.array, label, settings.on_values)
+
+    def _layout(self) -> Layout:
+        return Layout(sequence=time_sequence(self._frame.index))
+
+    def sample(self, names: Sequence[Any], settings: Settings) -> Sample:
+        check_group(names)
+        found = positions(self._frame.columns, names)
+        arrays = tuple(self._floats(at, settings) for at in found)
+        return Sample(tuple(self._frame.columns.take(found)), arrays, self._layout())
+
+    def stack(self, columns: Labels, against: Labels, settings: Settings) -> Stack:
+        frame = self._frame
+        selection = Selection.of(frame.columns, columns, against)
+        if all(dtype == np.dtype(np.float64) for dtype in set(frame.dtypes)):
+            selection.leave_out({})
+            return selection.stack(frame.to_numpy().T[selection.needed], self._layout())
+        floats, faults = {}, {}
+        for at in selection.needed:
+            try:
+                floats[at] = self._floats(at, settings)
+            except NoOrderError as fault:
+                faults[at] = fault
+        selection.leave_out(faults)
+        return selection.stack(np.stack([floats[at] for at in selection.needed]), self._layout())
+
+
+def default_labels(names: Sequence[Any]) -> list[Any]:
+    """The variables' own names if they tell them apart, or else x, y, z, or x1, x2 and so on."""
+    spare = list("xyz") if len(names) <= 3 else [f"x{k + 1}" for k in range(len(names))]
+    labels = [other if name is None else name for name, other in zip(names, spare, strict=False)]
+    return labels if len(set(labels)) == len(labels) else spare[: len(names)]
+
+
+def _one_dimensional(values: Any, position: int) -> Any:
+    if isinstance(values, xr.DataArray) and values.ndim == 1:
+        return values.to_series() if values.indexes else values.to_numpy()
+    if isinstance(values, pd.Index):
+        return values.array
+    if isinstance(values, list | tuple | range) and not any(
+        map(pd.api.types.is_list_like, values[:1])
+    ):
+        # As objects, so that nothing is cast before its type is known.
+        return np.fromiter(values, object, len(values))
+    if not isinstance(values, np.ndarray | pd.Series | pd.api.extensions.ExtensionArray):
+        values = np.asarray(values)
+    if values.ndim != 1:
+        raise ValueError(
+            f"Argument {position + 1} must be one-dimensional, but its shape is {values.shape}. "
+            "For tables use df.qdep, and for labelled grids ds.qdep."
+        )
+    return values
+
+
+def _aligned(variables: list[Any]) -> tuple[list[Any], pd.Index | None]:
+    """Series on the index that they share, and that index."""
+    indexes = [values.index for values in variables if isinstance(values, pd.Series)]
+    if all(index.equals(indexes[0]) for index in indexes[1:]):
+        return variables, indexes[0] if indexes else None
+    if len(indexes) < len(variables) or not all(index.is_unique for index in indexes):
+        raise ValueError(
+            "The Series have different indexes, and cannot be aligned because labels repeat or "
+            "plain arrays are among them. Align them first, or pair by position with .to_numpy()."
+        )
+    shared = indexes[0]
+    for index in indexes[1:]:
+        shared = shared[shared.isin(index)]
+    if shared.empty:
+        raise ValueError(
+            "The Series are aligned on their index, and share no label. To pair them by "
+            "position, pass .to_numpy()."
+        )
+    return [values.loc[shared] for values in variables], shared
+
+
+class ArraySource(Source):
+    """The arguments of ``qdep.test`` and its like are the variables themselves."""
+
+    def sample(self, names: Sequence[Any], settings: Settings) -> Sample:
+        check_group(names)
+        labels = default_labels([getattr(values, "name", None) for values in names])
+        variables, index = _aligned([_one_dimensional(values, k) for k, values in enumerate(names)])
+        if len(lengths := list(dict.fromkeys(map(len, variables)))) > 1:
+            raise ValueError(
+                f"The arrays must be equally long, but their lengths are {lengths[0]} and {lengths[1]}."
+            )
+        arrays = tuple(
+            as_floats(
+                values.array if isinstance(values, pd.Series) else values, label, settings.on_values
+            )
+            for values, label in zip(variables, labels, strict=True)
+        )
+        sequence = None if index is None else time_sequence(index)
+        return Sample(tuple(labels), arrays, Layout(sequence=sequence))
+
+    def stack(self, columns: Labels, against: Labels, settings: Settings) -> Stack:
+        raise TypeError("A matrix needs a DataFrame, a Dataset or a DataArray.")

@@ -1,0 +1,176 @@
+"""The result of one test, and how p-values are written."""
+
+import dataclasses
+import html
+import math
+from collections.abc import Hashable
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from qdep._inference.pvalues import Source
+from qdep._labelled.samples import Layout
+from qdep._labelled.storage import build_dataset
+from qdep._messages import listing
+
+_SYMBOLS = {"tn": "T_n", "vn": "V_n"}
+_SOURCES = {
+    "none": "not computed",
+    "permutation": "from {draws:,} permutations",
+    "splitting": "estimated by multilevel splitting",
+    "shift": "from circular shifts",
+    "shared_nulls": "interpolated between the shared nulls of nearby sizes",
+    "early_stop": "from permutations, stopped early",
+    "bonferroni": "Bonferroni's bound over the pairs",
+    "moments": "approximated from the null moments of the sum",
+}
+
+
+def symbol_of(method: str) -> str:
+    return _SYMBOLS.get(method, method)
+
+
+def is_at_floor(pvalue: float, floor: float) -> bool:
+    return pvalue <= floor * (1 + 1e-9)
+
+
+def format_pvalue(pvalue: float, floor: float) -> str:
+    """A p-value, as ``"< floor"`` where it could be smaller."""
+    return f"< {floor:.3g}" if is_at_floor(pvalue, floor) else f"{pvalue:.3g}"
+
+
+def ties_note(columns: tuple[Hashable, ...]) -> str:
+    return (
+        f"Heavy ties in {listing(columns)} were broken at random. That is valid, but "
+        'ties="checkerboard" has more power.'
+    )
+
+
+@dataclasses.dataclass(frozen=True, repr=False, kw_only=True)
+class TestResult:
+    """The result of one test of independence.
+
+    Attributes
+    ----------
+    statistic : float
+        Larger for more dependence.
+    pvalue : float
+        Never 0. NaN if the test could not be made, or with ``n_resamples=0``.
+    n : int
+        The rows used.
+    method : str
+        The test's name.
+    d : int or None
+        The levels per axis; None for a test that has no grid.
+    t : float or None
+        The trimming level; None for a test that has none.
+    strength : float
+        T_n/√n, which does not grow with n. For ``"vn"`` it is V_n/√n.
+    q_min, q_max : float
+        The range of q̄_n on the grid.
+    pvalue_source : str
+        ``"permutation"``, ``"splitting"``, ``"shift"``, ``"shared_nulls"``, ``"early_stop"``,
+        ``"bonferroni"``, ``"moments"`` or ``"none"``.
+    pvalue_error : float
+        The Monte Carlo standard error of the p-value.
+    pvalue_floor : float
+        The smallest p-value that the options allow. One that equals it may truly be smaller.
+    n_resamples : int
+        The draws of the null that were asked for.
+    alternative, ties : str
+        As in the call.
+    columns : tuple
+        The labels of what was tested.
+
+    Examples
+    --------
+    >>> import qdep
+    >>> result = qdep.datasets.ethanol().qdep.test("E", "NOx")
+    >>> round(result.statistic, 2), result.pvalue, result.pvalue_source
+    (5.74, 0.0001, 'permutation')
+    """
+
+    __test__: ClassVar[bool] = False  # Not for pytest to collect.
+
+    statistic: float
+    pvalue: float
+    n: int
+    method: str
+    d: int | None
+    t: float | None
+    strength: float
+    q_min: float
+    q_max: float
+    pvalue_source: str
+    pvalue_error: float
+    pvalue_floor: float
+    n_resamples: int
+    alternative: str
+    ties: str
+    columns: tuple[Hashable, ...] = dataclasses.field(compare=False)
+    _heavily_tied: tuple[Hashable, ...] = dataclasses.field(compare=False)
+    _attrs: dict[str, Any] = dataclasses.field(compare=False)
+
+    def to_xarray(self) -> xr.Dataset:
+        """Convert to a Dataset of scalars, for netCDF or zarr.
+
+        Returns
+        -------
+        xarray.Dataset
+            As ``Dataset.qdep.test`` gives, with the settings in its attrs.
+
+        Examples
+        --------
+        >>> import qdep
+        >>> int(qdep.datasets.ethanol().qdep.test("E", "NOx").to_xarray()["n"])
+        88
+        """
+        names = (
+            "statistic",
+            "pvalue",
+            "pvalue_error",
+            "pvalue_source",
+            "strength",
+            "q_min",
+            "q_max",
+            "n",
+            "d",
+            "t",
+        )
+        fields = {name: value for name in names if (value := getattr(self, name)) is not None}
+        fields["pvalue_source"] = np.int8(Source[self.pvalue_source])
+        return build_dataset(fields, Layout(), {}, dict(self._attrs))
+
+    def _rows(self) -> list[tuple[str, str]]:
+        pvalue = format_pvalue(self.pvalue, self.pvalue_floor)
+        if self.pvalue_error > 0 and not is_at_floor(self.pvalue, self.pvalue_floor):
+            pvalue += f" ± {self.pvalue_error:.2g}"
+        rows = [
+            ("statistic", f"{self.statistic:.6g}"),
+            ("pvalue", f"{pvalue} ({_SOURCES[self.pvalue_source].format(draws=self.n_resamples)})"),
+            ("strength", f"{self.strength:.3g} (q from {self.q_min:.3g} to {self.q_max:.3g})"),
+            ("n", f"{self.n:,}"),
+        ]
+        if math.isnan(self.statistic):
+            rows[1:3] = [("pvalue", "nan (a column is constant)")]
+        grid = [f"{name}={value:.4g}" for name, value in (("d", self.d), ("t", self.t)) if value]
+        sided = [] if self.alternative == "two-sided" else [f"alternative={self.alternative!r}"]
+        tied = [] if self.ties == "random" else [f"ties={self.ties!r}"]
+        rows.append(("method", ", ".join([self.method, *grid, *sided, *tied])))
+        return rows + ([("note", ties_note(self._heavily_tied))] if self._heavily_tied else [])
+
+    def _title(self) -> str:
+        combined = f"{self._attrs['combine']} of pairwise " if "combine" in self._attrs else ""
+        return f"TestResult: {combined}{symbol_of(self.method)} for {listing(self.columns)}"
+
+    def __repr__(self) -> str:
+        return "\n".join([self._title(), *(f"  {name:<10} {text}" for name, text in self._rows())])
+
+    def _repr_html_(self) -> str:
+        return as_html(f"<pre>{html.escape(repr(self))}</pre>")
+
+
+def as_html(body: str) -> str:
+    """Keep notebooks from typesetting the dollar signs in labels."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

@@ -1,0 +1,110 @@
+"""What all the plots share: colours, axes of levels, and labels that stay text."""
+
+import functools
+from collections.abc import Iterable
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import seaborn as sns
+import xarray as xr
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.transforms import offset_copy
+
+from qdep._messages import listing
+
+DIVERGING = sns.color_palette("vlag", as_cmap=True)
+UNTESTED = "#bdbdbd"
+Q_NAME = r"$\bar{q}_n$"
+
+_LEVEL_TICKS = (0, 0.25, 0.5, 0.75, 1)
+
+
+@functools.lru_cache(maxsize=1024)
+def _font_for(character: str) -> str | None:
+    """An installed font for a character that the default one lacks."""
+    default = font_manager.findfont(font_manager.FontProperties())
+    if font_manager.get_font(default).get_char_index(ord(character)):
+        return None
+    for font in font_manager.fontManager.ttflist:
+        try:
+            found = font_manager.get_font(font.fname).get_char_index(ord(character))
+        except (OSError, RuntimeError):
+            continue
+        if found and "Last Resort" not in font.name:
+            return font.name
+    return None
+
+
+def as_text(labels: Iterable[str]) -> dict[str, Any]:
+    """Text properties under which these labels are drawn as they are written."""
+    rare = {character for label in labels for character in label if not character.isascii()}
+    fallbacks = sorted(set(filter(None, map(_font_for, rare))))
+    return {
+        "parse_math": False,
+        "usetex": False,
+        "fontfamily": [*plt.rcParams["font.family"], *fallbacks],
+    }
+
+
+def shortened(label: str, most: int) -> str:
+    """Cut from the middle, since names often differ only at their ends."""
+    return label if len(label) <= most else f"{label[: most // 2]}…{label[-(most // 2) + 1 :]}"
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
+
+
+def level_axes(ax: Axes, x: str, y: str) -> None:
+    """The unit square, with the first column running to the right and the second upwards."""
+    labels = [f"{tick:g}" for tick in _LEVEL_TICKS]
+    ax.set_xticks(_LEVEL_TICKS, labels)
+    ax.set_yticks(_LEVEL_TICKS, labels)
+    ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
+    ax.set_xlabel(x, **as_text([x]))
+    ax.set_ylabel(y, **as_text([y]))
+    ax.grid(False)
+
+
+def own_dims(result: xr.DataArray | xr.Dataset) -> list[Any]:
+    """The dimensions that qdep made, in their order. Any others must be down to one cell."""
+    axes = {name: result[name].attrs.get("qdep_axis") for name in result.dims}
+    if kept := [name for name, axis in axes.items() if axis is None and result.sizes[name] > 1]:
+        raise ValueError(
+            f"A plot shows one cell, but the result has the dimensions {listing(kept)}. "
+            "Choose a cell with .sel or .isel."
+        )
+    own = sorted(
+        (name for name, axis in axes.items() if axis is not None), key=lambda name: int(axes[name])
+    )
+    if len(own) < 2:
+        raise ValueError(f"A plot needs two of the result's own dimensions, but it has {len(own)}.")
+    return own
+
+
+def values_along(array: xr.DataArray, dims: list[Any]) -> Any:
+    return np.asarray(array.transpose(*dims, ...)).reshape([array.sizes[name] for name in dims])
+
+
+def label_of(result: xr.DataArray | xr.Dataset, dim: Any) -> str:
+    return str(result[dim].attrs.get("long_name", dim))
+
+
+def signed(value: float) -> str:
+    return f"{value:.2f}".replace("-", "−")
+
+
+def legend_below(ax: Axes, handles: list[Any], columns: int, points: float = 34) -> None:
+    """A legend that clears the x axis's labels, which take this many points."""
+    below = offset_copy(ax.transAxes, ax.get_figure().figure, y=-points, units="points")  # type: ignore[union-attr]
+    ax.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=below,
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+    )
