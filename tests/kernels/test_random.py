@@ -1,0 +1,75 @@
+import math
+
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+from qdep._inference.surface import Surface, _log_factorials, shuffles
+from qdep._kernels import contingency
+from qdep._kernels.streams import stream
+
+# Each of these checks fails a right generator once in 10,000 seeds.
+LEVEL = 1e-4
+
+
+@numba.njit
+def hypergeometric_draws(good, total, taken, table):
+    draws = np.empty(200_000, np.int64)
+    for index in range(draws.size):
+        draws[index] = contingency.hypergeometric(stream(1, index), good, total, taken, table)[1]
+    return draws
+
+
+@numba.njit
+def log_ratio(top, bottom, table):
+    return contingency._log_factorial_ratio(top, bottom, table)
+
+
+def test_shuffles_are_uniform_and_independent_between_variables():
+    perms = shuffles(0, np.arange(72_000), 3, 3).reshape(-1, 6)
+    counts = np.unique(perms, axis=0, return_counts=True)[1]
+    assert counts.size == 36
+    assert stats.chisquare(counts).pvalue > LEVEL
+
+
+@pytest.mark.parametrize(
+    ("good", "total", "taken"),
+    [
+        (3, 50, 20),
+        (20, 50, 4),
+        (40, 50, 45),
+        (6, 10_000, 9),
+        (3906, 10**6, 3906),
+        (10**6, 10**7, 2 * 10**6),
+    ],
+)
+def test_hypergeometric_draws(good, total, taken):
+    draws = hypergeometric_draws(good, total, taken, _log_factorials())
+    law = stats.hypergeom(total, good, taken)
+    edges = np.unique(np.quantile(draws, np.linspace(0.001, 0.999, 30), method="lower"))
+    edges = edges[edges < draws.max()]
+    expected = np.diff(np.concatenate([[0], law.cdf(edges), [1]])) * draws.size
+    assert stats.chisquare(np.bincount(np.searchsorted(edges, draws)), expected).pvalue > LEVEL
+
+
+@pytest.mark.parametrize(
+    ("top", "bottom"), [(10**7 + 40, 10**7), (70_000, 69_000), (66_000, 900), (70_000, 70_060)]
+)
+def test_log_factorial_ratios(top, bottom):
+    low, high = sorted((top, bottom))
+    expected = math.copysign(math.fsum(map(math.log, range(low + 1, high + 1))), top - bottom)
+    assert log_ratio(top, bottom, _log_factorials()) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "blocks", [None, [np.array([0, 1500, 1501, 2003]), np.array([0, 100, 900, 2003])]]
+)
+def test_drawing_the_cells_gives_the_null_of_shuffling(blocks):
+    n, draws = 2003, np.arange(20_000)
+    surface = Surface(n, [np.arange(1, 8) / 8] * 2, blocks)
+    how = surface.top_mean(5, "two-sided")
+    drawn = surface.reduce_null(1, draws, how)[:, 0]
+    shuffled = surface.reduce(shuffles(1, draws, n, 2), how)[:, 0]
+    assert not np.array_equal(drawn, shuffled)
+    assert stats.ks_2samp(drawn.round(12), shuffled.round(12)).pvalue > LEVEL

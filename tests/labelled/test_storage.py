@@ -1,0 +1,98 @@
+import pathlib
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import qdep
+from support import noise
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*[Zz]arr")
+
+STORED = pathlib.Path(__file__).parent / "format-1"
+
+
+@pytest.fixture(params=["netcdf4", "zarr"])
+def reloaded(request, tmp_path_factory):
+    def reload(result):
+        path = tmp_path_factory.mktemp("stored") / "result"
+        result.to_zarr(path) if request.param == "zarr" else result.to_netcdf(
+            path, engine="netcdf4"
+        )
+        return (xr.load_dataset if isinstance(result, xr.Dataset) else xr.load_dataarray)(
+            path, engine=request.param
+        )
+
+    return reload
+
+
+def test_every_result_survives(climate, call, reloaded):
+    result = call(climate)
+    xr.testing.assert_identical(reloaded(result), result)
+    assert (result.attrs["qdep_format_version"], result.attrs["rng"]) == (1, 0)
+
+
+def test_the_results_of_a_table_survive_and_can_be_drawn(reloaded):
+    runs = qdep.datasets.ethanol().rename(columns={"E": "air/fuel"})
+    options = {"rng": 2**80, "grid": np.arange(1, 20) / 20}
+    assert (
+        qdep.plot.q(reloaded(runs.qdep.q("air/fuel", "NOx", **options))).get_xlabel() == "air/fuel"
+    )
+    assert (
+        qdep.plot.diagram(reloaded(runs.qdep.diagram("air/fuel", "NOx", **options))).get_xlabel()
+        == "air/fuel"
+    )
+    ticks = qdep.plot.matrix(reloaded(runs.qdep.matrix(**options).to_xarray())).get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["NOx", "C", "air/fuel"]
+    test = runs.qdep.test("air/fuel", "NOx", **options).to_xarray()
+    assert reloaded(test).identical(test)
+    assert int(test.attrs["rng"]) == 2**80
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.MultiIndex.from_tuples([("a", 1), ("a", 2)]),
+        pd.interval_range(0, 2),
+        pd.CategoricalIndex(["% a", "b "]),
+        pd.Index([1, "1"]),
+        pd.date_range("2020", periods=2, tz="UTC"),
+    ],
+    ids=lambda labels: type(labels).__name__,
+)
+def test_awkward_labels(labels, reloaded):
+    frame = noise(20, 2).set_axis(labels, axis=1)
+    matrix = frame.qdep.matrix().to_xarray()
+    assert matrix.indexes["x"].is_unique
+    xr.testing.assert_identical(reloaded(matrix), matrix)
+    assert qdep.plot.q(reloaded(qdep.storable(frame.qdep.q(*labels)))).get_ylabel() == str(
+        labels[1]
+    )
+
+
+def test_kept_coordinates_that_files_cannot_hold(climate, reloaded):
+    stacked = climate.stack(site=["lat", "lon"]).qdep.test("sst", "index", dim="time")
+    assert reloaded(qdep.storable(stacked))["lat"].values.tolist() == stacked["lat"].values.tolist()
+    binned = climate.assign_coords(lat=pd.interval_range(0, 4)).qdep.test(
+        "sst", "index", dim="time"
+    )
+    assert reloaded(qdep.storable(binned))["lat"][0] == "(0, 1]"
+
+
+@pytest.mark.parametrize("kind", ["q", "diagram", "matrix", "test"])
+def test_files_of_format_1_open_whole(kind):
+    """These files stand for what users have saved. Never write them again."""
+    runs, stored = qdep.datasets.ethanol(), xr.load_dataset(STORED / f"{kind}.nc")
+    fresh = runs.qdep.matrix() if kind == "matrix" else getattr(runs.qdep, kind)("E", "NOx")
+    fresh = fresh.to_dataset() if kind == "q" else fresh if kind == "diagram" else fresh.to_xarray()
+    assert set(fresh.variables) <= set(stored.variables)
+    field = {"q": "q", "diagram": "maximum"}.get(kind, "statistic")
+    xr.testing.assert_allclose(stored[field], fresh[field])
+    if kind != "test":
+        getattr(qdep.plot, kind)(stored).figure.canvas.draw()
+
+
+def test_a_later_format_is_refused():
+    with pytest.raises(ValueError, match="Upgrade"):
+        qdep.plot.q(noise(9, 2).qdep.q("v0", "v1").assign_attrs(qdep_format_version=2))
