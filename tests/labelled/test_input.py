@@ -244,7 +244,7 @@ def test_any_labels_are_kept(labels):
     assert set(result.pairs()["x"]) == set(labels[:2])
     assert "MatrixResult" in repr(result)
     assert frame.qdep.matrix(against=[labels[0]]).n.shape == (2, 1)
-    assert frame.qdep.q(labels[0], labels[2]).dims == (str(labels[0]), str(labels[2]))
+    assert frame.qdep.q(labels[0], labels[2]).dims == tuple(map(str, labels[::2]))
     for verb in VERBS.values():
         np.testing.assert_allclose(verb(frame, labels[0], labels[1]), verb(plain, "v0", "v1"))
 

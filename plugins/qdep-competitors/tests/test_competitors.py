@@ -1,5 +1,9 @@
 import itertools
+import json
 import math
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -71,15 +75,20 @@ def test_the_patterns_pvalue_by_enumeration():
     )
 
 
-@pytest.mark.parametrize("n", [9, 128, 255, 256, 700])
-def test_dcov_agrees_with_dcor(n):
-    import dcor
-
-    for y in (permutation(n), np.arange(n) % 2 * n + np.arange(n)):
-        ranks = stats.rankdata(y)
-        assert statistic("dcov", y) == pytest.approx(
-            dcor.distance_covariance_sqr(np.arange(1.0, n + 1), ranks, method="naive")
-        )
+def test_dcov_agrees_with_dcor():
+    sizes = (9, 128, 255, 256, 700)
+    zigzags = [np.argsort(np.argsort(np.arange(n) % 2 * n + np.arange(n))) for n in sizes]
+    samples = [y.tolist() for y in (*map(permutation, sizes), *zigzags)]
+    code = (
+        "import dcor, json, sys, numpy as np\n"
+        "for y in map(np.array, json.load(sys.stdin)):\n"
+        "    print(dcor.distance_covariance_sqr(1.0 * np.sort(y), 1.0 * y, method='naive'))"
+    )
+    # In a process of its own, where dcor need not spend most of a minute compiling on import.
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code], input=json.dumps(samples), text=True, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    )
+    assert [statistic("dcov", y) for y in samples] == pytest.approx(list(map(float, printed.split())))
 
 
 @pytest.mark.parametrize("n", [9, 60])

@@ -180,7 +180,10 @@ class _Barriers:
 
 def run_diagrams(groups: Groups, cells: Cells, settings: Settings, runner: Runner) -> Fields:
     """One (bins, bins) array per group in each of the fields."""
-    barriers = _Barriers(cells, settings)
+    barriers, asked = _Barriers(cells, settings), groups.members
+    # Barriers from draws are not quite symmetric, so (y, x) is computed as (x, y).
+    groups = groups._replace(members=groups.columns.in_key_order(asked))
+    swapped = groups.members[:, 0] != asked[:, 0]
     observed, limits = np.full((2, len(groups.members), barriers.signs.size), np.nan)
 
     def build(n: int, blocks: Sequence[Ints] | None) -> Surface:
@@ -206,12 +209,14 @@ def run_diagrams(groups: Groups, cells: Cells, settings: Settings, runner: Runne
             lambda part: set_limits(*jobs[part.start], runner.inner()), len(jobs), 1, "barriers"
         )
     shape = (len(groups.members), 2, cells.count, cells.count)
-    marked = (observed > limits + _ROUNDING).reshape(shape)
-    observed, limits = ((barriers.signs * values).reshape(shape) for values in (observed, limits))
+    observed, limits = observed.reshape(shape), limits.reshape(shape)
+    for values in (observed, limits):
+        values[swapped] = values[swapped].swapaxes(2, 3)
+    marked = observed > limits + _ROUNDING
     return {
-        "minimum": observed[:, 0],
+        "minimum": -observed[:, 0],
         "maximum": observed[:, 1],
-        "lower": limits[:, 0],
+        "lower": -limits[:, 0],
         "upper": limits[:, 1],
         "positive": marked[:, 1],
         "negative": marked[:, 0],

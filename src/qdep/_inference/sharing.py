@@ -31,7 +31,7 @@ def settled(settings: Settings, sizes: Iterable[int]) -> Settings:
     """Settle ``share_nulls="auto"`` from the distinct sizes of the whole call."""
     if settings.share_nulls != "auto":
         return settings
-    count = sum(size >= settings.min_periods for size in sizes)
+    count = len([size for size in sizes if size >= settings.min_periods])
     smooth = getattr(settings.record, "smooth_null", False)
     return settings.replace(share_nulls=smooth and count > MOST_EXACT_SIZES)
 

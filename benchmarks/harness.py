@@ -1,0 +1,82 @@
+"""Timing against a peer in the same run, and printing the ratio beside its target."""
+
+import dataclasses
+import os
+import subprocess
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from qdep._inference.cache import CACHE
+
+Work = Callable[[], object]
+
+
+@dataclasses.dataclass(frozen=True)
+class Ratio:
+    """`top` over `bottom`, which should be at least `least` or at most `most`."""
+
+    what: str
+    top: float
+    bottom: float
+    least: float | None = None
+    most: float | None = None
+    unit: str = "s"
+
+    @property
+    def met(self) -> bool:
+        return (self.least or 0) <= self.top / self.bottom <= (self.most or np.inf)
+
+    def __str__(self) -> str:
+        target = f"≥ {self.least:g}" if self.least else f"≤ {self.most:g}" if self.most else ""
+        parts = " / ".join(_with_unit(value, self.unit) for value in (self.top, self.bottom))
+        verdict = "" if self.met else " missed"
+        return f"| {self.what} | {parts} | {self.top / self.bottom:,.2f} | {target}{verdict} |"
+
+
+Benchmark = Callable[[], Iterator[Ratio]]
+
+
+def _with_unit(value: float, unit: str) -> str:
+    if unit == "B":
+        return f"{value / 1e6:,.0f} MB"
+    scale, name = (1e6, "µs") if value < 1e-3 else (1e3, "ms") if value < 1 else (1, "s")
+    return f"{value * scale:.3g} {name}"
+
+
+def race(*works: Work, rounds: int = 5) -> list[float]:
+    """The best time of each. They take turns, so that a busy machine slows all alike.
+
+    qdep's caches are emptied before every turn: each time includes drawing the nulls.
+    """
+    best = [np.inf] * len(works)
+    for _ in range(rounds):
+        for index, work in enumerate(works):
+            CACHE.clear()
+            start = time.perf_counter()
+            work()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def peak_bytes(work: Work) -> int:
+    """The most memory that the work held at once, in NumPy and in kernels alike."""
+    CACHE.clear()
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def python(code: str, **environment: str) -> Callable[[], str]:
+    return lambda: subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment, text=True)
+
+
+def noise(rows: int, columns: int) -> pd.DataFrame:
+    return pd.DataFrame(np.random.default_rng(0).normal(size=(rows, columns)))

@@ -1,0 +1,34 @@
+"""Run every benchmark, or those named, and print a Markdown table of the ratios."""
+
+import sys
+
+import nulls
+import pairs
+import tables
+from harness import Benchmark
+
+BENCHMARKS: list[Benchmark] = [
+    nulls.draws,
+    nulls.threads,
+    nulls.large_draws,
+    nulls.rivals,
+    tables.wide,
+    tables.tall,
+    tables.missing,
+    tables.maps,
+    tables.more_pairs,
+    tables.streaming,
+    pairs.long,
+    pairs.more_rows,
+    pairs.start_up,
+    pairs.interruption,
+]
+
+if __name__ == "__main__":
+    by_name = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
+    if unknown := set(sys.argv[1:]) - by_name.keys():
+        sys.exit(f"Unknown benchmarks {sorted(unknown)}. Choose from {', '.join(by_name)}.")
+    print("| Work | Measured | Ratio | Target |\n|---|---|---|---|")
+    for name in sys.argv[1:] or by_name:
+        for ratio in by_name[name]():
+            print(ratio, flush=True)
