@@ -21,11 +21,13 @@ def adjusted(pvalues: Floats, method: Adjust) -> Floats:
 def _corrected(pvalues: Floats, method: str) -> Floats:
     if method == "bonferroni":
         return np.minimum(pvalues * pvalues.size, 1)
+    order, result = np.argsort(pvalues), np.empty_like(pvalues)
     if method == "holm":
-        order, result = np.argsort(pvalues), np.empty_like(pvalues)
         result[order] = np.maximum.accumulate(pvalues[order] * np.arange(pvalues.size, 0, -1))
         return np.minimum(result, 1)
     # Imported here because it takes as long as everything else together.
     from scipy.stats import false_discovery_control
 
-    return false_discovery_control(pvalues, method=method.removeprefix("fdr_"))
+    # In order already, since its own stable sort is several times slower.
+    result[order] = false_discovery_control(pvalues[order], method=method.removeprefix("fdr_"))
+    return result

@@ -2,14 +2,16 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qdep._inference.cache import CACHE
-from qdep._kernels.select import PADDING
+from qdep._kernels.select import KEY_RANGE, PADDING
+from qdep._kernels.simd import INTERLEAVED, LANES
 from qdep._kernels.table import Table
-from qdep._kernels.walk import STRIP, Walk
+from qdep._kernels.walk import STRIP, Singles, Walk
 from qdep._types import Floats, Ints
 
 
@@ -47,43 +49,49 @@ def _axis(n: int, levels: Floats, blocks: Ints | None) -> _Axis:
     )
 
 
-def _aligned(values: Floats) -> Floats:
-    """A flat copy that starts on a cache line."""
-    room = np.empty(values.size + 8)
-    start = -room.ctypes.data % 64 // 8
-    aligned = room[start : start + values.size]
-    aligned[:] = values.ravel()
-    return aligned
-
-
-def walk_plan(n: int, levels: Floats) -> Walk:
-    axis, cuts = _axis(n, levels, None), n * levels
-    spread = np.sqrt(levels * (1 - levels))
-    stops = np.unique(np.concatenate([np.arange(int(cuts[-1]) + 1), cuts]))
-    blocks, lowest, highest = [], [], []
-    for start in range(0, levels.size, STRIP):
-        strip = slice(start, start + STRIP)
-        low = max(int(np.searchsorted(axis.full, start, "right")) - 1, 0)
-        last = min(start + STRIP, levels.size)
-        high = min(int(np.searchsorted(axis.touched, last)), axis.full.size - 1)
-        weights = np.clip(cuts[strip] - axis.breaks[low : high + 1, None], 0, 1)
-        block = np.full((high - low + 1, STRIP), np.nan)
-        block[:, : last - start] = (weights - levels[strip]) / spread[strip]
-        blocks.append(block)
-        lowest.append(low)
-        highest.append(high)
-    first_rows = np.cumsum([0] + [len(block) for block in blocks[:-1]])
+def walk_plan(n: int, d: int) -> Walk:
+    """For the levels j/(d + 1), in integers."""
+    steps, strip = d + 1, STRIP if d > STRIP // 2 else STRIP // 2
+    strips = -(-d // strip)
+    numerators = np.minimum(np.arange(1, strips * strip + 1), d)
+    cuts, real = n * numerators, np.arange(numerators.size) < d
+    rows: list[Ints] = []
+    offset = np.empty((strips, n), np.int32)
+    for index, own in enumerate(np.arange(numerators.size).reshape(strips, strip)):
+        changes = np.unique([0, *cuts[own] // steps, *-(-cuts[own] // steps)])
+        offset[index] = strip * (sum(map(len, rows)) + np.searchsorted(changes, np.arange(n), "right") - 1)
+        rows.append(np.clip(cuts[own] - steps * changes[:, None], 0, steps) - numerators[own])
+    scale = 1 / np.sqrt(numerators * (steps - numerators))
+    in_strip, level, block = np.indices((strips, d, strip // LANES), np.uint32).reshape(3, -1)
+    column = strip * in_strip + LANES * block
+    # |C̄ − uv| is at most |q̄|/4, and one observation moves n·(C̄ − uv) by less than 1.
+    exact_q = 4 * (2**24 / steps**2 - 2) / n
     return Walk(
-        rank=stops[:-1].astype(np.int64),
-        weight=np.diff(stops),
-        steps_until=np.searchsorted(stops, cuts).astype(np.int64),
-        level_scale=1 / (n * spread),
-        category=axis.category,
-        rows=_aligned(np.concatenate(blocks)),
-        origin=STRIP * (first_rows - np.array(lowest, np.int64)),
-        lowest=np.array(lowest, np.int64),
-        highest=np.array(highest, np.int64),
+        whole=cuts[:d] // steps,
+        rough=np.column_stack([cuts[:d] % steps, scale[:d] / n]).astype(np.float32),
+        rows=_singles(np.concatenate(rows)),
+        offset=offset,
+        y_key_scale=_singles(KEY_RANGE * scale),
+        x_scale=scale[:d] / n,
+        y_scale=np.where(real, scale, np.nan),
+        level=level,
+        column=column,
+        padding=np.flatnonzero(column[:, None] + INTERLEAVED >= d).astype(np.uint32),
+        exact_up_to=KEY_RANGE * exact_q,
     )
+
+
+def aligned(size: int, dtype: type) -> NDArray[Any]:
+    """An empty array that starts on a cache line, so that no vector lies across two."""
+    room = np.empty(size + 32, dtype)
+    start = -room.ctypes.data % 64 // room.itemsize
+    return room[start : start + size]
+
+
+def _singles(values: NDArray[Any]) -> Singles:
+    singles = aligned(values.size, np.float32)
+    singles[:] = values.ravel()
+    return singles
 
 
 def _variance(levels: Sequence[Floats]) -> Floats:

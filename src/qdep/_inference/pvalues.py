@@ -21,6 +21,7 @@ _ENOUGH_HITS = 100
 """With this many draws at or above it, a p-value is known to a tenth of itself."""
 
 _MAX_SPLIT_RANKS = 2**21
+_LOOK_UPS = 2**15
 _EARLY_STOP_BATCH = 256
 
 
@@ -119,7 +120,8 @@ def _refined(
     null: Null, statistic: Statistic, values: Floats, settings: Settings, runner: Runner
 ) -> PValues:
     """The null's p-values, with those that rest on few draws taken from the tail."""
-    result = null.pvalues(values)
+    parts = runner.map(lambda part: null.pvalues(values[part]), values.size, _LOOK_UPS, "p-values")
+    result = PValues(*map(np.concatenate, zip(*parts, strict=True))) if parts else null.pvalues(values)
     if not settings.resolution or not can_split(statistic.n, statistic.m):
         return result
     handover = (1 + min(_ENOUGH_HITS, null.draws.size // 10 + 1)) / (1 + null.draws.size)

@@ -38,7 +38,7 @@ class Ranked(NamedTuple):
 
         def work(part: slice) -> None:
             kernels.survey(
-                self.codes, self.order, self.counts, members[part], sizes[part], constant[part]
+                self.codes, self.order, self.counts, members[part], sizes[part], constant[part], np.empty(self.rows, bool)
             )
 
         runner.map(work, len(members), max(_ROWS_PER_SURVEY // max(self.rows, 1), 1), "counting")
@@ -47,14 +47,19 @@ class Ranked(NamedTuple):
     def samples(self, members: Ints, n: int) -> Ints:
         """The samples of groups that all have n usable rows."""
         perms = np.empty((len(members), members.shape[1] - 1, n), np.int64)
-        kernels.compose(self.ranks, self.order, self.counts, members, perms)
+        reranked, kept = np.empty((2, self.rows + 1), np.int32)
+        shared = np.empty(self.rows, bool)
+        kernels.compose(self.ranks, self.order, self.counts, members, perms, shared, reranked, kept)
         return perms
 
     def in_key_order(self, members: Ints) -> Ints:
         """Groups in an order that their labels fix, so that not even rounding depends on theirs."""
         keys = self.keys[members]
         if members.shape[1] == 2:
-            return np.where(keys[:, :1] > keys[:, 1:], members[:, ::-1], members)
+            ordered, swapped = np.empty_like(members), keys[:, 0] > keys[:, 1]
+            for axis in (0, 1):
+                ordered[:, axis] = np.where(swapped, members[:, 1 - axis], members[:, axis])
+            return ordered
         return np.take_along_axis(members, np.argsort(keys, axis=1, kind="stable"), axis=1)
 
     def has_ties(self, members: Ints) -> Bools:
@@ -81,7 +86,7 @@ class Ranked(NamedTuple):
 
     def lag_correlations(self, sequence: Ints) -> Floats:
         correlations = np.empty(len(self.codes))
-        kernels.lag_correlations(self.codes, sequence, correlations)
+        kernels.lag_correlations(self.codes, sequence, correlations, np.empty(self.rows))
         return correlations
 
 
@@ -108,7 +113,7 @@ def rank_columns(
             # NaN would send argsort down its slow path. The kernel skips those rows anyway.
             sorter = np.argsort(np.where(missing, np.inf, values) if missing.any() else values)
             outputs = codes[at], ranks[at], order[at], counts[at], tie_shares[at]
-            kernels.rank_sorted(values, sorter, keys[at], *outputs)
+            kernels.rank_sorted(values, sorter, keys[at], *outputs, np.empty(rows), np.empty(rows, np.int32))
 
     runner.map(work, len(pieces), 1 if columns > batch else max(len(pieces), 1), "ranking")
     values = np.concatenate(blocks) if keep_values else np.empty((columns, 0))

@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -31,15 +31,15 @@ class _Stage:
 
     def __init__(self, label: str, total: int, show_at: float) -> None:
         self.total, self._label, self._show_at = total, label, show_at
-        self._done = 0
+        self.done = 0
         self._bar: Any = None
 
     def advance(self, count: int) -> None:
-        self._done += count
+        self.done += count
         if self._bar is None and time.monotonic() >= self._show_at:
             from tqdm.auto import tqdm
 
-            self._bar = tqdm(desc=self._label, total=self.total, initial=self._done, leave=False)
+            self._bar = tqdm(desc=self._label, total=self.total, initial=self.done, leave=False)
         elif self._bar is not None:
             self._bar.update(count)
 
@@ -86,50 +86,42 @@ class Runner:
         anything that outlives the call.
         """
         parts = [slice(at, min(at + batch, total)) for at in range(0, total, batch)]
-        with self.stage(label, total) as stage:
-            if min(self.workers, len(parts)) > 1:
-                return self._map_on_threads(work, parts, stage)
-            results = []
-            for part in self._until_stopped(parts):
-                results.append(work(part))
-                stage.advance(part.stop - part.start)
-            return results
-
-    def _until_stopped(self, items: Iterable[_Result]) -> Iterator[_Result]:
-        for item in items:
-            if self._stopped.is_set():
-                raise InterruptedError("The call that this work belongs to has ended.")
-            yield item
-
-    def _map_on_threads(
-        self, work: Callable[[slice], _Result], parts: list[slice], stage: _Stage
-    ) -> list[_Result]:
         pending = iter(range(len(parts)))
         results: dict[int, _Result] = {}
         errors: list[BaseException] = []
-        finished = threading.Event()
 
-        def serve() -> None:
+        def serve(after_each: Callable[[], None]) -> None:
+            for index in pending:
+                if errors:
+                    return
+                if self._stopped.is_set():
+                    raise InterruptedError("The call that this work belongs to has ended.")
+                results[index] = work(parts[index])
+                after_each()
+
+        def assist() -> None:
             try:
-                for index in self._until_stopped(pending):
-                    results[index] = work(parts[index])
+                serve(lambda: None)
             except BaseException as error:
                 errors.append(error)
-            if errors or len(results) == len(parts):
-                finished.set()
 
-        try:
-            for _ in range(min(self.workers, len(parts))):
-                threading.Thread(target=serve, name="qdep").start()
-            reported, batch = 0, parts[0].stop
-            while not finished.wait(_POLL_SECONDS):
-                done = min(len(results) * batch, stage.total)
-                stage.advance(done - reported)
-                reported = done
-            if errors:
-                raise errors[0]
-            stage.advance(stage.total - reported)
-        except BaseException:
-            self._stopped.set()
-            raise
+        helpers = [threading.Thread(target=assist, name="qdep") for _ in parts[1 : self.workers]]
+        with self.stage(label, total) as stage:
+
+            def report() -> None:
+                stage.advance(min(len(results) * batch, total) - stage.done)
+
+            try:
+                for helper in helpers:
+                    helper.start()
+                serve(report)
+                for helper in helpers:
+                    while helper.is_alive() and not errors:
+                        helper.join(_POLL_SECONDS)
+                        report()
+                if errors:
+                    raise errors[0]
+            except BaseException:
+                self._stopped.set()
+                raise
         return [results[index] for index in range(len(parts))]

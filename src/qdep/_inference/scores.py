@@ -15,8 +15,8 @@ def with_tolerance(values: Floats | float, scale: float) -> Floats:
 
 def scale_of(draws: Floats) -> float:
     """A typical size, against which rounding is judged near zero."""
-    finite = np.abs(draws[np.isfinite(draws)])
-    return float(np.median(finite)) if finite.size else 0.0
+    sizes = np.abs(draws[np.isfinite(draws)])
+    return float(np.partition(sizes, sizes.size // 2)[sizes.size // 2]) if sizes.size else 0.0
 
 
 class TailScore:

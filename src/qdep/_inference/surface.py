@@ -4,17 +4,19 @@ import functools
 import math
 import statistics
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 
-from qdep._inference import plans
+from qdep._inference import grids, plans
 from qdep._inference.cache import CACHE
 from qdep._kernels import permutations
 from qdep._kernels.contingency import draw_grids
 from qdep._kernels.reduce import BIN_RANGES, TOP_MEAN, WHOLE_GRID, Reduction
-from qdep._kernels.select import KEEP_ALL
+from qdep._kernels.select import Scratch
+from qdep._kernels.simd import LANES
 from qdep._kernels.table import Table, count_grids
-from qdep._kernels.walk import Walk, walk_top_means
+from qdep._kernels.walk import MAX_LEVELS, Walk, walk_top_means
 from qdep._types import Alternative, Floats, Ints
 
 # Where one kernel overtakes another, in observations per level and per grid point.
@@ -43,6 +45,14 @@ def samples_per_batch(n: int, m: int, work: int) -> int:
     return max(1, min(_BATCH_WORK // work, _BATCH_RANKS // (n * (m - 1))))
 
 
+def _room(size: int, dtype: type = np.float64) -> tuple[Any, Scratch]:
+    """A padded grid, and the scratch for reducing it. Pages that are never used cost nothing."""
+    blocks, places = np.empty(size // LANES, np.int64), np.empty(2 * size, np.int64)
+    flags = np.empty(size // LANES + 4 * LANES, np.int16)
+    scratch = Scratch(plans.aligned(size, np.int16), flags, blocks, places, np.empty(2 * size))
+    return plans.aligned(size, dtype), scratch
+
+
 @functools.cache
 def _log_factorials() -> Floats:
     return np.array([math.lgamma(count + 1) for count in range(2**16)])
@@ -68,14 +78,13 @@ class Surface:
         self._blocks, self._copula = blocks, copula
         axes = [level.tobytes() for level in levels]
         self.key: Hashable = (n, copula, *axes) if blocks is None else None
-        square = self.m == 2 and axes[0] == axes[1]
-        # A walk takes at least one step to each level.
-        apart = square and bool(np.all(np.diff(n * levels[0]) > 0))
-        self._walks = apart and blocks is None and n <= _WALK_UP_TO * max(len(levels[0]), 16)
+        d = len(levels[0])
+        even = axes == [grids.dyadic(n, d).tobytes()] * 2
+        self._walks = even and blocks is None and d <= MAX_LEVELS and n <= _WALK_UP_TO * max(d, 16)
 
     @functools.cached_property
     def _walk(self) -> Walk:
-        return CACHE.get(("walk", self.key), lambda: plans.walk_plan(self.n, self.levels[0]))
+        return CACHE.get(("walk", self.key), lambda: plans.walk_plan(self.n, len(self.levels[0])))
 
     @functools.cached_property
     def _table(self) -> Table:
@@ -83,20 +92,24 @@ class Surface:
         return build() if self.key is None else CACHE.get(("table", self.key), build)
 
     def top_mean(self, top: int, alternative: Alternative) -> Reduction:
-        # A floor under the `top` largest values of most independent samples.
-        side, quantile = _SIDES[alternative], statistics.NormalDist().inv_cdf
-        share = min(max(top / self.points, 0.005), 0.5)
-        floor = -quantile(share) - 0.8 if side else -quantile(share / 2) - 0.5
-        floor = floor / math.sqrt(self.n) if floor > 0.3 and self.points > 64 else KEEP_ALL
-        return Reduction(TOP_MEAN, top, side, floor, _NO_BINS)
+        side = _SIDES[alternative]
+        share = min(top / self.points, 0.99) / (1 if side else 2)
+        # Neighbouring values are alike, so in most samples they spread less than N(0, 1) does.
+        guess = -0.9 * statistics.NormalDist().inv_cdf(share) / math.sqrt(self.n)
+        return Reduction(TOP_MEAN, top, side, guess, _NO_BINS)
 
     def reduce(self, perms: Ints, how: Reduction, *, ranged: bool = False) -> Floats:
         """One row per sample. The range that follows a top mean is true only if `ranged`."""
         out = self._output(len(perms), how)
-        if self._walks and how.kind == TOP_MEAN:
-            walk_top_means(perms, self._walk, how, ranged, out)
-        else:
-            count_grids(perms, self._table, how, out)
+        if not (self._walks and how.kind == TOP_MEAN):
+            count_grids(perms, self._table, how, *_room(self._table.centre.size), out)
+            return out
+        room = _room(LANES * self._walk.level.size, np.float32)
+        walk_top_means(perms, self._walk, how, ranged, *room, out)
+        if (inexact := np.flatnonzero(np.isnan(out[:, 0]))).size:
+            counted = self._output(inexact.size, how)
+            count_grids(perms[inexact], self._table, how, *_room(self._table.centre.size), counted)
+            out[inexact] = counted
         return out
 
     def reduce_null(self, seed: int, draws: Ints, how: Reduction) -> Floats:
@@ -104,7 +117,7 @@ class Surface:
         if self.m > 2 or self.n < _DRAW_CELLS_FROM * max(self.points, 128):
             return self.reduce(shuffles(seed, draws, self.n, self.m), how)
         out = self._output(draws.size, how)
-        draw_grids(seed, draws, self._table, _log_factorials(), how, out)
+        draw_grids(seed, draws, self._table, _log_factorials(), how, *_room(self._table.centre.size), out)
         return out
 
     def values(self, perms: Ints) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from qdep._kernels.jit import helper, kernel
 from qdep._kernels.reduce import Reduction, reduce_grid
-from qdep._kernels.select import scratch_for
+from qdep._kernels.select import Scratch
 from qdep._kernels.streams import stream, uniform
 from qdep._kernels.table import Table, add_to_cell, integrate
 from qdep._types import Floats, Ints
@@ -108,13 +108,11 @@ def _draw_counts(
 
 @kernel
 def draw_grids(
-    seed: int, draws: Ints, table: Table, log_factorials: Floats, how: Reduction, out: Floats
+    seed: int, draws: Ints, table: Table, log_factorials: Floats, how: Reduction, grid: Floats, scratch: Scratch, out: Floats
 ) -> None:
-    grid = np.empty(table.centre.size)
-    scratch = scratch_for(grid.size)
-    left = np.empty(table.size.shape[1], np.int64)
+    left = scratch.places[: table.size.shape[1]]
     for sample in range(draws.size):
         grid[:] = 0.0
         _draw_counts(stream(seed, draws[sample]), table, left, log_factorials, grid)
         integrate(grid, table)
-        reduce_grid(grid, table.shape[1], how, scratch, out[sample])
+        reduce_grid(grid, table.shape, how, scratch, out[sample])

@@ -6,7 +6,9 @@ from typing import Any
 import numba
 
 # No fastmath: grids are padded with NaN. No parallel: it aborts under Dask's threads.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+# No counting of references, which would take a tenth of a small sample's time: so compiled code
+# neither allocates an array nor returns one, and is handed its scratch space.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -19,4 +21,4 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It is cached as part of them."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -3,15 +3,23 @@
 import numpy as np
 
 from qdep._kernels.jit import helper, kernel
-from qdep._kernels.streams import below, stream
+from qdep._kernels.streams import SMALL, below, stream, two_below
 from qdep._types import Floats, Ints
 
 
 @helper
 def shuffle_into(state: np.uint64, perm: Ints) -> np.uint64:
-    for i in range(perm.size):
+    start = 0
+    while start + 1 < min(perm.size, SMALL):
+        state, j, k = two_below(state, start + 1, start + 2)
+        perm[np.uint64(start)] = perm[j]
+        perm[j] = start
+        perm[np.uint64(start + 1)] = perm[k]
+        perm[k] = start + 1
+        start += 2
+    for i in range(start, perm.size):
         state, j = below(state, i + 1)
-        perm[i] = perm[j]
+        perm[np.uint64(i)] = perm[j]
         perm[j] = i
     return state
 

@@ -1,6 +1,7 @@
 """From sorted columns to ranks, and from ranks to the samples of groups of columns.
 
 A missing entry has code and rank −1. A group is a row of `members`: the columns tested together.
+The arrays that follow a kernel's outputs are scratch, each with a place for every row.
 """
 
 import numpy as np
@@ -12,12 +13,11 @@ from qdep._types import Bools, Floats, Ints
 
 
 @helper
-def _break_ties(key: int, codes: Ints, starts: Ints, ranks: Ints, order: Ints) -> None:
+def _break_ties(key: int, codes: Ints, starts: Ints, visits: Ints, ranks: Ints, order: Ints) -> None:
     """Hand out each code's ranks to its rows, which are visited in a random order."""
     state = stream(key, codes.size)
     for row in range(codes.size):
         state = mix(state + np.uint64(codes[row] + 2))
-    visits = np.empty(codes.size, np.int64)
     shuffle_into(state, visits)
     for row in visits:
         if codes[row] >= 0:
@@ -36,13 +36,16 @@ def rank_sorted(
     order: Ints,
     counts: Ints,
     tie_shares: Floats,
+    in_order: Floats,
+    starts: Ints,
 ) -> None:
-    """Dense codes, ranks with ties broken at random, and the chance that two rows are tied."""
+    """Dense codes, ranks with ties broken at random, and the chance that two rows are tied.
+
+    `sorter` is overwritten.
+    """
     rows = values.shape[1]
-    starts = np.empty(rows, np.int32)
     for column in range(values.shape[0]):
         # Separate loops: each has one random access, which the processor can overlap.
-        in_order = np.empty(rows)
         for i in range(rows):
             in_order[i] = values[column, np.uint64(sorter[column, i])]
         count, code, tied_pairs, last = 0, -1, 0.0, np.nan
@@ -60,7 +63,7 @@ def rank_sorted(
         counts[column] = count
         tie_shares[column] = tied_pairs / max(0.5 * count * (count - 1), 1.0)
         if tied_pairs:
-            _break_ties(keys[column], codes[column], starts, ranks[column], order[column])
+            _break_ties(keys[column], codes[column], starts, sorter[column], ranks[column], order[column])
 
 
 @helper
@@ -82,11 +85,10 @@ def _mark_shared_rows(ranks: Ints, members: Ints, group: int, shared: Bools) -> 
 
 @kernel
 def survey(
-    codes: Ints, order: Ints, counts: Ints, members: Ints, sizes: Ints, constant: Ints
+    codes: Ints, order: Ints, counts: Ints, members: Ints, sizes: Ints, constant: Ints, shared: Bools
 ) -> None:
     """Each group's number of usable rows, and a column that is constant on them, or −1."""
     rows = codes.shape[1]
-    shared = np.empty(rows, np.bool_)
     for group in range(members.shape[0]):
         size, complete = rows, _all_complete(counts, members, group, rows)
         if not complete:
@@ -107,15 +109,12 @@ def survey(
 
 
 @kernel
-def compose(ranks: Ints, order: Ints, counts: Ints, members: Ints, out: Ints) -> None:
+def compose(ranks: Ints, order: Ints, counts: Ints, members: Ints, out: Ints, shared: Bools, reranked: Ints, kept: Ints) -> None:
     """The samples of groups that have equally many usable rows."""
     rows, n = ranks.shape[1], out.shape[2]
-    partial = rows if n < rows else 0
-    shared = np.empty(partial, np.bool_)
-    reranked, kept = np.empty(partial, np.int32), np.empty(partial + 1, np.int32)
     for group in range(members.shape[0]):
         first = members[group, 0]
-        if not partial:
+        if n == rows:
             for axis in range(1, members.shape[1]):
                 column = members[group, axis]
                 for i in range(n):
@@ -137,10 +136,9 @@ def compose(ranks: Ints, order: Ints, counts: Ints, members: Ints, out: Ints) ->
 
 
 @kernel
-def lag_correlations(codes: Ints, sequence: Ints, out: Floats) -> None:
+def lag_correlations(codes: Ints, sequence: Ints, out: Floats, centred: Floats) -> None:
     """The correlation of each column's mid-ranks between successive values, in `sequence`."""
     rows = codes.shape[1]
-    centred = np.empty(rows)
     for column in range(codes.shape[0]):
         centred[:] = 0.0
         count = 0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdep._kernels.jit import helper
-from qdep._kernels.select import top_mean
+from qdep._kernels.select import Scratch, top_mean
 from qdep._types import Floats, Ints
 
 TOP_MEAN, BIN_RANGES, WHOLE_GRID = range(3)
@@ -15,7 +15,7 @@ class Reduction(NamedTuple):
     """One row of output per grid.
 
     TOP_MEAN gives the mean of the `top` largest values on a `side`, the minimum and the maximum;
-    `floor` is a guess at a size that those values exceed.
+    `guess` is a likely place for the smallest of those values.
     BIN_RANGES gives every cell's minimum, then every cell's maximum; bin ``b`` of either axis
     holds the levels ``bins[b]:bins[b + 1]``. WHOLE_GRID copies the values.
     """
@@ -23,7 +23,7 @@ class Reduction(NamedTuple):
     kind: int
     top: int
     side: int
-    floor: float
+    guess: float
     bins: Ints
 
 
@@ -49,13 +49,14 @@ def _bin_ranges(
 
 
 @helper
-def reduce_grid(
-    grid: Floats, width: int, how: Reduction, scratch: tuple[Floats, Floats], out: Floats
-) -> None:
+def reduce_grid(grid: Floats, shape: Ints, how: Reduction, scratch: Scratch, out: Floats) -> None:
     if how.kind == TOP_MEAN:
-        out[0], out[1], out[2] = top_mean(grid, how.top, how.side, how.floor, *scratch)
+        points = 1
+        for length in shape:
+            points *= length
+        out[0], out[1], out[2] = top_mean(grid, points, how.top, how.side, how.guess, scratch)
     elif how.kind == BIN_RANGES:
-        _bin_ranges(grid, width, how.bins, scratch[0], scratch[1], out)
+        _bin_ranges(grid, shape[1], how.bins, scratch.few, scratch.few[shape[1] :], out)
     else:
         for i in range(out.size):
             out[i] = grid[i]

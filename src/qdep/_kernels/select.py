@@ -1,161 +1,231 @@
 """The mean of the k largest values of a grid, without sorting.
 
-That mean is τ + Σ(x − τ)₊/k at the k-th largest value τ. Only the candidates, the values whose
-size exceeds a guessed floor, are gathered. Counting passes over them close in on τ, and the last
-few are settled one by one. A floor that proves too high is lowered, which costs time alone.
+Each value has a key: itself, scaled and rounded to int16. Counting passes over the keys, which
+are four times as dense as float64, bracket the k-th largest value τ. The few values inside the
+bracket give τ exactly. The mean is then τ + Σ(x − τ)₊/k, over only those blocks of sixteen values
+that reach the bracket. The keys decide what is looked at, and never the result.
 
-A `side` of 0 ranks absolute values, 1 the values and −1 their negatives.
+A `side` of 0 ranks absolute values, 1 the values and −1 their negatives. Padding has the value
+NaN and the key 0.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qdep._kernels import simd
 from qdep._kernels.jit import helper
-from qdep._types import Floats
+from qdep._kernels.simd import LANES
+from qdep._types import Floats, Ints
 
-PADDING = 32
-"""Grids are padded with NaN to a multiple of this."""
+PADDING = 2 * LANES
+"""Grids are padded to a multiple of this."""
 
-KEEP_ALL = -1.0
-"""The floor that every size exceeds."""
+KEY_RANGE = 32000.0
+"""The key of the largest possible size."""
 
-_FEW = 8
-_MAX_PASSES = 12
+UNKNOWN = 32004
+"""Beyond every key."""
 
+_SLACK = 4
+"""More than twice what a key can differ from its scaled value."""
 
-@helper
-def scratch_for(size: int) -> tuple[Floats, Floats]:
-    return np.empty(size + PADDING), np.empty(size + PADDING)
-
-
-@helper
-def lowered(floor: float, guess: float) -> float:
-    return 0.65 * guess if floor == guess and guess > 0 else KEEP_ALL
+_FEW = 12
+_KEYS_PER_COUNT = 2**18  # Before a lane's count could overflow.
+_LIMIT = 32767
 
 
-@helper
-def gather(vector: Any, floor: float, kept: Floats, size: int) -> int:
-    """Append those of eight values whose size exceeds the floor."""
-    first, second = simd.halves(vector)
-    size = simd.append(kept, size, first, simd.lanes_above(simd.absolute(first), floor))
-    return simd.append(kept, size, second, simd.lanes_above(simd.absolute(second), floor))
+class Scratch(NamedTuple):
+    """`places` lists the values that must be known exactly, and `few` receives them."""
 
-
-@helper
-def range_of(values: Floats, size: int) -> tuple[float, float]:
-    low, high = simd.full16(np.inf), simd.full16(-np.inf)
-    for at in range(0, size, 16):
-        vector = simd.load16(values, at)
-        low, high = simd.smaller(low, vector), simd.larger(high, vector)
-    return simd.smallest(low), simd.largest(high)
+    keys: Ints
+    flags: Ints
+    blocks: Ints
+    places: Ints
+    few: Floats
 
 
 @helper
-def pad(values: Floats, size: int) -> None:
-    simd.store(values, size, simd.full16(np.nan))
+def _tally(counts: Any, block: Any, side: int, bound: int) -> Any:
+    if side < 0:
+        return simd.tally(counts, simd.full(np.int16(-bound)), block)
+    return simd.tally(counts, block if side else simd.absolute(block), simd.full(np.int16(bound)))
 
 
 @helper
-def _count_above(values: Floats, size: int, bound: float) -> int:
-    counts = simd.full16(0.0)
-    for at in range(0, size, 16):
-        counts = simd.tally(counts, simd.load16(values, at), bound)
-    return simd.tallied(counts)
+def _count_above(keys: Ints, padding: int, side: int, bound: int) -> int:
+    count = -padding if bound < 0 else 0
+    for start in range(0, keys.size, _KEYS_PER_COUNT):
+        even = odd = simd.full(np.int16(0))
+        for pair in range(min(keys.size - start, _KEYS_PER_COUNT) // PADDING):
+            even = _tally(even, simd.load(keys, start + PADDING * pair), side, bound)
+            odd = _tally(odd, simd.load(keys, start + PADDING * pair + LANES), side, bound)
+        count += simd.total(simd.add(even, odd))
+    return count
 
 
 @helper
-def _gather_between(values: Floats, size: int, low: float, high: float, out: Floats) -> int:
-    found = np.int64(0)
-    for at in range(0, size, 4):
-        vector = simd.load4(values, at)
-        lanes = simd.lanes_above(vector, low) & ~simd.lanes_above(vector, high)
-        found = simd.append(out, found, vector, lanes)
-    pad(out, found)
+def _depth(count: int, points: int) -> np.float32:
+    """About proportional to the bound that this many normal values exceed."""
+    # The bits of a float are, but for scale, nearly its logarithm.
+    log_share = np.float32(simd.bits_of(np.float32(points + 2)) - simd.bits_of(np.float32(count + 1)))
+    return np.sqrt(log_share * np.sqrt(log_share))
+
+
+@helper
+def _bracket(keys: Ints, points: int, k: int, side: int, guess: float, least: int, most: int) -> tuple[int, int]:
+    """Keys between which the k-th largest lies, by a secant search from a guess."""
+    high = max(most, -least) if side == 0 else most if side > 0 else -least
+    low = -1 if side == 0 else least - 1 if side > 0 else -most - 1
+    above_low, above_high, last, last_depth = points, 0, low, np.float32(0)
+    short, long = _depth(max(k - 3, 0), points), _depth(min(k + 3, points), points)
+    guess = high - 1.0 if k == 1 else guess
+    while above_low - above_high > _FEW and high - low > _SLACK:
+        probe = int(guess) if low + 1 <= guess < high else (low + high) >> 1
+        above = _count_above(keys, keys.size - points, side, probe)
+        enough = above >= k
+        low, above_low = (probe if enough else low), (above if enough else above_low)
+        high, above_high = (high if enough else probe), (above_high if enough else above)
+        # Aim a little past k, so that the far end of the bracket moves too.
+        depth, aim = _depth(above, points), long if above_low - k > k - above_high else short
+        guess = probe + (aim - depth) * np.float32(probe - last) / (depth - last_depth)
+        last, last_depth = probe, depth
+    return low, high
+
+
+@helper
+def _bounds(key: int, side: int) -> tuple[int, int]:
+    """The signed keys outside which the ranked ones exceed this one."""
+    return -key if side <= 0 else -_LIMIT, key if side >= 0 else _LIMIT
+
+
+@helper
+def _vectors(bounds: tuple[int, int]) -> tuple[Any, Any]:
+    return simd.full(np.int16(bounds[0])), simd.full(np.int16(bounds[1]))
+
+
+@helper
+def _list_blocks(keys: Ints, bounds: tuple[int, int], flags: Ints, blocks: Ints) -> int:
+    """The blocks with a key outside the bounds, by way of a flag for each."""
+    (lower, upper), found, count = _vectors(bounds), 0, keys.size // LANES
+    for block in range(count):
+        own = simd.load(keys, LANES * block)
+        if bounds[0] == -_LIMIT:
+            flags[block] = simd.lanes_above(own, upper)
+        else:
+            flags[block] = simd.lanes_outside(own, lower, upper)
+    none = simd.full(np.int16(0))
+    for first in range(0, count, 4 * LANES):
+        word = np.int64(0)
+        for part in range(0, 4 * LANES, LANES):
+            word |= simd.lanes_outside(simd.load(flags, first + part), none, none) << part
+        word &= -1 if first + 4 * LANES <= count else (1 << (count - first)) - 1
+        while word:
+            blocks[np.uint64(found)] = first + simd.lowest_bit(word)
+            found, word = found + 1, word & (word - 1)
     return found
 
 
 @helper
+def shortlist(
+    scratch: Scratch, points: int, k: int, side: int, guess: float, least: int, most: int, ranged: bool
+) -> tuple[int, int, int]:
+    """List the blocks that reach τ, and the places of the values that may be τ.
+
+    `least` and `most` bound the keys; if `ranged` they are keys, and the values that may be an
+    extreme are listed too. Return the lengths of the lists, and τ's rank among the values listed.
+    """
+    keys, flags, blocks, places, _ = scratch
+    low, high = _bracket(keys, points, k, side, guess, least, most)
+    near = _bounds(low - _SLACK, side)
+    ends = (least + _SLACK, most - _SLACK) if ranged else (-_LIMIT, _LIMIT)
+    count = _list_blocks(keys, (max(near[0], ends[0]), min(near[1], ends[1])), flags, blocks)
+    (near_lower, near_upper), (end_lower, end_upper) = _vectors(near), _vectors(ends)
+    sure_lower, sure_upper = _vectors(_bounds(max(high, 0) + _SLACK, side))  # Padding is never sure.
+    # Blocks with values to list wait at the far end of `places`, which spares a branch on each.
+    waiting = places.size - 1
+    for index in range(count):
+        at = LANES * blocks[index]
+        block = simd.load(keys, at)
+        sure = simd.lanes_outside(block, sure_lower, sure_upper)
+        listed = simd.lanes_outside(block, near_lower, near_upper) & ~sure
+        if ranged:
+            listed |= simd.lanes_outside(block, end_lower, end_upper)
+        k -= simd.bit_count(sure & ~listed)
+        places[np.uint64(waiting)] = at << LANES | listed
+        waiting -= listed != 0
+    found = 0
+    for entry in places[waiting + 1 :]:
+        at, listed = entry >> LANES, entry & (2**LANES - 1)
+        while listed:
+            lane = simd.lowest_bit(listed)
+            places[np.uint64(found)] = at + (lane >> 1) + (lane & 1) * (LANES // 2)
+            found, listed = found + 1, listed & (listed - 1)
+    return count, found, k
+
+
+@helper
 def _kth_largest(values: Floats, size: int, k: int) -> float:
-    """Quickselect. It overwrites the values, and is not slowed by ties."""
-    while size > 16:
-        pivot = values[size // 2]
-        above = _count_above(values, size, pivot)
-        below = np.nextafter(pivot, -np.inf)
-        from_pivot = _count_above(values, size, below)
-        if k <= above:
-            size = _gather_between(values, size, pivot, np.inf, values)
-        elif k <= from_pivot:
+    """Quickselect, which overwrites the values and is not slowed by ties."""
+    while size > LANES:
+        pivot, above, level = values[size // 2], 0, 0
+        for i in range(size):
+            above, level = above + (values[i] > pivot), level + (values[i] == pivot)
+        if above < k <= above + level:
             return pivot
-        else:
-            size, k = _gather_between(values, size, -np.inf, below, values), k - from_pivot
-    vector, kth = simd.load16(values, 0), np.inf
+        sign, k = (1.0, k) if k <= above else (-1.0, k - above - level)
+        remaining = 0
+        for i in range(size):
+            value = values[i]
+            values[np.uint64(remaining)] = value
+            remaining += sign * value > sign * pivot
+        size = remaining
+    simd.store(values, size, simd.full(np.nan))
+    last, larger = simd.load(values, 0), simd.full(np.int16(0))
     for i in range(size):
-        above = simd.tallied(simd.tally(simd.full16(0.0), vector, values[i]))
-        kth = min(kth, values[i] if above < k else np.inf)
+        larger = simd.tally(larger, simd.full(values[i]), last)
+    lanes, kth = simd.lanes_above(simd.full(np.int16(k)), larger) & ((1 << size) - 1), np.inf
+    for i in range(size):
+        kth = min(kth, values[i] if lanes >> i & 1 else np.inf)
     return kth
 
 
 @helper
-def _threshold(
-    values: Floats, size: int, k: int, low: float, above_low: int, high: float, few: Floats
-) -> float:
-    """A value between the k-th largest and the next, given that it lies in (low, high]."""
-    above_high = 0
-    for _ in range(_MAX_PASSES):
-        if above_low - above_high <= _FEW:
-            break
-        # Counts fall off about exponentially. Aiming a little past k moves the far end too.
-        aim = k + 2.0 if above_low - k > k - above_high else k - 2.0
-        near, far = np.sqrt(np.sqrt(above_low)), np.sqrt(np.sqrt(above_high))
-        probe = low + (high - low) * (near - np.sqrt(np.sqrt(aim))) / (near - far)
-        above = _count_above(values, size, probe)
-        if above == k:
-            return probe
-        enough = above > k
-        low, above_low = (probe if enough else low), (above if enough else above_low)
-        high, above_high = (high if enough else probe), (above_high if enough else above)
-    return _kth_largest(few, _gather_between(values, size, low, high, few), k - above_high)
+def settle(few: Floats, size: int, k: int, side: int) -> tuple[float, float, float]:
+    """τ, the minimum and the maximum, from the listed values."""
+    least, most, real = np.inf, -np.inf, np.int64(0)
+    for i in range(size):
+        value = few[i]
+        least, most = value if value < least else least, value if value > most else most
+        few[np.uint64(real)] = side * value if side else abs(value)
+        real += value == value
+    return _kth_largest(few, real, k), least, most
 
 
 @helper
-def top_mean_of_candidates(
-    kept: Floats, size: int, k: int, side: int, floor: float, least: float, most: float, few: Floats
-) -> float:
-    """The mean, from padded candidates and their range; NaN if the floor was too high."""
-    peak = max(most, -least) if side == 0 else most if side > 0 else -least
-    if floor < 0:
-        floor = (0.0 if side == 0 else least if side > 0 else -most) - 1e-3 * max(most, -least, 1.0)
-    if k == 1:
-        return peak if peak > floor else np.nan
-    for at in range(0, size, 16):
-        vector = simd.load16(kept, at)
-        simd.store(kept, at, simd.scaled(vector, side) if side else simd.absolute(vector))
-    above = _count_above(kept, size, floor) if side else size
-    if above < k:
-        return np.nan
-    threshold = _threshold(kept, size, k, floor, above, peak, few)
-    excess, shift = simd.full16(0.0), simd.full16(-threshold)
-    for at in range(0, size, 16):
-        over = simd.add(simd.load16(kept, at), shift)
-        excess = simd.add(excess, simd.larger(simd.full16(0.0), over))
-    return threshold + simd.total(excess) / k
+def ranked(values: Any, side: Any) -> Any:
+    """`side` is a float of the values' type."""
+    return simd.absolute(values) if side == 0 else simd.times(values, simd.full(side))
 
 
 @helper
-def top_mean(
-    grid: Floats, k: int, side: int, guess: float, kept: Floats, few: Floats
-) -> tuple[float, float, float]:
+def top_mean(grid: Floats, points: int, k: int, side: int, guess: float, scratch: Scratch) -> tuple[float, float, float]:
     """The mean of a stored grid's k largest values, its minimum and its maximum."""
-    least, most = range_of(grid, grid.size)
-    floor = guess
-    while True:
-        size = np.int64(0)
-        for at in range(0, grid.size, 8):
-            size = gather(simd.load8(grid, at), floor, kept, size)
-        pad(kept, size)
-        mean = top_mean_of_candidates(kept, size, k, side, floor, least, most, few)
-        if mean == mean or floor == KEEP_ALL:
-            return mean, least, most
-        floor = lowered(floor, guess)
+    keys, _, blocks, places, few = scratch
+    lows, highs = simd.full(np.inf), simd.full(-np.inf)
+    for at in range(0, grid.size, LANES):
+        lows, highs = simd.smaller(lows, simd.load(grid, at)), simd.larger(highs, simd.load(grid, at))
+    least, most = simd.smallest(lows), simd.largest(highs)
+    scale = KEY_RANGE / max(most, -least, 1e-100)
+    for at in range(0, grid.size, LANES):
+        simd.store(keys, at, simd.rounded_product(simd.load(grid, at), simd.full(scale)))
+    for at in range(grid.size - PADDING, grid.size):
+        keys[at] *= at - at % LANES + simd.INTERLEAVED[at % LANES] < points
+    count, found, rank = shortlist(scratch, points, k, side, guess * scale, int(least * scale) - 2, int(most * scale) + 2, np.bool_(False))
+    for i in range(found):
+        few[i] = grid[places[i]]
+    threshold, excess = settle(few, found, rank, side)[0], simd.full(0.0)
+    for index in range(count):
+        over = simd.add(ranked(simd.load(grid, LANES * blocks[index]), float(side)), simd.full(-threshold))
+        excess = simd.add(excess, simd.larger(simd.full(0.0), over))
+    return threshold + simd.total(excess) / k, least, most

@@ -1,8 +1,8 @@
-"""Fixed-width float64 vectors for kernels.
+"""Vectors of sixteen lanes for kernels: of float64, float32 or int16, as the array loaded from.
 
-LLVM will not vectorise a loop that compacts, or keep a running row in registers, by itself.
-These are generic LLVM vectors, which it lowers to whatever the processor has.
-Every comparison is false for NaN, so NaN serves as padding.
+LLVM will not keep a running row in registers, or count in narrow lanes, by itself. These are
+generic LLVM vectors, which it lowers to whatever the processor has. Offsets count elements from
+the start of a contiguous array. Every comparison is false for NaN, so NaN serves as padding.
 """
 
 from collections.abc import Callable
@@ -13,228 +13,211 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-_DOUBLE = ir.DoubleType()
+LANES = 16
+
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
+_ELEMENTS = {types.float64: ir.DoubleType(), types.float32: ir.FloatType(), types.int16: ir.IntType(16)}
+_ROUNDER = 1.5 * 2**23
 
 
 class Vector(types.Type):
-    def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
-        super().__init__(name=f"qdep.Vector{lanes}")
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(name=f"qdep.Vector[{element}]")
+
+
+def _of(element: Any) -> Any:
+    return ir.VectorType(_ELEMENTS[element], LANES)
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(_DOUBLE, vector.lanes))
+        super().__init__(manager, vector, _of(vector.element))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any, to: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [at]), to.as_pointer())
+def _lowered(signature: Any, emit: Callable[..., Any]) -> Any:
+    """What an intrinsic returns, for ``emit(builder, *arguments)``."""
+    return signature, lambda context, builder, _, arguments: emit(builder, *arguments)
+
+
+def _is_integer(vector: Any) -> bool:
+    return isinstance(vector.type.element, ir.IntType)
 
 
 def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes)
-    return builder.shuffle_vector(vector, vector, mask)
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes))
 
 
-def _spread(builder: Any, scalar: Any, lanes: int) -> Any:
-    empty = ir.Constant(ir.VectorType(scalar.type, lanes), None)
-    return _pick(builder, builder.insert_element(empty, scalar, _INT32(0)), [0] * lanes)
+def _spread(builder: Any, scalar: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, LANES), None)
+    return _pick(builder, builder.insert_element(empty, scalar, _INT32(0)), [0] * LANES)
 
 
-def _bits(builder: Any, vector: Any) -> Any:
-    return builder.bitcast(vector, ir.VectorType(_INT64, vector.type.count))
+def _greater(builder: Any, left: Any, right: Any) -> Any:
+    return (builder.icmp_signed if _is_integer(left) else builder.fcmp_ordered)(">", left, right)
 
 
-def _exceeds(builder: Any, vector: Any, bound: Any) -> Any:
-    return builder.fcmp_ordered(">", vector, _spread(builder, bound, vector.type.count))
+def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [at]), _of(array_type.dtype).as_pointer())
 
 
-def _width(lanes: int) -> tuple[Any, Any]:
-    """Return ``load(array, at)`` and ``full(value)`` for vectors of this many lanes."""
+@intrinsic
+def load(typing: Any, array: Any, at: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, *args), align=array.dtype.bitwidth // 8)
 
-    @intrinsic
-    def load(typing: Any, array: Any, at: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            to = ir.VectorType(_DOUBLE, lanes)
-            return builder.load(_address(context, builder, array, args[0], args[1], to), align=8)
-
-        return Vector(lanes)(array, types.int64), emit
-
-    @intrinsic
-    def full(typing: Any, value: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return _spread(builder, args[0], lanes)
-
-        return Vector(lanes)(types.float64), emit
-
-    return load, full
-
-
-load4, full4 = _width(4)
-load8, full8 = _width(8)
-load16, full16 = _width(16)
+    return Vector(array.dtype)(array, types.int64), emit
 
 
 @intrinsic
 def store(typing: Any, array: Any, at: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, array, args[0], args[1], args[2].type)
-        builder.store(args[2], address, align=8)
+        address = _address(context, builder, array, *args[:2])
+        builder.store(args[2], address, align=array.dtype.bitwidth // 8)
         return context.get_dummy_value()
 
-    return types.none(array, types.int64, vector), emit
+    return types.none(array, types.int64, Vector(array.dtype)), emit
+
+
+@intrinsic
+def full(typing: Any, value: Any) -> Any:
+    return _lowered(Vector(value)(value), _spread)
 
 
 def _add(builder: Any, left: Any, right: Any) -> Any:
-    return builder.fadd(left, right)
+    return (builder.add if _is_integer(left) else builder.fadd)(left, right)
+
+
+def _times(builder: Any, left: Any, right: Any) -> Any:
+    return (builder.mul if _is_integer(left) else builder.fmul)(left, right)
 
 
 def _larger(builder: Any, best: Any, new: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", new, best), new, best)
+    return builder.select(_greater(builder, new, best), new, best)
 
 
 def _smaller(builder: Any, best: Any, new: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", new, best), new, best)
+    return builder.select(_greater(builder, best, new), new, best)
 
 
-def _halve(builder: Any, vector: Any, combine: Callable[..., Any]) -> Any:
-    """Combine all lanes into one scalar."""
-    while (lanes := vector.type.count) > 1:
-        low = _pick(builder, vector, list(range(lanes // 2)))
-        vector = combine(builder, low, _pick(builder, vector, list(range(lanes // 2, lanes))))
-    return builder.extract_element(vector, _INT32(0))
+def _between_vectors(combine: Callable[..., Any]) -> Any:
+    return intrinsic(lambda typing, left, right: _lowered(left(left, left), combine))
 
 
-def _operation(combine: Callable[..., Any]) -> tuple[Any, Any]:
-    """Return an operation between two vectors, and the same across the lanes of one."""
+def _across_lanes(combine: Callable[..., Any], widen_first: bool = False) -> Any:
+    def emit(builder: Any, vector: Any) -> Any:
+        if widen_first and _is_integer(vector):
+            vector = builder.sext(vector, ir.VectorType(_INT32, LANES))
+        while (lanes := vector.type.count) > 1:
+            low, high = (list(range(at, at + lanes // 2)) for at in (0, lanes // 2))
+            vector = combine(builder, _pick(builder, vector, low), _pick(builder, vector, high))
+        scalar = builder.extract_element(vector, _INT32(0))
+        return builder.sext(scalar, _INT64) if _is_integer(vector) else scalar
 
-    @intrinsic
-    def between(typing: Any, left: Any, right: Any) -> Any:
-        return left(left, right), lambda _, builder, __, args: combine(builder, *args)
+    def define(typing: Any, vector: Any) -> Any:
+        result = types.int64 if vector.element == types.int16 else vector.element
+        return _lowered(result(vector), emit)
 
-    @intrinsic
-    def across(typing: Any, vector: Any) -> Any:
-        return types.float64(vector), lambda _, builder, __, args: _halve(builder, args[0], combine)
-
-    return between, across
-
-
-add, total = _operation(_add)
-larger, largest = _operation(_larger)
-smaller, smallest = _operation(_smaller)
+    return intrinsic(define)
 
 
-@intrinsic
-def halves(typing: Any, vector: Any) -> Any:
-    half = vector.lanes // 2
+add, times, larger, smaller = map(_between_vectors, (_add, _times, _larger, _smaller))
+total, largest, smallest = _across_lanes(_add, True), _across_lanes(_larger), _across_lanes(_smaller)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        parts = [_pick(builder, args[0], list(range(at, at + half))) for at in (0, half)]
-        return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(Vector(half), 2)(vector), emit
+def _times_add(builder: Any, left: Any, right: Any, base: Any) -> Any:
+    bits = 64 if isinstance(base.type.element, ir.DoubleType) else 32
+    kind = ir.FunctionType(base.type, [base.type] * 3)
+    fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f{bits}")
+    return builder.call(fused, [left, right, base])
 
 
 @intrinsic
-def scaled(typing: Any, vector: Any, factor: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fmul(args[0], _spread(builder, args[1], vector.lanes))
-
-    return vector(vector, types.float64), emit
-
-
-@intrinsic
-def add_scaled(typing: Any, base: Any, vector: Any, factor: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = args[0].type
-        fused = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(kind, [kind] * 3), f"llvm.fmuladd.v{base.lanes}f64"
-        )
-        return builder.call(fused, [args[1], _spread(builder, args[2], base.lanes), args[0]])
-
-    return base(base, vector, types.float64), emit
+def times_add(typing: Any, left: Any, right: Any, base: Any) -> Any:
+    return _lowered(base(base, base, base), _times_add)
 
 
 @intrinsic
 def absolute(typing: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        no_sign = _spread(builder, _INT64(2**63 - 1), vector.lanes)
-        return builder.bitcast(builder.and_(_bits(builder, args[0]), no_sign), args[0].type)
+    def emit(builder: Any, values: Any) -> Any:
+        if _is_integer(values):
+            return _larger(builder, values, builder.sub(values.type(None), values))
+        kind = ir.FunctionType(values.type, [values.type])
+        name = f"llvm.fabs.v{LANES}f{vector.element.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [values])
 
-    return vector(vector), emit
-
-
-def _packing_order(lanes: int) -> list[int]:
-    """The 32-bit words of a four-lane vector, with those of the chosen lanes first."""
-    chosen_first = sorted(range(4), key=lambda lane: not lanes >> lane & 1)
-    return [2 * lane + word for lane in chosen_first for word in (0, 1)]
-
-
-def _pack_with_avx2(context: Any, builder: Any, vector: Any, lanes: Any) -> Any:
-    words = ir.VectorType(_INT32, 8)
-    orders = [ir.Constant(words, _packing_order(choice)) for choice in range(16)]
-    constant = ir.Constant(ir.ArrayType(words, 16), orders)
-    table = context.insert_unique_const(builder.module, "qdep_packing", constant)
-    permute = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(words, [words, words]), "llvm.x86.avx2.permd"
-    )
-    order = builder.load(builder.gep(table, [_INT64(0), lanes]))
-    return builder.call(permute, [builder.bitcast(vector, words), order])
+    return _lowered(vector(vector), emit)
 
 
 @intrinsic
-def append(typing: Any, array: Any, size: Any, vector: Any, lanes: Any) -> Any:
-    """Store the chosen ones of four lanes from `size` on, and return the new size.
+def widened(typing: Any, vector: Any) -> Any:
+    signature = Vector(types.float64)(Vector(types.float32))
+    return _lowered(signature, lambda builder, values: builder.fpext(values, _of(types.float64)))
 
-    Up to four elements are overwritten, however few are chosen.
-    """
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        target, at, values, chosen = args
-        if "+avx2" in context.codegen().magic_tuple()[2].split(","):
-            packed = _pack_with_avx2(context, builder, values, chosen)
-            address = _address(context, builder, array, target, at, packed.type)
-            builder.store(packed, address, align=8)
-            return builder.add(at, builder.ctpop(chosen))
-        for lane in range(4):
-            address = _address(context, builder, array, target, at, _DOUBLE)
-            builder.store(builder.extract_element(values, _INT32(lane)), address)
-            at = builder.add(at, builder.and_(builder.lshr(chosen, _INT64(lane)), _INT64(1)))
-        return at
-
-    return types.int64(array, types.int64, vector, types.int64), emit
+INTERLEAVED = tuple(lane // 2 + lane % 2 * LANES // 2 for lane in range(LANES))
+"""The lane from which each lane of a `rounded_product` comes. This order packs fastest."""
 
 
 @intrinsic
-def lanes_above(typing: Any, vector: Any, bound: Any) -> Any:
-    """An integer with one bit set for each lane that exceeds the bound."""
+def rounded_product(typing: Any, left: Any, right: Any) -> Any:
+    """As int16, where it fits. Adding 1.5·2^23 leaves the rounded value in a float32's low bits."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        flags = builder.bitcast(_exceeds(builder, *args), ir.IntType(vector.lanes))
-        return builder.zext(flags, _INT64)
+    def emit(builder: Any, first: Any, second: Any) -> Any:
+        rounder = _spread(builder, ir.FloatType()(_ROUNDER))
+        if left.element == types.float64:
+            shifted = builder.fadd(builder.fptrunc(builder.fmul(first, second), rounder.type), rounder)
+        else:
+            shifted = _times_add(builder, first, second, rounder)
+        words = builder.bitcast(shifted, ir.VectorType(_INT32, LANES))
+        low, high = (_pick(builder, words, list(INTERLEAVED[odd::2])) for odd in (0, 1))
+        even, odd = builder.and_(low, low.type([0xFFFF] * 8)), builder.shl(high, high.type([16] * 8))
+        return builder.bitcast(builder.or_(even, odd), _of(types.int16))
 
-    return types.int64(vector, types.float64), emit
-
-
-@intrinsic
-def tally(typing: Any, counts: Any, vector: Any, bound: Any) -> Any:
-    """Count, lane by lane, where the bound is exceeded. The counts' bits are integers."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        so_far = _bits(builder, args[0])
-        minus_ones = builder.sext(_exceeds(builder, args[1], args[2]), so_far.type)
-        return builder.bitcast(builder.sub(so_far, minus_ones), args[0].type)
-
-    return counts(counts, vector, types.float64), emit
+    return _lowered(Vector(types.int16)(left, left), emit)
 
 
 @intrinsic
-def tallied(typing: Any, counts: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _halve(builder, _bits(builder, args[0]), lambda _, a, b: builder.add(a, b))
+def tally(typing: Any, counts: Any, left: Any, right: Any) -> Any:
+    """Add one to the counts where the left exceeds the right."""
 
-    return types.int64(counts), emit
+    def emit(builder: Any, so_far: Any, first: Any, second: Any) -> Any:
+        return builder.sub(so_far, builder.sext(_greater(builder, first, second), so_far.type))
+
+    return _lowered(counts(Vector(types.int16), left, left), emit)
+
+
+def _as_bits(builder: Any, flags: Any) -> Any:
+    return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), _INT64)
+
+
+@intrinsic
+def lanes_above(typing: Any, left: Any, right: Any) -> Any:
+    """An integer with a bit set for each lane in which the left exceeds the right."""
+    return _lowered(types.int64(left, left), lambda builder, *pair: _as_bits(builder, _greater(builder, *pair)))
+
+
+@intrinsic
+def lanes_outside(typing: Any, vector: Any, lower: Any, upper: Any) -> Any:
+    def emit(builder: Any, values: Any, low: Any, high: Any) -> Any:
+        return _as_bits(builder, builder.or_(_greater(builder, low, values), _greater(builder, values, high)))
+
+    return _lowered(types.int64(vector, vector, vector), emit)
+
+
+@intrinsic
+def bit_count(typing: Any, bits: Any) -> Any:
+    return _lowered(types.int64(types.int64), lambda builder, word: builder.ctpop(word))
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    return _lowered(types.int64(types.int64), lambda builder, word: builder.cttz(word, ir.IntType(1)(0)))
+
+
+@intrinsic
+def bits_of(typing: Any, value: Any) -> Any:
+    return _lowered(types.int32(types.float32), lambda builder, single: builder.bitcast(single, _INT32))

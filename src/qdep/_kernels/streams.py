@@ -4,12 +4,29 @@ Every draw has a stream of its own, named by a seed and an index, so no split of
 batches, threads or processes can change it.
 """
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from qdep._kernels.jit import helper
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
-_HALF = np.uint64(32)
+
+SMALL = 2**16
+"""Two integers below this leave a bias of under 2^−32 in a word of 64 bits."""
+
+
+@intrinsic
+def _high_product(typing: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(word, wide) for word in args))
+        return builder.trunc(builder.lshr(product, wide(64)), args[0].type)
+
+    return types.uint64(types.uint64, types.uint64), emit
 
 
 @helper
@@ -26,11 +43,17 @@ def stream(seed: int, index: int) -> np.uint64:
 
 @helper
 def below(state: np.uint64, bound: int) -> tuple[np.uint64, np.uint64]:
-    """The next state, and an integer in [0, bound) for a bound under 2^32."""
+    """The next state, and an integer in [0, bound)."""
     state += _GAMMA
-    word, span = mix(state), np.uint64(bound)
-    carry = ((word & np.uint64(0xFFFFFFFF)) * span) >> _HALF
-    return state, ((word >> _HALF) * span + carry) >> _HALF
+    return state, _high_product(mix(state), np.uint64(bound))
+
+
+@helper
+def two_below(state: np.uint64, first: int, second: int) -> tuple[np.uint64, np.uint64, np.uint64]:
+    """The next state, and two independent integers from one word, for bounds up to `SMALL`."""
+    state += _GAMMA
+    word, span = mix(state), np.uint64(first)
+    return state, _high_product(word, span), _high_product(word * span, np.uint64(second))
 
 
 @helper

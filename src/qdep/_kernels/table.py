@@ -6,7 +6,7 @@ import numpy as np
 
 from qdep._kernels.jit import helper, kernel
 from qdep._kernels.reduce import Reduction, reduce_grid
-from qdep._kernels.select import scratch_for
+from qdep._kernels.select import Scratch
 from qdep._types import Floats, Ints
 
 
@@ -141,16 +141,12 @@ def integrate(grid: Floats, table: Table) -> None:
 
 
 @kernel
-def count_grids(perms: Ints, table: Table, how: Reduction, out: Floats) -> None:
-    grid = np.empty(table.centre.size)
-    scratch = scratch_for(grid.size)
-    corners = min(grid.size, 1 << min(table.shape.size, 30))
-    cells, masses = np.empty(corners, np.int64), np.empty(corners)
+def count_grids(perms: Ints, table: Table, how: Reduction, grid: Floats, scratch: Scratch, out: Floats) -> None:
     for sample in range(perms.shape[0]):
         grid[:] = 0.0
         if table.shape.size == 2:
             _count_pair(perms[sample, 0], table, grid)
         else:
-            _count_many(perms[sample], table, cells, masses, grid)
+            _count_many(perms[sample], table, scratch.places, scratch.few, grid)
         integrate(grid, table)
-        reduce_grid(grid, table.shape[1], how, scratch, out[sample])
+        reduce_grid(grid, table.shape, how, scratch, out[sample])

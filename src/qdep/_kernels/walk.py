@@ -1,106 +1,126 @@
-"""T_n for an untied pair, by walking up the x levels with a running row in registers.
+"""T_n for an untied pair on an even grid, by walking up the x levels with a row in registers.
 
-Costs O(n·d), with a constant small enough to beat counting until n is many times d.
+Times (d + 1)², n·(C̄ − uv) is an integer, so float32 holds it exactly up to 2^24. On the default
+grid that covers every sample below n = 1,024, and nearly independent ones beyond. The cost is
+O(n·d), with a constant small enough to beat counting until n is many times d.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qdep._kernels import simd
+from qdep._kernels import select, simd
 from qdep._kernels.jit import helper, kernel
 from qdep._kernels.reduce import Reduction
-from qdep._kernels.select import (
-    KEEP_ALL,
-    gather,
-    lowered,
-    pad,
-    range_of,
-    scratch_for,
-    top_mean_of_candidates,
-)
+from qdep._kernels.select import KEY_RANGE
+from qdep._kernels.simd import LANES
 from qdep._types import Floats, Ints
 
-STRIP = 32
-"""The y levels that are walked together."""
+STRIP = 4 * LANES
+"""The y levels that are walked together. A grid no wider than half of this takes that half."""
+
+MAX_LEVELS = 511
+"""Past this, few samples are exact."""
+
+Singles = NDArray[np.float32]
 
 
 class Walk(NamedTuple):
-    """Step ``s`` adds ``weight[s]`` times the row of the observation with x-rank ``rank[s]``.
+    """Level ``i`` of x takes `whole[i]` observations, and `rough[i, 0]` parts of the next.
 
-    Level ``i`` is reached after ``steps_until[i]`` steps. An observation's row holds its
-    standardised weights at the y levels. Within a strip, all the categories below
-    ``lowest[strip]`` share one row, as do those above ``highest[strip]``, so the rows stay in
-    the first-level cache at any n. The row of category ``c`` starts at
-    ``rows[origin[strip] + STRIP * c]``.
+    An observation's weights in a strip start at ``rows[offset[strip, y_rank]]``. All the ranks
+    below a strip share one row, as do those above, so the rows stay in the first-level cache.
+    The grid is stored strip after strip, and block ``b`` of it lies at ``level[b]`` and from
+    ``column[b]``. q̄ is its value times `x_scale` and `y_scale`; `rough[:, 1]` and `y_key_scale`
+    give the keys. Padded columns repeat the last level, but have `y_scale` NaN; `padding` lists
+    their keys. A grid is exact if no key is larger in size than `exact_up_to`.
     """
 
-    rank: Ints
-    weight: Floats
-    steps_until: Ints
-    level_scale: Floats
-    category: Ints
-    rows: Floats
-    origin: Ints
-    lowest: Ints
-    highest: Ints
+    whole: Ints
+    rough: Singles
+    rows: Singles
+    offset: Ints
+    y_key_scale: Singles
+    x_scale: Floats
+    y_scale: Floats
+    level: Ints
+    column: Ints
+    padding: Ints
+    exact_up_to: float
 
 
 @helper
-def _gather_candidates(walk: Walk, offsets: Ints, floor: float, kept: Floats) -> int:
-    _, weight, steps_until, level_scale, _, rows, origin, lowest, highest = walk
-    size = np.int64(0)
-    for strip in range(origin.size):
-        start, first, last = origin[strip], STRIP * lowest[strip], STRIP * highest[strip]
-        a = b = c = d = simd.full8(0.0)
-        level = np.uint64(0)
-        for step in range(weight.size):
-            row, part = start + min(max(offsets[step], first), last), weight[step]
-            a = simd.add_scaled(a, simd.load8(rows, row), part)
-            b = simd.add_scaled(b, simd.load8(rows, row + 8), part)
-            c = simd.add_scaled(c, simd.load8(rows, row + 16), part)
-            d = simd.add_scaled(d, simd.load8(rows, row + 24), part)
-            if step + 1 < steps_until[level]:
+def _fill(perm: Ints, walk: Walk, unsigned: bool, grid: Singles, keys: Ints) -> None:
+    whole, rough, rows, offset, y_key_scale = walk[:5]
+    wide, parts, at = y_key_scale.size >= STRIP, simd.full(np.float32(whole.size + 1)), 0
+    for strip in range(offset.shape[0]):
+        column, level, taken = STRIP * strip, np.uint64(0), 0
+        a = b = c = d = simd.full(np.float32(0))
+        while level < np.uint64(whole.size):
+            row = offset[strip, np.uint64(perm[np.uint64(taken)])]
+            if taken < whole[level]:
+                taken += 1
+                a = simd.times_add(simd.load(rows, row), parts, a)
+                b = simd.times_add(simd.load(rows, row + LANES), parts, b)
+                if wide:
+                    c = simd.times_add(simd.load(rows, row + 2 * LANES), parts, c)
+                    d = simd.times_add(simd.load(rows, row + 3 * LANES), parts, d)
                 continue
-            scale = level_scale[level]
+            part, scale = rough[level, 0], simd.full(rough[level, 1])
             level += np.uint64(1)
-            # Most rows of a strip hold no candidate, because q̄ is smooth.
-            if _has_candidate(a, b, scale, floor):
-                size = gather(simd.scaled(a, scale), floor, kept, size)
-                size = gather(simd.scaled(b, scale), floor, kept, size)
-            if _has_candidate(c, d, scale, floor):
-                size = gather(simd.scaled(c, scale), floor, kept, size)
-                size = gather(simd.scaled(d, scale), floor, kept, size)
-    pad(kept, size)
-    return size
+            for block, value in enumerate((a, b, c, d)):
+                if block == 2 and not wide:
+                    break
+                if part:
+                    value = simd.times_add(simd.load(rows, row + LANES * block), simd.full(part), value)
+                scaled = simd.times(value, simd.load(y_key_scale, column + LANES * block))
+                key = simd.rounded_product(scaled, scale)
+                simd.store(grid, at, value)
+                simd.store(keys, at, simd.absolute(key) if unsigned else key)
+                at += LANES
 
 
 @helper
-def _has_candidate(left: Any, right: Any, scale: float, floor: float) -> bool:
-    # Padding is to the right, and `larger` passes over NaN in its second argument.
-    first, second = simd.halves(simd.larger(simd.absolute(left), simd.absolute(right)))
-    return simd.lanes_above(simd.scaled(simd.larger(first, second), scale), floor) != 0
+def _range_of(keys: Ints) -> tuple[int, int]:
+    lows = highs = simd.load(keys, 0)
+    for at in range(LANES, keys.size, LANES):
+        lows, highs = simd.smaller(lows, simd.load(keys, at)), simd.larger(highs, simd.load(keys, at))
+    return simd.smallest(lows), simd.largest(highs)
 
 
 @kernel
-def walk_top_means(perms: Ints, walk: Walk, how: Reduction, ranged: bool, out: Floats) -> None:
-    """The reduction TOP_MEAN, with no grid stored. The range is true only if `ranged`."""
-    kept, few = scratch_for(STRIP * walk.origin.size * walk.steps_until.size)
-    rank, category = walk.rank, walk.category
-    offsets = np.empty(rank.size, np.int64)
+def walk_top_means(
+    perms: Ints, walk: Walk, how: Reduction, ranged: bool, grid: Singles, scratch: select.Scratch, out: Floats
+) -> None:
+    """The reduction TOP_MEAN, with a true range only if `ranged`; NaN where it cannot be exact."""
+    x_scale, y_scale, levels, columns, padding, exact_up_to = walk[5:]
+    keys, _, blocks, places, few = scratch
+    k, side, guess = how.top, how.side, how.guess * KEY_RANGE
+    unsigned = side == 0 and not ranged
     for sample in range(perms.shape[0]):
-        for step in range(rank.size):
-            y_rank = perms[sample, 0, np.uint64(rank[step])]
-            offsets[step] = STRIP * category[np.uint64(y_rank)]
-        floor, mean = how.floor, np.nan
-        while True:
-            size = _gather_candidates(walk, offsets, floor, kept)
-            least, most = range_of(kept, size)
-            if mean != mean:
-                mean = top_mean_of_candidates(
-                    kept, size, how.top, how.side, floor, least, most, few
-                )
-            if floor == KEEP_ALL or (mean == mean and (least < 0 < most or not ranged)):
-                break
-            floor = lowered(floor, how.floor)
-        out[sample, 0], out[sample, 1], out[sample, 2] = mean, least, most
+        _fill(perms[sample, 0], walk, unsigned, grid, keys)
+        least, most = np.int64(-select.UNKNOWN), np.int64(select.UNKNOWN)
+        if ranged or k == 1 or exact_up_to < KEY_RANGE:
+            least, most = _range_of(keys)
+            if max(most, -least) > exact_up_to < KEY_RANGE:
+                out[sample, 0] = np.nan
+                continue
+        least = 0 if unsigned else least
+        for place in padding:
+            keys[place] = 0
+        count, found, rank = select.shortlist(
+            scratch, x_scale.size**2, k, 1 if unsigned else side, guess, least, most, ranged
+        )
+        for i in range(found):
+            block, lane = divmod(np.uint64(places[i]), np.uint64(LANES))
+            few[i] = grid[np.uint64(places[i])] * y_scale[columns[block] + lane] * x_scale[levels[block]]
+        threshold, out[sample, 1], out[sample, 2] = select.settle(few, found, rank, side)
+        total = simd.full(0.0)
+        for index in range(count):
+            block = np.uint64(blocks[index])
+            values = simd.widened(select.ranked(simd.load(grid, LANES * blocks[index]), np.float32(side)))
+            values = simd.times(values, simd.load(y_scale, columns[block]))
+            raised = simd.larger(simd.full(threshold / x_scale[levels[block]]), values)
+            total = simd.times_add(raised, simd.full(x_scale[levels[block]]), total)
+        out[sample, 0] = threshold + (simd.total(total) - LANES * count * threshold) / k

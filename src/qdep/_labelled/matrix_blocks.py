@@ -85,13 +85,12 @@ class Rectangle:
             for name, own in run_tests(self.groups, settings, runner).items()
         }
         alone = untested(self.variables.columns.counts[self.variables.slots])
-        if adjust:
-            of_pairs["pvalue_adjusted"] = _adjusted_per_cell(of_pairs["pvalue"], adjust)
-            alone["pvalue_adjusted"] = alone["pvalue"]
-        names = list(of_pairs)
+        names, pvalues = ["pvalue_adjusted"] * bool(adjust) + list(of_pairs), of_pairs["pvalue"]
 
         def spread(part: slice) -> Floats:
-            return self.pairs.spread(of_pairs.pop(names[part.start]), alone[names[part.start]])
+            if (name := names[part.start]) == "pvalue_adjusted":
+                return self.pairs.spread(_adjusted_per_cell(pvalues, adjust), alone["pvalue"])
+            return self.pairs.spread(of_pairs.pop(name), alone[name])
 
         if math.prod(shape) < _WORTH_THREADS:
             runner = runner.inner()
