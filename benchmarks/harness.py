@@ -75,7 +75,10 @@ def peak_bytes(work: Work) -> int:
 
 
 def python(code: str, **environment: str) -> Callable[[], str]:
-    return lambda: subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment, text=True)
+    environment["PYTHONDONTWRITEBYTECODE"] = ""  # As installed, every package has its bytecode.
+    return lambda: subprocess.check_output(
+        [sys.executable, "-c", code], env=os.environ | environment, text=True
+    )
 
 
 def noise(rows: int, columns: int) -> pd.DataFrame:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from harness import Ratio, race
 from threadpoolctl import threadpool_limits
 
 import qdep
+from harness import Ratio, race
 
 
 def _numpy_draws(n: int, d: int, draws: int) -> None:
@@ -28,13 +28,24 @@ def _null(n: int, draws: int, workers: int = 1, **options: object) -> partial[ob
 def draws() -> Iterator[Ratio]:
     for n, d, count in ((100, 31, 800), (128, 63, 400), (1000, 255, 20)):
         with threadpool_limits(1):
-            plain, own = race(partial(_numpy_draws, n, d, count), _null(n, 40 * count, d=d), rounds=15)
-        yield Ratio(f"Null draw at n = {n:,}, d = {d}: NumPy / qdep", plain / count, own / (40 * count), least=30)
+            plain, own = race(
+                partial(_numpy_draws, n, d, count), _null(n, 40 * count, d=d), rounds=15
+            )
+        yield Ratio(
+            f"Null draw at n = {n:,}, d = {d}: NumPy / qdep",
+            plain / count,
+            own / (40 * count),
+            least=30,
+        )
 
 
 def threads() -> Iterator[Ratio]:
     for n, count in ((128, 200_000), (1000, 15_000)):
-        yield Ratio(f"Null at n = {n:,}: one thread / two", *race(_null(n, count), _null(n, count, 2)), least=1.7)
+        yield Ratio(
+            f"Null at n = {n:,}: one thread / two",
+            *race(_null(n, count), _null(n, count, 2)),
+            least=1.7,
+        )
 
 
 def large_draws() -> Iterator[Ratio]:
@@ -49,7 +60,9 @@ def rivals() -> Iterator[Ratio]:
     from hyppo.independence import HHG
 
     x, y = np.arange(128.0), np.random.default_rng(0).permutation(128).astype(float)
-    peer, own = race(lambda: HHG().statistic(x[:, None], y[:, None]), _null(128, 1000, method="hhg"))
+    peer, own = race(
+        lambda: HHG().statistic(x[:, None], y[:, None]), _null(128, 1000, method="hhg")
+    )
     yield Ratio("HHG at n = 128: hyppo's statistic / a draw of `hhg`", peer, own / 1000, least=200)
     with threadpool_limits(1):
         times = race(

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from harness import Ratio, peak_bytes, python, race
 
 import qdep
+from harness import Ratio, peak_bytes, python, race
 
 _FIRST_TEST = "import qdep; qdep.datasets.ethanol().qdep.test('E', 'NOx')"
 
@@ -25,11 +25,21 @@ def long() -> Iterator[Ratio]:
     statistic = partial(qdep.test, x, y, n_resamples=0)
     times = race(statistic, lambda: (np.argsort(x), np.argsort(y)), rounds=9)
     yield Ratio("T_n at n = 10⁶ / two `np.argsort` calls", *times, most=3)
-    yield Ratio("T_n at n = 10⁶: memory / input", peak_bytes(statistic), pair.nbytes, most=10, unit="B")
+    yield Ratio(
+        "T_n at n = 10⁶: memory / input", peak_bytes(statistic), pair.nbytes, most=10, unit="B"
+    )
 
 
 def more_rows() -> Iterator[Ratio]:
-    for n, what, draws in ((10**4, "T_n", 0), (10**5, "T_n", 0), (10**6, "T_n", 0), (10**4, "a test", 9999), (10**5, "a test", 9999)):
+    sorts = race(*(partial(np.argsort, _pair(rows)[0]) for rows in (10**7, 10**6)))
+    yield Ratio("Ten times the rows, from 1,000,000, `np.argsort`: time", *sorts)
+    for n, what, draws in (
+        (10**4, "T_n", 0),
+        (10**5, "T_n", 0),
+        (10**6, "T_n", 0),
+        (10**4, "a test", 9999),
+        (10**5, "a test", 9999),
+    ):
         long, short = (partial(qdep.test, *_pair(rows), n_resamples=draws) for rows in (10 * n, n))
         words = f"Ten times the rows, from {n:,}, {what}"
         yield Ratio(f"{words}: time", *race(long, short, rounds=1 if draws else 5), most=13)
@@ -42,7 +52,9 @@ def start_up() -> Iterator[Ratio]:
         with tempfile.TemporaryDirectory() as empty:
             python(_FIRST_TEST, NUMBA_CACHE_DIR=empty)()
 
-    imports, warm, cold = race(python("import pandas, xarray, numba"), python(_FIRST_TEST), compiling, rounds=4)
+    imports, warm, cold = race(
+        python("import pandas, xarray, numba"), python(_FIRST_TEST), compiling, rounds=4
+    )
     yield Ratio("New process, one test / importing pandas, xarray and numba", warm, imports, most=2)
     yield Ratio("The same on the first run, which compiles", cold, imports, most=12)
 
@@ -56,10 +68,17 @@ def interruption() -> Iterator[Ratio]:
         "except KeyboardInterrupt:\n    print(flush=True)"
     )
     restore = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, preexec_fn=restore) as child:
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stdout=subprocess.PIPE, preexec_fn=restore
+    ) as child:
         child.stdout.readline()
         time.sleep(3)
         start = time.perf_counter()
         child.send_signal(signal.SIGINT)
         child.wait()
-    yield Ratio("From Ctrl-C in a matrix to the end of the process / one second", time.perf_counter() - start, 1, most=1)
+    yield Ratio(
+        "From Ctrl-C in a matrix to the end of the process / one second",
+        time.perf_counter() - start,
+        1,
+        most=1,
+    )

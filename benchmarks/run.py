@@ -1,4 +1,4 @@
-"""Run every benchmark, or those named, and print a Markdown table of the ratios."""
+"""Run every benchmark, or those named, and print the ratios. A full run updates the manual."""
 
 import sys
 
@@ -6,6 +6,7 @@ import nulls
 import pairs
 import tables
 from harness import Benchmark
+from pages import publish
 
 BENCHMARKS: list[Benchmark] = [
     nulls.draws,
@@ -28,7 +29,12 @@ if __name__ == "__main__":
     by_name = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
     if unknown := set(sys.argv[1:]) - by_name.keys():
         sys.exit(f"Unknown benchmarks {sorted(unknown)}. Choose from {', '.join(by_name)}.")
-    print("| Work | Measured | Ratio | Target |\n|---|---|---|---|")
+    lines = ["| Work | Measured | Ratio | Target |", "|---|---|---|---|"]
     for name in sys.argv[1:] or by_name:
         for ratio in by_name[name]():
-            print(ratio, flush=True)
+            lines.append(str(ratio))
+            print(ratio, file=sys.stderr, flush=True)
+    if sys.argv[1:]:
+        print("\n".join(lines))
+    else:
+        publish("performance.md", "benchmarks", "\n".join(lines))

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+
 from harness import Ratio, noise, peak_bytes, python, race
 
 
@@ -21,7 +22,9 @@ def wide() -> Iterator[Ratio]:
     )
     yield Ratio('128 × 1,000: `df.corr("kendall")` / `matrix()`', kendall, own, least=4)
     scaled = rowwise * 499_500 / sampled
-    yield Ratio("128 × 1,000: `dcor.rowwise`, scaled from 20,000 pairs / `matrix()`", scaled, own, least=25)
+    yield Ratio(
+        "128 × 1,000: `dcor.rowwise`, scaled from 20,000 pairs / `matrix()`", scaled, own, least=25
+    )
     yield Ratio("128 × 1,000: one thread / two", one_thread, own, least=1.7)
 
 
@@ -34,16 +37,27 @@ def tall() -> Iterator[Ratio]:
 def missing() -> Iterator[Ratio]:
     frame = noise(2000, 100)
     gappy = frame.mask(np.random.default_rng(1).random(frame.shape) < 0.05)
-    yield Ratio("2,000 × 100: 5% missing / complete", *race(gappy.qdep.matrix, frame.qdep.matrix, rounds=3), most=4)
+    yield Ratio(
+        "2,000 × 100: 5% missing / complete",
+        *race(gappy.qdep.matrix, frame.qdep.matrix, rounds=3),
+        most=4,
+    )
 
 
 def maps() -> Iterator[Ratio]:
     rain, sst = np.random.default_rng(0).normal(size=(2, 365, 100, 100))
-    data = xr.Dataset({"rain": (("time", "lat", "lon"), rain), "sst": (("time", "lat", "lon"), sst)})
+    data = xr.Dataset(
+        {"rain": (("time", "lat", "lon"), rain), "sst": (("time", "lat", "lon"), sst)}
+    )
     # As many pairs as cells, and the same plain null.
     matrix = partial(noise(365, 142).qdep.matrix, min_pvalue=None)
     cells, pairs = race(partial(data.qdep.test, "rain", "sst", dim="time"), matrix)
-    yield Ratio("365 steps: a cell of a 100 × 100 map / a pair of a matrix", cells / 10_000, pairs / 10_011, most=3)
+    yield Ratio(
+        "365 steps: a cell of a 100 × 100 map / a pair of a matrix",
+        cells / 10_000,
+        pairs / 10_011,
+        most=3,
+    )
 
 
 def more_pairs() -> Iterator[Ratio]:
@@ -63,11 +77,18 @@ def stream(genes):
         result.to_zarr(folder)
 with distributed.Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
     stream({genes})
-    print(1024 * max(client.run(lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss).values()))
+    peaks = client.run(lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    print(1024 * max(peaks.values()))
 """
 
 
 def streaming() -> Iterator[Ratio]:
     python(_STREAM.format(genes=800))()  # Compiling takes memory too.
     few, many = (int(python(_STREAM.format(genes=genes))()) for genes in (2400, 7590))
-    yield Ratio("Streamed matrix, a worker's peak: 29 million pairs / 2.9 million", many, few, most=1.1, unit="B")
+    yield Ratio(
+        "Streamed matrix, a worker's peak: 29 million pairs / 2.9 million",
+        many,
+        few,
+        most=1.1,
+        unit="B",
+    )

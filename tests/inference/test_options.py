@@ -54,6 +54,11 @@ def test_levels_given_twice_are_refused():
     assert FRAME.qdep.q("v0", "v1", at={"v0": 0.5}, d=3).shape == (1, 3)
 
 
+def test_min_pvalue_is_refused_where_it_cannot_be_honoured():
+    with pytest.raises(ValueError, match="limit is 2,097,152"):
+        qdep.null_distribution(3_000_000, min_pvalue=1e-9)
+
+
 def test_seeds():
     frame = messy(50, 4)
 

@@ -54,6 +54,30 @@ def test_default_sized_grids(n, d):
     close(result.statistic, oracle.tn([x, y], oracle.dyadic(d), 0.98))
 
 
+@pytest.mark.parametrize("noise", [0, 0.5, 2])
+def test_dependence_too_strong_for_float32(noise):
+    x, e = np.random.default_rng(0).normal(size=(2, 3001))
+    result = qdep.test(x, x + noise * e, t=0.5, n_resamples=0)
+    close(result.statistic, oracle.tn([x, x + noise * e], oracle.dyadic(255), 0.5))
+
+
+@pytest.mark.parametrize("alternative", ALTERNATIVES)
+@pytest.mark.parametrize(
+    ("n", "d", "t"),
+    [(128, 63, 0.95), (100, 31, 0.95), (37, 70, 0.3), (9, 33, 0.999), (600, 8, 0.9)],
+)
+def test_a_batch_gives_what_each_sample_gives(n, d, t, alternative):
+    rng, levels = np.random.default_rng(n), oracle.dyadic(d)
+    perms = np.argsort(
+        np.argsort(rng.normal(size=(300, n)) + rng.normal(size=(300, 1)) ** 3 * np.arange(n) / n)
+    )
+    centred = (oracle.weights(np.arange(n), levels) - levels) / np.sqrt(levels * (1 - levels))
+    grids = (centred.T @ centred[perms]).reshape(300, -1) / n**0.5
+    ranked = np.sort({"two-sided": abs(grids), "greater": grids, "less": -grids}[alternative])
+    fast = qdep.plugins.tests()["tn"].statistic(perms, levels=levels, t=t, alternative=alternative)
+    close(fast, ranked[:, int(np.ceil(t * d * d)) - 1 :].mean(axis=1))
+
+
 def test_a_million_rows():
     n, levels = 1_000_003, oracle.dyadic(7)
     perm = np.random.default_rng(0).permutation(n)
@@ -127,7 +151,10 @@ def test_null_mean_and_variance_of_the_copula_by_enumeration(n):
 
 
 def test_a_processor_without_avx2(tmp_path):
-    code = "import qdep; print(qdep.test(range(128), [27 * x % 128 for x in range(128)], t=0.95).statistic)"
+    code = """
+        import qdep
+        print(qdep.test(range(128), [27 * x % 128 for x in range(128)], t=0.95).statistic)
+    """
     printed = run_python(
         code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=str(tmp_path)
     )

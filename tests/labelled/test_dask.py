@@ -8,7 +8,7 @@ import dask.array
 import numpy as np
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, wait
 
 import qdep
 from support import autoregressive, registered, run_python
@@ -192,6 +192,22 @@ class TestOnWorkerProcesses:
         # Each worker also draws one sample, to learn the shape of the statistic.
         assert sum(count for _, count, _ in logs) == 1225 + len(workers) * (9999 + 1)
         assert {threads for _, _, threads in logs} == {0}
+
+    def test_blocks_are_queued_so_that_a_stream_cannot_pile_up(self, client, genes):
+        def queued(dask_scheduler):
+            blocks = [
+                task
+                for key, task in dask_scheduler.tasks.items()
+                if key[0].startswith("qdep-pairs")
+            ]
+            return [dask_scheduler.is_rootish(task) for task in blocks]
+
+        wide = xr.concat([genes.drop_vars("gene")] * 2, "gene").chunk(gene=16)
+        held = [
+            wait(wide.qdep.matrix(dim="sample", adjust=None, n_resamples=0).persist())
+            for _ in range(4)
+        ]
+        assert client.run_on_scheduler(queued).count(True) >= 28 * len(held)
 
     def test_a_worker_that_is_killed_part_way(self, client, genes, tmp_path):
         def fatal(block, block_id=None):

@@ -48,7 +48,8 @@ def test_workers_change_nothing():
 
 
 def test_a_new_process_gives_the_same_numbers():
-    code = "qdep.datasets.ethanol().round(1).rename(columns={'C': frozenset('abc')}).qdep.matrix().pairs()['pvalue'].tolist()"
+    frame = "qdep.datasets.ethanol().round(1).rename(columns={'C': frozenset('abc')})"
+    code = f"{frame}.qdep.matrix().pairs()['pvalue'].tolist()"
     assert run_python(f"import qdep; print({code})", PYTHONHASHSEED="12") == str(eval(code))
 
 
@@ -139,7 +140,7 @@ def test_a_matrix_too_large_for_memory_is_refused():
 
 
 def test_reprs_are_short_and_keep_labels_as_text():
-    frame = messy(60, 40).rename(columns={"v0": "<b>x</b>", "v1": "$y$"})
+    frame = messy(60, 40).eval("v1 = v0").rename(columns={"v0": "<b>x</b>", "v1": "$y$"})
     result = frame.qdep.matrix()
     assert len(repr(result).splitlines()) < 12
     assert "checkerboard" in repr(result)

@@ -66,7 +66,9 @@ def test_awkward_labels(labels, reloaded):
     matrix = frame.qdep.matrix().to_xarray()
     assert matrix.indexes["x"].is_unique
     xr.testing.assert_identical(reloaded(matrix), matrix)
-    assert qdep.plot.q(reloaded(qdep.storable(frame.qdep.q(*labels)))).get_ylabel() == str(labels.tolist()[1])
+    assert qdep.plot.q(reloaded(qdep.storable(frame.qdep.q(*labels)))).get_ylabel() == str(
+        labels.tolist()[1]
+    )
 
 
 def test_kept_coordinates_that_files_cannot_hold(climate, reloaded):

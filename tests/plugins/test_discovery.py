@@ -11,7 +11,7 @@ GOOD = """
 
     @qdep.hookimpl
     def qdep_tests():
-        yield qdep.RankTest("{name}", lambda perms: -abs(perms - np.arange(perms.shape[1])).sum(axis=1))
+        yield qdep.RankTest("{name}", lambda perms: -abs(perms - np.sort(perms)).sum(axis=1))
 """
 
 

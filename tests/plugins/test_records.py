@@ -201,9 +201,8 @@ def test_compare():
         == frame.qdep.test("v0", "v1", method="spearman", options={"power": 2}).statistic
     )
     with pytest.warns(qdep.PluginWarning, match="cannot honour alternative"):
-        assert frame.qdep.compare("v0", "v1", alternative="less").dropna().index.tolist() == [
-            "tn",
-            "vn",
-        ]
+        table = frame.qdep.compare("v0", "v1", alternative="less")
+    assert table.index.tolist() == list(qdep.plugins.tests())
+    assert table.dropna().index.tolist() == ["tn", "vn"]
     with pytest.raises(ValueError, match="can honour 't'"):
         frame.qdep.compare("v0", "v1", ["spearman", "vn"], t=0.9)

@@ -21,7 +21,8 @@ def test_importing_is_light():
         import sys, numba.core.event
         with numba.core.event.install_recorder("numba:compile") as compiled:
             import qdep
-        print(len(compiled.buffer), sorted({"matplotlib", "seaborn", "dask", "scipy.stats"} & set(sys.modules)))
+        heavy = {"matplotlib", "seaborn", "dask", "scipy.stats"}
+        print(len(compiled.buffer), sorted(heavy & set(sys.modules)))
     """
     assert run_python(code) == "0 []"
 
@@ -55,8 +56,9 @@ def test_calls_from_several_threads():
 def test_a_forked_child_while_a_thread_draws_the_same_null():
     code = """
         import multiprocessing, threading, time, qdep
+        y = [k**3 % 311 for k in range(300)]
         def pvalue(draws):
-            return qdep.test(range(300), [7 * k % 300 for k in range(300)], n_resamples=draws).pvalue
+            return qdep.test(range(300), y, n_resamples=draws).pvalue
         pvalue(9)
         thread = threading.Thread(target=pvalue, args=(99_999,))
         thread.start()

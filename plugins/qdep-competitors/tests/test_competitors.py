@@ -86,9 +86,14 @@ def test_dcov_agrees_with_dcor():
     )
     # In a process of its own, where dcor need not spend most of a minute compiling on import.
     printed = subprocess.check_output(
-        [sys.executable, "-c", code], input=json.dumps(samples), text=True, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}
+        [sys.executable, "-c", code],
+        input=json.dumps(samples),
+        text=True,
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
     )
-    assert [statistic("dcov", y) for y in samples] == pytest.approx(list(map(float, printed.split())))
+    assert [statistic("dcov", y) for y in samples] == pytest.approx(
+        list(map(float, printed.split()))
+    )
 
 
 @pytest.mark.parametrize("n", [9, 60])

@@ -175,7 +175,8 @@ class DatasetAccessor:
         >>> noise = np.random.default_rng(0).normal(size=(3, 100))
         >>> field = xr.DataArray(noise, dims=("site", "time"))
         >>> data = xr.Dataset({"rain": field, "sst": field[0] ** 2})
-        >>> (data.qdep.test("rain", "sst", dim="time", adjust="holm")["pvalue_adjusted"] < 0.01).values
+        >>> result = data.qdep.test("rain", "sst", dim="time", adjust="holm")
+        >>> (result["pvalue_adjusted"] < 0.01).values
         array([ True, False, False])
         """
         settings = settings_from(testing.map_arguments(locals()))
@@ -258,7 +259,7 @@ class DatasetAccessor:
         workers: int | None = None,
         progress: bool | None = None,
     ) -> xr.Dataset:
-        """Test every pair of variables, in each cell. Each cell's pairs are corrected by themselves.
+        """Test every pair of variables, in each cell, and correct within that cell.
 
         Returns
         -------

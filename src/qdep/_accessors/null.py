@@ -34,9 +34,10 @@ class NullDistribution:
     def __init__(self, n: int, m: int, settings: Settings) -> None:
         if settings.on_values:
             raise ValueError(
-                f"The method {settings.test} uses the values, so its null depends on the data. Use qdep.test."
+                f"The method {settings.test} uses the values, so its null depends on the "
+                "data. Use qdep.test."
             )
-        self._settings, self._m = settings.for_tests(1), m
+        self._settings, self._m = settings.for_tests(1, n, m), m
         self.n, self.method = n, settings.record.name
         runner = self._runner()
         self.draws = pvalues.draw_null(

@@ -192,7 +192,8 @@ def run_diagrams(groups: Groups, cells: Cells, settings: Settings, runner: Runne
     def observe(at: Ints, surface: Surface, perms: Ints) -> None:
         observed[at] = barriers.ranges(surface, perms)
 
-    def set_limits(surface: Surface, at: Ints, runner: Runner) -> None:
+    def set_limits(job: tuple[Surface, Ints], runner: Runner) -> None:
+        surface, at = job
         if settings.resample == "shift":
             ranks = groups.columns.ranks_by_row(groups.members[at[0]], groups.sequence)
             limits[at] = barriers.by_shifting(surface, ranks, runner)
@@ -203,10 +204,10 @@ def run_diagrams(groups: Groups, cells: Cells, settings: Settings, runner: Runne
     if settings.resample == "shift":
         jobs = [(surface, at) for surface, indices in jobs for at in indices[:, None]]
     if len(jobs) == 1:
-        set_limits(*jobs[0], runner)
+        set_limits(jobs[0], runner)
     else:
         runner.map(
-            lambda part: set_limits(*jobs[part.start], runner.inner()), len(jobs), 1, "barriers"
+            lambda part: set_limits(jobs[part.start], runner.inner()), len(jobs), 1, "barriers"
         )
     shape = (len(groups.members), 2, cells.count, cells.count)
     observed, limits = observed.reshape(shape), limits.reshape(shape)

@@ -30,6 +30,9 @@ class Groups(NamedTuple):
     def testable(self) -> Bools:
         return self.enough & (self.constant < 0)
 
+    def distinct_sizes(self) -> list[int]:
+        return np.flatnonzero(np.bincount(self.sizes)).tolist()
+
     def only(self, index: int) -> "Groups":
         at = slice(index, index + 1)
         return Groups(

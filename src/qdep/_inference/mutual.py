@@ -12,7 +12,7 @@ from qdep._inference.groups import Groups, form_groups
 from qdep._inference.pvalues import PValues, Source
 from qdep._inference.ranks import Ranked, rank_columns
 from qdep._inference.runner import Runner
-from qdep._inference.settings import Settings
+from qdep._inference.settings import Settings, can_split
 from qdep._inference.statistics import Statistic, rank_statistic
 from qdep._inference.surface import samples_per_batch, shuffles
 from qdep._inference.testing import run_tests, untested
@@ -55,7 +55,7 @@ def simulates(settings: Settings, m: int) -> bool:
 def run_mutual(combine: Combine, groups: Groups, settings: Settings, runner: Runner) -> Fields:
     """One test per group, on the rows that all its columns have."""
     fields = untested(groups.sizes)
-    for index in np.flatnonzero(groups.testable):
+    for index in np.flatnonzero(groups.testable).tolist():
         columns = _on_usable_rows(groups, index, settings, runner)
         for name, value in _test_all(columns, combine, settings, runner).items():
             fields[name][index] = value
@@ -127,7 +127,7 @@ def _by_bonferroni(
     statistic: Statistic, m: int, value: float, settings: Settings, runner: Runner
 ) -> PValues:
     pairs, floor = math.comb(m, 2), pvalues.floor_of(settings, statistic.n)
-    deeper = settings.replace(min_pvalue=floor / pairs)
+    deeper = settings.replace(min_pvalue=floor / pairs if can_split(statistic.n, 2) else None)
     pair = pvalues.by_permutation(statistic, np.array([value]), deeper, runner)
     at_floor = pair.value[0] <= floor / pairs
     pvalue = floor if at_floor else min(pairs * pair.value[0], 1.0)

@@ -35,6 +35,8 @@ class _Axis(NamedTuple):
 def _axis(n: int, levels: Floats, blocks: Ints | None) -> _Axis:
     """`blocks` lists the ranks at which tie blocks start, and n; None if there are no ties."""
     cuts = n * levels
+    low: Ints
+    high: Ints
     if blocks is None:
         low, high = np.floor(cuts).astype(np.int64), np.ceil(cuts).astype(np.int64)
     else:
@@ -59,7 +61,9 @@ def walk_plan(n: int, d: int) -> Walk:
     offset = np.empty((strips, n), np.int32)
     for index, own in enumerate(np.arange(numerators.size).reshape(strips, strip)):
         changes = np.unique([0, *cuts[own] // steps, *-(-cuts[own] // steps)])
-        offset[index] = strip * (sum(map(len, rows)) + np.searchsorted(changes, np.arange(n), "right") - 1)
+        offset[index] = strip * (
+            sum(map(len, rows)) + np.searchsorted(changes, np.arange(n), "right") - 1
+        )
         rows.append(np.clip(cuts[own] - steps * changes[:, None], 0, steps) - numerators[own])
     scale = 1 / np.sqrt(numerators * (steps - numerators))
     in_strip, level, block = np.indices((strips, d, strip // LANES), np.uint32).reshape(3, -1)
@@ -83,7 +87,7 @@ def walk_plan(n: int, d: int) -> Walk:
 
 def aligned(size: int, dtype: type) -> NDArray[Any]:
     """An empty array that starts on a cache line, so that no vector lies across two."""
-    room = np.empty(size + 32, dtype)
+    room: NDArray[Any] = np.empty(size + 32, dtype)
     start = -room.ctypes.data % 64 // room.itemsize
     return room[start : start + size]
 

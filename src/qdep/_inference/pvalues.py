@@ -20,7 +20,6 @@ from qdep._types import Floats, Ints
 _ENOUGH_HITS = 100
 """With this many draws at or above it, a p-value is known to a tenth of itself."""
 
-_MAX_SPLIT_RANKS = 2**21
 _LOOK_UPS = 2**15
 _EARLY_STOP_BATCH = 256
 
@@ -72,7 +71,7 @@ class Null(NamedTuple):
 
 
 def allowed_beyond(level: float, draws: int) -> int:
-    """The rank from the top of the draw that a fresh one exceeds with a chance of at most `level`."""
+    """The rank from the top of the draw that a fresh one exceeds with chance ≤ `level`."""
     return int(level * (draws + 1) + 1e-9)
 
 
@@ -100,18 +99,13 @@ def draw_null(statistic: Statistic, settings: Settings, runner: Runner) -> Null:
     return CACHE.get(("null", statistic.key, settings.seed, settings.n_resamples), build)
 
 
-def can_split(n: int, m: int) -> bool:
-    """Whether a population of samples fits in memory."""
-    return n * (m - 1) <= _MAX_SPLIT_RANKS
-
-
 def floor_of(settings: Settings, n: int, m: int = 2) -> float:
     """The smallest p-value that these settings can give."""
     if not settings.n_resamples:
         return np.nan
     if settings.resample == "shift":
         return 1 / (1 + shift_count(settings, n, m))
-    if settings.resolution and can_split(n, m):
+    if settings.resolution:
         return settings.resolution
     return 1 / (1 + settings.n_resamples)
 
@@ -121,8 +115,10 @@ def _refined(
 ) -> PValues:
     """The null's p-values, with those that rest on few draws taken from the tail."""
     parts = runner.map(lambda part: null.pvalues(values[part]), values.size, _LOOK_UPS, "p-values")
-    result = PValues(*map(np.concatenate, zip(*parts, strict=True))) if parts else null.pvalues(values)
-    if not settings.resolution or not can_split(statistic.n, statistic.m):
+    result = (
+        PValues(*map(np.concatenate, zip(*parts, strict=True))) if parts else null.pvalues(values)
+    )
+    if not settings.resolution:
         return result
     handover = (1 + min(_ENOUGH_HITS, null.draws.size // 10 + 1)) / (1 + null.draws.size)
     if (far := result.value < handover).any():

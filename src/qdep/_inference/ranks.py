@@ -38,7 +38,13 @@ class Ranked(NamedTuple):
 
         def work(part: slice) -> None:
             kernels.survey(
-                self.codes, self.order, self.counts, members[part], sizes[part], constant[part], np.empty(self.rows, bool)
+                self.codes,
+                self.order,
+                self.counts,
+                members[part],
+                sizes[part],
+                constant[part],
+                np.empty(self.rows, bool),
             )
 
         runner.map(work, len(members), max(_ROWS_PER_SURVEY // max(self.rows, 1), 1), "counting")
@@ -113,7 +119,9 @@ def rank_columns(
             # NaN would send argsort down its slow path. The kernel skips those rows anyway.
             sorter = np.argsort(np.where(missing, np.inf, values) if missing.any() else values)
             outputs = codes[at], ranks[at], order[at], counts[at], tie_shares[at]
-            kernels.rank_sorted(values, sorter, keys[at], *outputs, np.empty(rows), np.empty(rows, np.int32))
+            kernels.rank_sorted(
+                values, sorter, keys[at], *outputs, np.empty(rows), np.empty(rows, np.int32)
+            )
 
     runner.map(work, len(pieces), 1 if columns > batch else max(len(pieces), 1), "ranking")
     values = np.concatenate(blocks) if keep_values else np.empty((columns, 0))
@@ -121,7 +129,7 @@ def rank_columns(
 
 
 def joined(first: Ranked, second: Ranked) -> Ranked:
-    return Ranked(*(np.concatenate(parts) for parts in zip(first, second, strict=True)))
+    return Ranked._make(np.concatenate(parts) for parts in zip(first, second, strict=True))
 
 
 def by_size(sizes: Ints, chosen: Bools) -> Iterator[tuple[int, Ints]]:

@@ -49,7 +49,7 @@ class _Stage:
 
 
 class Runner:
-    """The threads and the progress bar of one call. Threads live for one `map`, so forks are safe."""
+    """The threads and the progress bar of one call. No pool is kept, so forks are safe."""
 
     def __init__(self, workers: int | None, progress: bool | None) -> None:
         self.workers = workers or available_cpus()

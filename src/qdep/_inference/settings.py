@@ -29,6 +29,12 @@ from qdep._types import (
 MIN_ROWS = 4
 _SMALLEST_PVALUE = 1e-30
 _AUTO_FROM_PAIRS = 500
+_MAX_SPLIT_RANKS = 2**21
+
+
+def can_split(n: int, m: int) -> bool:
+    """Whether the population of multilevel splitting fits in memory."""
+    return n * (m - 1) <= _MAX_SPLIT_RANKS
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -92,11 +98,19 @@ class Settings:
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 
-    def for_tests(self, count: int) -> Self:
-        """Settle ``min_pvalue="auto"`` for a call that makes this many tests."""
+    def for_tests(self, count: int, n: int, m: int = 2) -> Self:
+        """Settle ``min_pvalue="auto"`` for a call that makes this many tests of n rows."""
+        fits = can_split(n, m)
+        if self.resolution and not fits:
+            raise ValueError(
+                f"min_pvalue keeps hundreds of permutations in memory, which {n:,} rows do not "
+                f"allow: the limit is {_MAX_SPLIT_RANKS // (m - 1):,}. Leave min_pvalue out."
+            )
         if self.min_pvalue != "auto":
             return self
-        splits = count > _AUTO_FROM_PAIRS and self.n_resamples and self.resample == "permute"
+        splits = (
+            fits and count > _AUTO_FROM_PAIRS and self.n_resamples and self.resample == "permute"
+        )
         return self.replace(min_pvalue=0.01 / count if splits else None)
 
     def check_columns(self, m: int) -> None:

@@ -135,7 +135,7 @@ class RankStatistic(Statistic):
 
 
 class ValueStatistic(Statistic):
-    """A plugin's statistic of one pair's values. A sample is an order of the rows of one of them."""
+    """A plugin's statistic of one pair's values. A sample reorders the rows of one of them."""
 
     def __init__(self, settings: Settings, x: Floats, y: Floats, moves_x: bool) -> None:
         self.n, self.m, self.key = x.size, 2, None

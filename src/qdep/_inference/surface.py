@@ -117,7 +117,9 @@ class Surface:
         if self.m > 2 or self.n < _DRAW_CELLS_FROM * max(self.points, 128):
             return self.reduce(shuffles(seed, draws, self.n, self.m), how)
         out = self._output(draws.size, how)
-        draw_grids(seed, draws, self._table, _log_factorials(), how, *_room(self._table.centre.size), out)
+        draw_grids(
+            seed, draws, self._table, _log_factorials(), how, *_room(self._table.centre.size), out
+        )
         return out
 
     def values(self, perms: Ints) -> Floats:

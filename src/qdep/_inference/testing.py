@@ -39,7 +39,7 @@ def run_tests(groups: Groups, settings: Settings, runner: Runner) -> Fields:
     settings.check_columns(groups.members.shape[1])
     testable = groups.testable
     settings.check_rows(int(groups.sizes.max(initial=0, where=testable)))
-    settings = sharing.settled(settings, np.flatnonzero(np.bincount(groups.sizes)))
+    settings = sharing.settled(settings, groups.distinct_sizes())
     if settings.builtin:
         groups = groups._replace(members=groups.columns.in_key_order(groups.members))
     tests = _Tests(groups, settings)
@@ -95,6 +95,7 @@ class _Tests:
         backwards = bool(columns.keys[group[0]] > columns.keys[group[1]])
         sequence = groups.sequence if settings.resample == "shift" else None
         statistic: Statistic
+        ranks: Ints
         if settings.on_values:
             x, y = self._values(group, sequence)
             statistic = ValueStatistic(settings, x, y, moves_x=backwards)

@@ -108,7 +108,14 @@ def _draw_counts(
 
 @kernel
 def draw_grids(
-    seed: int, draws: Ints, table: Table, log_factorials: Floats, how: Reduction, grid: Floats, scratch: Scratch, out: Floats
+    seed: int,
+    draws: Ints,
+    table: Table,
+    log_factorials: Floats,
+    how: Reduction,
+    grid: Floats,
+    scratch: Scratch,
+    out: Floats,
 ) -> None:
     left = scratch.places[: table.size.shape[1]]
     for sample in range(draws.size):

@@ -1,5 +1,8 @@
 """The one place that sets numba's options."""
 
+import functools
+import pathlib
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -11,8 +14,16 @@ import numba
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
+@functools.cache
+def _sources_digest() -> str:
+    paths = sorted(pathlib.Path(__file__).parent.glob("*.py"))
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile an entry point on first use, caching it on disk where that is possible."""
+    # numba watches only the entry point's own file, and would keep a callee's outdated code.
+    function.__qualname__ += f"_{_sources_digest()}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # No writable cache folder.

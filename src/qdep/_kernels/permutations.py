@@ -1,4 +1,4 @@
-"""Batches of samples, shaped (sample, m − 1, n): the other variables' ranks in the first's order."""
+"""Batches of samples, shaped (sample, m − 1, n): the others' ranks in the first one's order."""
 
 import numpy as np
 

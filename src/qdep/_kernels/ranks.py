@@ -13,7 +13,9 @@ from qdep._types import Bools, Floats, Ints
 
 
 @helper
-def _break_ties(key: int, codes: Ints, starts: Ints, visits: Ints, ranks: Ints, order: Ints) -> None:
+def _break_ties(
+    key: int, codes: Ints, starts: Ints, visits: Ints, ranks: Ints, order: Ints
+) -> None:
     """Hand out each code's ranks to its rows, which are visited in a random order."""
     state = stream(key, codes.size)
     for row in range(codes.size):
@@ -63,7 +65,9 @@ def rank_sorted(
         counts[column] = count
         tie_shares[column] = tied_pairs / max(0.5 * count * (count - 1), 1.0)
         if tied_pairs:
-            _break_ties(keys[column], codes[column], starts, sorter[column], ranks[column], order[column])
+            _break_ties(
+                keys[column], codes[column], starts, sorter[column], ranks[column], order[column]
+            )
 
 
 @helper
@@ -85,7 +89,13 @@ def _mark_shared_rows(ranks: Ints, members: Ints, group: int, shared: Bools) -> 
 
 @kernel
 def survey(
-    codes: Ints, order: Ints, counts: Ints, members: Ints, sizes: Ints, constant: Ints, shared: Bools
+    codes: Ints,
+    order: Ints,
+    counts: Ints,
+    members: Ints,
+    sizes: Ints,
+    constant: Ints,
+    shared: Bools,
 ) -> None:
     """Each group's number of usable rows, and a column that is constant on them, or −1."""
     rows = codes.shape[1]
@@ -109,7 +119,16 @@ def survey(
 
 
 @kernel
-def compose(ranks: Ints, order: Ints, counts: Ints, members: Ints, out: Ints, shared: Bools, reranked: Ints, kept: Ints) -> None:
+def compose(
+    ranks: Ints,
+    order: Ints,
+    counts: Ints,
+    members: Ints,
+    out: Ints,
+    shared: Bools,
+    reranked: Ints,
+    kept: Ints,
+) -> None:
     """The samples of groups that have equally many usable rows."""
     rows, n = ranks.shape[1], out.shape[2]
     for group in range(members.shape[0]):

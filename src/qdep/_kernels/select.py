@@ -68,12 +68,16 @@ def _count_above(keys: Ints, padding: int, side: int, bound: int) -> int:
 def _depth(count: int, points: int) -> np.float32:
     """About proportional to the bound that this many normal values exceed."""
     # The bits of a float are, but for scale, nearly its logarithm.
-    log_share = np.float32(simd.bits_of(np.float32(points + 2)) - simd.bits_of(np.float32(count + 1)))
+    log_share = np.float32(
+        simd.bits_of(np.float32(points + 2)) - simd.bits_of(np.float32(count + 1))
+    )
     return np.sqrt(log_share * np.sqrt(log_share))
 
 
 @helper
-def _bracket(keys: Ints, points: int, k: int, side: int, guess: float, least: int, most: int) -> tuple[int, int]:
+def _bracket(
+    keys: Ints, points: int, k: int, side: int, guess: float, least: int, most: int
+) -> tuple[int, int]:
     """Keys between which the k-th largest lies, by a secant search from a guess."""
     high = max(most, -least) if side == 0 else most if side > 0 else -least
     low = -1 if side == 0 else least - 1 if side > 0 else -most - 1
@@ -128,7 +132,14 @@ def _list_blocks(keys: Ints, bounds: tuple[int, int], flags: Ints, blocks: Ints)
 
 @helper
 def shortlist(
-    scratch: Scratch, points: int, k: int, side: int, guess: float, least: int, most: int, ranged: bool
+    scratch: Scratch,
+    points: int,
+    k: int,
+    side: int,
+    guess: float,
+    least: int,
+    most: int,
+    ranged: bool,
 ) -> tuple[int, int, int]:
     """List the blocks that reach τ, and the places of the values that may be τ.
 
@@ -141,7 +152,9 @@ def shortlist(
     ends = (least + _SLACK, most - _SLACK) if ranged else (-_LIMIT, _LIMIT)
     count = _list_blocks(keys, (max(near[0], ends[0]), min(near[1], ends[1])), flags, blocks)
     (near_lower, near_upper), (end_lower, end_upper) = _vectors(near), _vectors(ends)
-    sure_lower, sure_upper = _vectors(_bounds(max(high, 0) + _SLACK, side))  # Padding is never sure.
+    sure_lower, sure_upper = _vectors(
+        _bounds(max(high, 0) + _SLACK, side)
+    )  # Padding is never sure.
     # Blocks with values to list wait at the far end of `places`, which spares a branch on each.
     waiting = places.size - 1
     for index in range(count):
@@ -209,23 +222,39 @@ def ranked(values: Any, side: Any) -> Any:
 
 
 @helper
-def top_mean(grid: Floats, points: int, k: int, side: int, guess: float, scratch: Scratch) -> tuple[float, float, float]:
+def top_mean(
+    grid: Floats, points: int, k: int, side: int, guess: float, scratch: Scratch
+) -> tuple[float, float, float]:
     """The mean of a stored grid's k largest values, its minimum and its maximum."""
     keys, _, blocks, places, few = scratch
     lows, highs = simd.full(np.inf), simd.full(-np.inf)
     for at in range(0, grid.size, LANES):
-        lows, highs = simd.smaller(lows, simd.load(grid, at)), simd.larger(highs, simd.load(grid, at))
+        lows, highs = (
+            simd.smaller(lows, simd.load(grid, at)),
+            simd.larger(highs, simd.load(grid, at)),
+        )
     least, most = simd.smallest(lows), simd.largest(highs)
     scale = KEY_RANGE / max(most, -least, 1e-100)
     for at in range(0, grid.size, LANES):
         simd.store(keys, at, simd.rounded_product(simd.load(grid, at), simd.full(scale)))
     for at in range(grid.size - PADDING, grid.size):
         keys[at] *= at - at % LANES + simd.INTERLEAVED[at % LANES] < points
-    count, found, rank = shortlist(scratch, points, k, side, guess * scale, int(least * scale) - 2, int(most * scale) + 2, np.bool_(False))
+    count, found, rank = shortlist(
+        scratch,
+        points,
+        k,
+        side,
+        guess * scale,
+        int(least * scale) - 2,
+        int(most * scale) + 2,
+        np.bool_(False),
+    )
     for i in range(found):
         few[i] = grid[places[i]]
     threshold, excess = settle(few, found, rank, side)[0], simd.full(0.0)
     for index in range(count):
-        over = simd.add(ranked(simd.load(grid, LANES * blocks[index]), float(side)), simd.full(-threshold))
+        over = simd.add(
+            ranked(simd.load(grid, LANES * blocks[index]), float(side)), simd.full(-threshold)
+        )
         excess = simd.add(excess, simd.larger(simd.full(0.0), over))
     return threshold + simd.total(excess) / k, least, most

@@ -17,7 +17,11 @@ LANES = 16
 
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
-_ELEMENTS = {types.float64: ir.DoubleType(), types.float32: ir.FloatType(), types.int16: ir.IntType(16)}
+_ELEMENTS = {
+    types.float64: ir.DoubleType(),
+    types.float32: ir.FloatType(),
+    types.int16: ir.IntType(16),
+}
 _ROUNDER = 1.5 * 2**23
 
 
@@ -47,7 +51,9 @@ def _is_integer(vector: Any) -> bool:
 
 
 def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes))
+    return builder.shuffle_vector(
+        vector, vector, ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes)
+    )
 
 
 def _spread(builder: Any, scalar: Any) -> Any:
@@ -67,7 +73,9 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any) -
 @intrinsic
 def load(typing: Any, array: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, *args), align=array.dtype.bitwidth // 8)
+        return builder.load(
+            _address(context, builder, array, *args), align=array.dtype.bitwidth // 8
+        )
 
     return Vector(array.dtype)(array, types.int64), emit
 
@@ -125,7 +133,11 @@ def _across_lanes(combine: Callable[..., Any], widen_first: bool = False) -> Any
 
 
 add, times, larger, smaller = map(_between_vectors, (_add, _times, _larger, _smaller))
-total, largest, smallest = _across_lanes(_add, True), _across_lanes(_larger), _across_lanes(_smaller)
+total, largest, smallest = (
+    _across_lanes(_add, True),
+    _across_lanes(_larger),
+    _across_lanes(_smaller),
+)
 
 
 def _times_add(builder: Any, left: Any, right: Any, base: Any) -> Any:
@@ -169,12 +181,17 @@ def rounded_product(typing: Any, left: Any, right: Any) -> Any:
     def emit(builder: Any, first: Any, second: Any) -> Any:
         rounder = _spread(builder, ir.FloatType()(_ROUNDER))
         if left.element == types.float64:
-            shifted = builder.fadd(builder.fptrunc(builder.fmul(first, second), rounder.type), rounder)
+            shifted = builder.fadd(
+                builder.fptrunc(builder.fmul(first, second), rounder.type), rounder
+            )
         else:
             shifted = _times_add(builder, first, second, rounder)
         words = builder.bitcast(shifted, ir.VectorType(_INT32, LANES))
         low, high = (_pick(builder, words, list(INTERLEAVED[odd::2])) for odd in (0, 1))
-        even, odd = builder.and_(low, low.type([0xFFFF] * 8)), builder.shl(high, high.type([16] * 8))
+        even, odd = (
+            builder.and_(low, low.type([0xFFFF] * 8)),
+            builder.shl(high, high.type([16] * 8)),
+        )
         return builder.bitcast(builder.or_(even, odd), _of(types.int16))
 
     return _lowered(Vector(types.int16)(left, left), emit)
@@ -197,13 +214,17 @@ def _as_bits(builder: Any, flags: Any) -> Any:
 @intrinsic
 def lanes_above(typing: Any, left: Any, right: Any) -> Any:
     """An integer with a bit set for each lane in which the left exceeds the right."""
-    return _lowered(types.int64(left, left), lambda builder, *pair: _as_bits(builder, _greater(builder, *pair)))
+    return _lowered(
+        types.int64(left, left), lambda builder, *pair: _as_bits(builder, _greater(builder, *pair))
+    )
 
 
 @intrinsic
 def lanes_outside(typing: Any, vector: Any, lower: Any, upper: Any) -> Any:
     def emit(builder: Any, values: Any, low: Any, high: Any) -> Any:
-        return _as_bits(builder, builder.or_(_greater(builder, low, values), _greater(builder, values, high)))
+        return _as_bits(
+            builder, builder.or_(_greater(builder, low, values), _greater(builder, values, high))
+        )
 
     return _lowered(types.int64(vector, vector, vector), emit)
 
@@ -215,9 +236,13 @@ def bit_count(typing: Any, bits: Any) -> Any:
 
 @intrinsic
 def lowest_bit(typing: Any, bits: Any) -> Any:
-    return _lowered(types.int64(types.int64), lambda builder, word: builder.cttz(word, ir.IntType(1)(0)))
+    return _lowered(
+        types.int64(types.int64), lambda builder, word: builder.cttz(word, ir.IntType(1)(0))
+    )
 
 
 @intrinsic
 def bits_of(typing: Any, value: Any) -> Any:
-    return _lowered(types.int32(types.float32), lambda builder, single: builder.bitcast(single, _INT32))
+    return _lowered(
+        types.int32(types.float32), lambda builder, single: builder.bitcast(single, _INT32)
+    )

@@ -141,7 +141,9 @@ def integrate(grid: Floats, table: Table) -> None:
 
 
 @kernel
-def count_grids(perms: Ints, table: Table, how: Reduction, grid: Floats, scratch: Scratch, out: Floats) -> None:
+def count_grids(
+    perms: Ints, table: Table, how: Reduction, grid: Floats, scratch: Scratch, out: Floats
+) -> None:
     for sample in range(perms.shape[0]):
         grid[:] = 0.0
         if table.shape.size == 2:

@@ -73,7 +73,9 @@ def _fill(perm: Ints, walk: Walk, unsigned: bool, grid: Singles, keys: Ints) -> 
                 if block == 2 and not wide:
                     break
                 if part:
-                    value = simd.times_add(simd.load(rows, row + LANES * block), simd.full(part), value)
+                    value = simd.times_add(
+                        simd.load(rows, row + LANES * block), simd.full(part), value
+                    )
                 scaled = simd.times(value, simd.load(y_key_scale, column + LANES * block))
                 key = simd.rounded_product(scaled, scale)
                 simd.store(grid, at, value)
@@ -85,13 +87,22 @@ def _fill(perm: Ints, walk: Walk, unsigned: bool, grid: Singles, keys: Ints) -> 
 def _range_of(keys: Ints) -> tuple[int, int]:
     lows = highs = simd.load(keys, 0)
     for at in range(LANES, keys.size, LANES):
-        lows, highs = simd.smaller(lows, simd.load(keys, at)), simd.larger(highs, simd.load(keys, at))
+        lows, highs = (
+            simd.smaller(lows, simd.load(keys, at)),
+            simd.larger(highs, simd.load(keys, at)),
+        )
     return simd.smallest(lows), simd.largest(highs)
 
 
 @kernel
 def walk_top_means(
-    perms: Ints, walk: Walk, how: Reduction, ranged: bool, grid: Singles, scratch: select.Scratch, out: Floats
+    perms: Ints,
+    walk: Walk,
+    how: Reduction,
+    ranged: bool,
+    grid: Singles,
+    scratch: select.Scratch,
+    out: Floats,
 ) -> None:
     """The reduction TOP_MEAN, with a true range only if `ranged`; NaN where it cannot be exact."""
     x_scale, y_scale, levels, columns, padding, exact_up_to = walk[5:]
@@ -106,7 +117,7 @@ def walk_top_means(
             if max(most, -least) > exact_up_to < KEY_RANGE:
                 out[sample, 0] = np.nan
                 continue
-        least = 0 if unsigned else least
+        least = np.int64(0) if unsigned else least
         for place in padding:
             keys[place] = 0
         count, found, rank = select.shortlist(
@@ -114,13 +125,17 @@ def walk_top_means(
         )
         for i in range(found):
             block, lane = divmod(np.uint64(places[i]), np.uint64(LANES))
-            few[i] = grid[np.uint64(places[i])] * y_scale[columns[block] + lane] * x_scale[levels[block]]
+            few[i] = (
+                grid[np.uint64(places[i])] * y_scale[columns[block] + lane] * x_scale[levels[block]]
+            )
         threshold, out[sample, 1], out[sample, 2] = select.settle(few, found, rank, side)
-        total = simd.full(0.0)
+        excess = simd.full(0.0)
         for index in range(count):
             block = np.uint64(blocks[index])
-            values = simd.widened(select.ranked(simd.load(grid, LANES * blocks[index]), np.float32(side)))
+            values = simd.widened(
+                select.ranked(simd.load(grid, LANES * blocks[index]), np.float32(side))
+            )
             values = simd.times(values, simd.load(y_scale, columns[block]))
-            raised = simd.larger(simd.full(threshold / x_scale[levels[block]]), values)
-            total = simd.times_add(raised, simd.full(x_scale[levels[block]]), total)
-        out[sample, 0] = threshold + (simd.total(total) - LANES * count * threshold) / k
+            over = simd.times_add(values, simd.full(x_scale[levels[block]]), simd.full(-threshold))
+            excess = simd.add(excess, simd.larger(simd.full(0.0), over))
+        out[sample, 0] = threshold + simd.total(excess) / k

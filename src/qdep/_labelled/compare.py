@@ -52,7 +52,7 @@ def compare(
     )
     coords: Any = {"method": xr.Variable("method", np.array(list(by_method), object))}
     result = storage.build_dataset(fields, sample.layout, coords, attrs)
-    return result.reindex(method=np.array(listed, object))
+    return result.reindex({"method": np.array(listed, object)})
 
 
 def as_table(result: xr.Dataset) -> pd.DataFrame:

@@ -46,7 +46,7 @@ class Reporter:
 
     def _warn(self, message: str, category: type[QdepWarning]) -> None:
         # A call may span many chunks or methods, and only the first speaks.
-        CACHE.get(("warned", self._call, category), lambda: warn(message, category))
+        CACHE.get(("warned", self._call, category.__name__), lambda: warn(message, category))
 
     def report(self, groups: Groups, label_of: LabelOf, settings: Settings) -> None:
         columns = groups.columns

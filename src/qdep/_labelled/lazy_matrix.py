@@ -5,7 +5,7 @@ import functools
 import itertools
 import operator
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array
 import numpy as np
@@ -25,105 +25,130 @@ _LARGEST_BLOCK = 512
 _SMALLEST_BLOCK = 16
 
 
+class _Block(NamedTuple):
+    variables: Variables
+    ids: Ints
+
+
 @dataclasses.dataclass(frozen=True)
 class _Job:
+    """Tasks get all the ranked blocks of their cells, and the places `at` of their two."""
+
     sequence: Ints | None
     settings: Settings
     reporter: Reporter
 
-    def rank(self, labels: Sequence[Hashable], ids: Ints, values: Floats) -> tuple[Variables, Ints]:
-        return Variables.ranked(values, labels, self.settings, runner_for(self.settings, True)), ids
+    def rank(self, labels: Sequence[Hashable], ids: Ints, values: Floats) -> _Block:
+        runner = runner_for(self.settings, lazy=True)
+        return _Block(Variables.ranked(values, labels, self.settings, runner), ids)
 
-    def _rectangle(
-        self, rows: tuple[Variables, Ints], columns: tuple[Variables, Ints]
-    ) -> Rectangle:
-        (variables, row_ids), (others, column_ids) = rows, columns
-        place = {variable: at for at, variable in enumerate(row_ids.tolist())}
-        across = np.array(
-            [place.get(own, row_ids.size + at) for at, own in enumerate(column_ids.tolist())]
-        )
-        if across.max() >= row_ids.size:
+    def _rectangle(self, at: tuple[int, int], blocks: Sequence[_Block]) -> Rectangle:
+        (variables, row_ids), (others, column_ids) = blocks[at[0]], blocks[at[1]]
+        place = {variable: index for index, variable in enumerate(row_ids.tolist())}
+        beyond = enumerate(column_ids.tolist(), row_ids.size)
+        rows, columns = np.arange(row_ids.size), np.array([place.get(own, k) for k, own in beyond])
+        if columns.max() >= rows.size:
             variables = variables.followed_by(others)
-        runner = runner_for(self.settings, True)
-        return Rectangle.of(
-            variables, np.arange(row_ids.size), across, self.sequence, self.settings, runner
-        )
+        runner = runner_for(self.settings, lazy=True)
+        return Rectangle.of(variables, rows, columns, self.sequence, self.settings, runner)
 
-    def sizes(self, rows: tuple[Variables, Ints], columns: tuple[Variables, Ints]) -> set[int]:
-        return set(
-            np.flatnonzero(np.bincount(self._rectangle(rows, columns).groups.sizes)).tolist()
-        )
+    def sizes(self, at: tuple[int, int], blocks: Sequence[_Block]) -> set[int]:
+        return set(self._rectangle(at, blocks).groups.distinct_sizes())
 
-    def test(
-        self, rows: tuple[Variables, Ints], columns: tuple[Variables, Ints], sizes: set[int]
-    ) -> Fields:
+    def test(self, at: tuple[int, int], blocks: Sequence[_Block], sizes: set[int]) -> Fields:
         settings = sharing.settled(self.settings, sizes)
-        return self._rectangle(rows, columns).run(
-            None, settings, self.reporter, runner_for(settings, True)
-        )
+        runner = runner_for(settings, lazy=True)
+        return self._rectangle(at, blocks).run(None, settings, self.reporter, runner)
+
+
+def _lone_key(what: str) -> tuple[str, int]:
+    """A tuple, since a cluster would count plain strings with those of earlier calls."""
+    return task_name(what), 0
+
+
+def _together(*blocks: _Block) -> tuple[_Block, ...]:
+    return blocks
 
 
 def _mirrored(name: str, fields: Fields) -> Any:
     return np.ascontiguousarray(np.swapaxes(fields[name], -1, -2))
 
 
-def _side(stack: Stack, ids: Ints, job: _Job) -> tuple[Any, str, dict[Any, Any]]:
-    """The variables along one side in even blocks, as zarr needs, and the tasks that rank them."""
+def _side(stack: Stack, ids: Ints) -> Any:
+    """The variables along one side, in even blocks, as zarr needs."""
     values = stack.values
     block = min(max(values.chunksize[-2], _SMALLEST_BLOCK), _LARGEST_BLOCK)
     if not np.array_equal(ids, np.arange(values.shape[-2])):
         values = values[..., ids, :]
-    values, name = values.rechunk({values.ndim - 2: block}), task_name("rank")
-    tasks = {}
-    for index in np.ndindex(values.numblocks[:-1]):
-        own = ids[index[-1] * block : (index[-1] + 1) * block]
-        rank = functools.partial(job.rank, list(stack.labels.take(own)), own)
-        tasks[name, *index] = (rank, (values.name, *index, 0))
-    return values, name, tasks
+    return values.rechunk({values.ndim - 2: block})
+
+
+class _Graph:
+    """The tasks that every field shares, and the key of each block that is tested."""
+
+    def __init__(self, stack: Stack, job: _Job) -> None:
+        self._stack, self._job = stack, job
+        square = np.array_equal(stack.rows, stack.columns)
+        self._sides = [
+            (_side(stack, ids), ids) for ids in (stack.rows, stack.columns)[: 2 - square]
+        ]
+        rows, columns = self._sides[0][0], self._sides[-1][0]
+        self.chunks = (*rows.chunks[:-1], columns.chunks[-2])
+        self._tasks: dict[Any, Any] = {}
+        self._keys: dict[tuple[int, ...], Any] = {}
+        self._name, sizes_name, all_sizes = (
+            task_name("pairs"),
+            task_name("sizes"),
+            _lone_key("all-sizes"),
+        )
+        mirrors = square and job.settings.record.symmetric
+        counts, sizes = (rows.numblocks[-2], columns.numblocks[-2]), []
+        needs_sizes = sharing.depends_on_sizes(job.settings, rows.shape[-1])
+        for cell in np.ndindex(rows.numblocks[:-2]):
+            ranked, name = self._rank(cell), task_name("pairs")
+            for i, j in itertools.product(*map(range, counts)):
+                if mirrors and i > j:
+                    continue
+                at = (i, j if square else counts[0] + j)
+                self._keys[*cell, i, j] = (name, i, j)
+                self._tasks[name, i, j] = (functools.partial(job.test, at), ranked, all_sizes)
+                if needs_sizes:
+                    sizes.append((sizes_name, *cell, i, j))
+                    self._tasks[sizes[-1]] = (functools.partial(job.sizes, at), ranked)
+        self._tasks[all_sizes] = (union, *sizes)
+        self._shared = HighLevelGraph.from_collections(self._name, self._tasks, [rows, columns])
+
+    def _rank(self, cell: tuple[int, ...]) -> tuple[str, int]:
+        """One task that holds all the ranked blocks of a chunk of cells.
+
+        A cluster queues tasks that have so few inputs, and starts one only when the earlier ones'
+        results have been written. With an input for each block it would pile them up.
+        """
+        name, together, keys = task_name("rank"), _lone_key("ranked"), []
+        for side, (values, ids) in enumerate(self._sides):
+            for index, own in enumerate(np.split(ids, np.cumsum(values.chunks[-2])[:-1])):
+                rank = functools.partial(self._job.rank, list(self._stack.labels.take(own)), own)
+                keys.append((name, side, index))
+                self._tasks[keys[-1]] = (rank, (values.name, *cell, index, 0))
+        self._tasks[together] = (_together, *keys)
+        return together
+
+    def field(self, field: str, dtype: Any) -> Any:
+        name = task_name(field)
+        layer: dict[Any, Any] = {}
+        for at in np.ndindex(*map(len, self.chunks)):
+            if at in self._keys:
+                layer[name, *at] = (operator.itemgetter(field), self._keys[at])
+            else:
+                layer[name, *at] = (
+                    functools.partial(_mirrored, field),
+                    self._keys[*at[:-2], at[-1], at[-2]],
+                )
+        layers, dependencies = self._shared.layers, self._shared.dependencies
+        graph = HighLevelGraph({**layers, name: layer}, {**dependencies, name: {self._name}})
+        return dask.array.Array(graph, name, self.chunks, meta=meta_for(len(self.chunks), dtype))
 
 
 def lazy_fields(stack: Stack, settings: Settings, reporter: Reporter) -> dict[str, Any]:
-    job = _Job(stack.layout.sequence, settings, reporter)
-    square = np.array_equal(stack.rows, stack.columns)
-    rows, row_name, tasks = side = _side(stack, stack.rows, job)
-    columns, column_name, column_tasks = side if square else _side(stack, stack.columns, job)
-    tasks = tasks | column_tasks
-    mirrors = square and settings.record.symmetric
-    blocks = list(itertools.product(*map(range, (*rows.numblocks[:-1], columns.numblocks[-2]))))
-    inputs = {
-        (*cell, i, j): ((row_name, *cell, i), (column_name, *cell, j))
-        for *cell, i, j in blocks
-        if i <= j or not mirrors
-    }
-    block_name, sizes_name, all_sizes = (
-        task_name("pairs"),
-        task_name("sizes"),
-        task_name("all-sizes"),
-    )
-    if sharing.depends_on_sizes(settings, rows.shape[-1]):
-        tasks |= {(sizes_name, *at): (job.sizes, *sides) for at, sides in inputs.items()}
-        tasks[all_sizes] = (union, *((sizes_name, *at) for at in inputs))
-        tasks |= {(block_name, *at): (job.test, *sides, all_sizes) for at, sides in inputs.items()}
-    else:
-        test = functools.partial(job.test, sizes=set())
-        tasks |= {(block_name, *at): (test, *sides) for at, sides in inputs.items()}
-    shared = HighLevelGraph.from_collections(block_name, tasks, [rows, columns])
-    chunks = (*rows.chunks[:-1], columns.chunks[-2])
-    fields = {}
-    for field, dtype in FIELD_TYPES.items():
-        name, take, mirror = (
-            task_name(field),
-            operator.itemgetter(field),
-            functools.partial(_mirrored, field),
-        )
-        layer = {
-            (name, *at): (take, (block_name, *at))
-            if at in inputs
-            else (mirror, (block_name, *at[:-2], at[-1], at[-2]))
-            for at in blocks
-        }
-        graph = HighLevelGraph(
-            {**shared.layers, name: layer}, {**shared.dependencies, name: {block_name}}
-        )
-        fields[field] = dask.array.Array(graph, name, chunks, meta=meta_for(len(chunks), dtype))
-    return fields
+    graph = _Graph(stack, _Job(stack.layout.sequence, settings, reporter))
+    return {name: graph.field(name, dtype) for name, dtype in FIELD_TYPES.items()}

@@ -28,9 +28,8 @@ class Matrix:
         self._adjust = checked_adjust(adjust)
         self.stack = stack = source.stack(columns, against, settings)
         self._symmetric = settings.record.symmetric
-        self._settings = settings.for_tests(
-            pairs.count_pairs(stack.rows, stack.columns, self._symmetric)
-        )
+        count = pairs.count_pairs(stack.rows, stack.columns, self._symmetric)
+        self._settings = settings.for_tests(count, stack.values.shape[-1])
         self._reporter = Reporter(single=False, resamples=settings.n_resamples > 0)
         self._heavily_tied: tuple[Hashable, ...] = ()
         settings.levels(
@@ -70,7 +69,7 @@ class Matrix:
         fields = lazy_fields(self.stack, self._settings, self._reporter)
         if not self._adjust:
             return fields | {"pvalue_adjusted": fields["pvalue"]}
-        sides = {"rows": self.stack.rows, "columns": self.stack.columns}
+        sides: dict[str, Any] = {"rows": self.stack.rows, "columns": self.stack.columns}
         correct = functools.partial(
             adjusted_matrices, **sides, symmetric=self._symmetric, adjust=self._adjust
         )

@@ -1,4 +1,4 @@
-"""One rectangle of a matrix, for every cell of a map: the whole matrix, or a block of a lazy one."""
+"""One rectangle of a matrix, for every cell of a map: the whole, or a block of a lazy one."""
 
 import dataclasses
 import functools
@@ -77,7 +77,7 @@ class Rectangle:
         return owners
 
     def run(self, adjust: Adjust, settings: Settings, reporter: Reporter, runner: Runner) -> Fields:
-        """Each field as ``(*cells, rows, columns)``, with `pvalue_adjusted` if `adjust` is given."""
+        """Each field as ``(*cells, rows, columns)``, and with `adjust` `pvalue_adjusted`."""
         reporter.report(self.groups, self.label_of, settings)
         shape = (*self.variables.slots.shape[:-1], len(self.pairs.members))
         of_pairs = {

@@ -198,7 +198,8 @@ class MatrixResult:
     def _summary(self) -> tuple[str, pd.DataFrame, list[str]]:
         attrs, (table, fields) = self._attrs, self._ranked_pairs(_SHOWN_PAIRS)
         tested, floor = int(np.sum(~np.isnan(fields["statistic"]))), attrs["pvalue_floor"]
-        title = f"MatrixResult: {symbol_of(attrs['method'])} for {tested:,} of {fields['n'].size:,} pairs"
+        symbol, count = symbol_of(attrs["method"]), fields["n"].size
+        title = f"MatrixResult: {symbol} for {tested:,} of {count:,} pairs"
         notes = []
         if attrs["n_resamples"]:
             found = int(np.sum(fields["pvalue_adjusted"] <= _defaults.ALPHA))

@@ -113,7 +113,7 @@ class ArraySource(Source):
         variables, index = _aligned([_one_dimensional(values, k) for k, values in enumerate(names)])
         if len(lengths := list(dict.fromkeys(map(len, variables)))) > 1:
             raise ValueError(
-                f"The arrays must be equally long, but their lengths are {lengths[0]} and {lengths[1]}."
+                f"The arrays must be equally long, but have {lengths[0]} and {lengths[1]} values."
             )
         arrays = tuple(
             as_floats(

@@ -31,7 +31,7 @@ def symbol_of(method: str) -> str:
     return _SYMBOLS.get(method, method)
 
 
-def is_at_floor(pvalue: float, floor: float) -> bool:
+def is_at_floor(pvalue: Any, floor: Any) -> Any:
     return pvalue <= floor * (1 + 1e-9)
 
 

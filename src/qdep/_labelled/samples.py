@@ -103,7 +103,7 @@ def time_sequence(axis: pd.Index) -> Ints | None:
     return np.arange(len(axis))
 
 
-def check_group(labels: Sequence[Hashable]) -> None:
+def check_group(labels: Sequence[Any]) -> None:
     if len(labels) < 2:
         hint = (
             " Pass them one by one, as *columns." if labels and isinstance(labels[0], list) else ""
@@ -145,19 +145,19 @@ def _position(labels: pd.Index, label: Any) -> int:
 
 def _duplicate_error(labels: Sequence[Hashable]) -> ValueError:
     return ValueError(
-        f"Duplicate column labels: {listing(labels)}. Rename or drop columns so that each is unique."
+        f"Duplicate column labels: {listing(labels)}. Rename or drop some, so each is unique."
     )
 
 
-def _as_list(labels: pd.Index, given: Labels) -> list[Any]:
+def _as_list(labels: pd.Index, given: Any) -> list[Any]:
     """One label, or many. A tuple is one label if there is such a column."""
     if isinstance(given, tuple) and pd.api.types.is_hashable(given) and given in list(labels):
         return [given]
     if isinstance(given, set | frozenset):
         return sorted(given, key=str)
     if hasattr(given, "to_index"):
-        return list(given.to_index())  # type: ignore[union-attr]
-    return list(given) if pd.api.types.is_list_like(given) else [given]  # type: ignore[arg-type]
+        return list(given.to_index())
+    return list(given) if pd.api.types.is_list_like(given) else [given]
 
 
 @dataclasses.dataclass

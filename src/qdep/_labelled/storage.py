@@ -82,7 +82,7 @@ def free_name(name: str, taken: Collection[Hashable], suffix: str) -> str:
 
 
 def level_dims(labels: Sequence[Hashable], taken: Collection[Hashable]) -> list[str]:
-    """``str(label)`` for each column, unless that is taken, or has a slash, which zarr would lose."""
+    """``str(label)`` for each column, unless that is taken or has a slash, which zarr loses."""
     names: list[str] = []
     for label in labels:
         names.append(free_name(str(label).replace("/", "_"), {*taken, *names}, "_level"))
@@ -156,7 +156,8 @@ def storable(result: _Result) -> _Result:
         if isinstance(values, pd.IntervalIndex | pd.CategoricalIndex):
             texts = np.array([str(value) for value in values], object)
             result = result.assign_coords({name: (coord.dims, texts, coord.attrs)})
-    taken, renames = {*result.dims, *result.coords}, {}
+    taken: set[Hashable] = {*result.dims, *result.coords}
+    renames: dict[Hashable, str] = {}
     for name in sorted(taken, key=str):
         legal = re.sub(r"[/\\\x00-\x1f\x7f]|\s$", "_", str(name))
         legal = legal if re.match(r"\w", legal) else f"_{legal}"

@@ -60,7 +60,10 @@ class Test:
     ) -> None:
         self._axes = 2 if combine else len(sample.labels)
         self._sample, self._combine, self._adjust = sample, combine, checked_adjust(adjust)
-        self._settings = settings = settings.for_tests(math.prod(sample.layout.shape))
+        m = len(sample.labels)
+        self._permuted = m if not combine or mutual.simulates(settings, m) else 2
+        cells = math.prod(sample.layout.shape)
+        self._settings = settings = settings.for_tests(cells, sample.rows, self._permuted)
         settings.check_columns(self._axes)
         settings.levels(
             max(sample.rows, settings.min_periods), self._axes
@@ -71,10 +74,7 @@ class Test:
         )
 
     def _floor(self, n: int) -> float:
-        m = len(self._sample.labels)
-        return floor_of(
-            self._settings, n, m if not self._combine or mutual.simulates(self._settings, m) else 2
-        )
+        return floor_of(self._settings, n, self._permuted)
 
     def _attrs(self, n: int, **more: Any) -> dict[str, Any]:
         columns = repr([str(label) for label in self._sample.labels])
@@ -91,7 +91,8 @@ class Test:
     def result(self) -> TestResult:
         settings = self._settings
         fields, groups, label_of = self._job.run(self._sample.arrays, settings)
-        values = {"d": None, "t": None} | {name: value.item() for name, value in fields.items()}
+        values: dict[str, Any] = {"d": None, "t": None}
+        values |= {name: value.item() for name, value in fields.items()}
         values["pvalue_source"] = PValueSource(values["pvalue_source"]).name
         return TestResult(
             **values,

@@ -68,7 +68,7 @@ def _remedies(numbers: list[str], strays: list[str]) -> Iterable[str]:
     marks |= {mark for text in numbers for mark in re.findall(r"[^\S \t]", text)}
     if marks:
         pattern = f"[{''.join(sorted(marks))}]"
-        yield f"remove the marks with .str.replace({pattern!r}, '', regex=True), then use pd.to_numeric"
+        yield f"remove the marks with .str.replace({pattern!r}, '', regex=True) for pd.to_numeric"
     if any(re.search(r"[(−]|-$", text.strip()) for text in numbers):
         yield "write negative numbers with a leading '-', then use pd.to_numeric"
     if strays:

@@ -26,7 +26,7 @@ from qdep._types import Dim, Labels
 
 
 def _observation_dims(
-    dim: Dim, available: Sequence[Hashable], settings: Settings
+    dim: Any, available: Sequence[Hashable], settings: Settings
 ) -> list[Hashable]:
     if dim is None:
         if len(available) != 1:
@@ -36,7 +36,7 @@ def _observation_dims(
             )
         return list(available)
     several = isinstance(dim, list | tuple) and dim not in available
-    dims: list[Hashable] = list(dim) if several else [dim]  # type: ignore[arg-type,list-item]
+    dims: list[Hashable] = list(dim) if several else [dim]
     for name in dims:
         if name not in available:
             raise ValueError(f"There is no dimension {name!r}. {suggestion(name, available)}")

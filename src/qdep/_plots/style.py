@@ -70,7 +70,7 @@ def level_axes(ax: Axes, x: str, y: str) -> None:
 
 def own_dims(result: xr.DataArray | xr.Dataset) -> list[Any]:
     """The dimensions that qdep made, in their order. Any others must be down to one cell."""
-    axes = {name: result[name].attrs.get("qdep_axis") for name in result.dims}
+    axes: dict[Any, Any] = {name: result[name].attrs.get("qdep_axis") for name in result.dims}
     if kept := [name for name, axis in axes.items() if axis is None and result.sizes[name] > 1]:
         raise ValueError(
             f"A plot shows one cell, but the result has the dimensions {listing(kept)}. "

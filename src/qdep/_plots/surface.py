@@ -48,7 +48,7 @@ def draw_q(result: xr.DataArray | xr.Dataset, ax: Axes | None, vmax: float | Non
     dims = style.own_dims(result)
     if len(dims) > 4:
         raise ValueError(
-            f"A plot shows up to four variables, not {len(dims)}. Fix the levels of the others with .sel."
+            f"A plot shows up to four variables, not {len(dims)}. Fix the others with .sel."
         )
     if len(dims) > 2 and ax is not None:
         raise ValueError("Slices of three or four variables fill a figure, so ax cannot be given.")

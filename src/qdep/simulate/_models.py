@@ -1,7 +1,7 @@
 """The 22 models of the paper's Appendix A.1. Each draws `size` independent pairs."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
@@ -10,7 +10,7 @@ from qdep._types import Floats
 
 Pair: TypeAlias = tuple[Floats, Floats]
 Model: TypeAlias = Callable[[int, Generator], Pair]
-_Curve: TypeAlias = Callable[[Floats], Floats | float]
+_Curve: TypeAlias = Callable[[Floats], Any]
 _Margin: TypeAlias = Callable[[int, Generator], Floats]
 
 

@@ -1,5 +1,7 @@
 """Compiling kernels, checking what reaches them, and the Fenwick tree that two of them use."""
 
+import pathlib
+import zlib
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -13,6 +15,8 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Serial and free of the GIL, since qdep supplies the threads."""
+    # numba watches only the function's own file, and would keep an outdated tree from this one.
+    function.__qualname__ += f"_{zlib.crc32(pathlib.Path(__file__).read_bytes()):08x}"
     try:
         return numba.njit(function, nogil=True, error_model="numpy", cache=True)
     except RuntimeError:  # No writable cache folder.

@@ -11,6 +11,24 @@ MAX_N = 5000
 
 
 @kernel
+def _sum_around(perm: Ints, i: int, below: Ints, weight: Floats, window: Ints) -> float:
+    """The terms of one point against all the others. Apart, the first loop vectorises."""
+    n, centre = perm.size, perm[i]
+    for j in range(n):
+        reach_x, reach_y = abs(j - i), abs(perm[j] - centre)
+        window[0, j], window[1, j] = max(i - reach_x, 0), min(i + reach_x + 1, n)
+        window[2, j], window[3, j] = max(centre - reach_y, 0), min(centre + reach_y + 1, n)
+    total = 0.0
+    for j in range(n):
+        x0, x1, y0, y1 = window[0, j], window[1, j], window[2, j], window[3, j]
+        both = below[x1, y1] - below[x0, y1] - below[x1, y0] + below[x0, y0] - 2
+        width, height = np.int64(x1 - x0), np.int64(y1 - y0)
+        gap = float((n - 2) * both - (width - 2) * (height - 2))
+        total += gap * gap * weight[x1 - x0] * weight[y1 - y0]
+    return total
+
+
+@kernel
 def _hhg(perms: Ints) -> Floats:
     count, n = perms.shape
     others, result = n - 2, np.empty(count)
@@ -18,6 +36,7 @@ def _hhg(perms: Ints) -> Floats:
     for inside in range(1, others):
         weight[inside + 2] = 1 / (inside * (others - inside))
     below = np.zeros((n + 1, n + 1), np.int16)
+    window = np.empty((4, n), np.uint16)
     for sample in range(count):
         perm, total = perms[sample], 0.0
         for i in range(n):
@@ -25,15 +44,7 @@ def _hhg(perms: Ints) -> Floats:
             for y in range(n + 1):
                 row[y] = previous[y] + (y > rank)
         for i in range(n):
-            centre = perm[i]
-            for j in range(n):
-                reach_x, reach_y = abs(j - i), abs(perm[j] - centre)
-                x0, x1 = np.uint64(max(i - reach_x, 0)), np.uint64(min(i + reach_x + 1, n))
-                y0 = np.uint64(max(centre - reach_y, 0))
-                y1 = np.uint64(min(centre + reach_y + 1, n))
-                both = below[x1, y1] - below[x0, y1] - below[x1, y0] + below[x0, y0] - 2
-                gap = float(others * both - (np.int64(x1 - x0) - 2) * (np.int64(y1 - y0) - 2))
-                total += gap * gap * weight[x1 - x0] * weight[y1 - y0]
+            total += _sum_around(perm, i, below, weight, window)
         result[sample] = others * total
     return result
 

@@ -82,7 +82,8 @@ class BetPattern:
         edges = np.linspace(0, 1, 5)
         ax.pcolormesh(edges, edges, np.outer(up, across), cmap=ListedColormap(["#b5d3f0", "white"]))
         size = np.clip(2000 / self.n, 1, 22)
-        ax.scatter(*self.pseudo_observations.to_numpy().T, s=size, c="0.15", lw=0, clip_on=False)
+        x, y = self.pseudo_observations.to_numpy().T
+        ax.scatter(x, y, s=size, c="0.15", lw=0, clip_on=False)
         ax.set(xticks=edges, yticks=edges, xlim=(0, 1), ylim=(0, 1), aspect="equal")
         for axis, label in zip((ax.xaxis, ax.yaxis), self.pseudo_observations, strict=True):
             axis.set_label_text(str(label), parse_math=False)

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PROJECTS := pyproject.toml $(wildcard plugins/*/pyproject.toml)
+PLUGINS := -e plugins/qdep-competitors -e plugins/qdep-grids
+
+.PHONY: demo test lint docs bench power trust
+.PRECIOUS: .venv/.with-%
+
+demo: .venv/.plain
+	$(BIN)/python docs/demo.py demo-output
+
+test: .venv/.with-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+lint: .venv/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: .venv/.with-docs
+	$(BIN)/python -m sphinx -q -W --keep-going docs docs/_build
+
+bench: .venv/.with-bench
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+power trust: .venv/.plain
+	$(BIN)/python benchmarks/$@_study.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.plain: $(PROJECTS) | $(BIN)/python
+	$(BIN)/python -m pip install -q -e . $(PLUGINS)
+	touch $@
+
+.venv/.with-%: $(PROJECTS) | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[$*]" $(PLUGINS)
+	touch $@ .venv/.plain
