@@ -1,5 +1,8 @@
 import json
+import pathlib
+import re
 import textwrap
+import tomllib
 
 import pytest
 
@@ -85,3 +88,11 @@ def test_an_object_with_no_hooks_warns():
     with pytest.warns(qdep.PluginWarning, match="'Empty'.*hookimpl"):
         qdep.plugins.register(plugin)
     qdep.plugins.unregister(plugin)
+
+
+def test_the_manuals_plugin_works_as_written(tmp_path):
+    page = (pathlib.Path(__file__).parents[2] / "docs" / "plugins.md").read_text("utf-8")
+    module, project, use = re.findall(r"```(?:python|toml)\n(.*?)```", page, re.DOTALL)
+    (name,) = tomllib.loads(project)["project"]["entry-points"]["qdep"].values()
+    install(tmp_path, name, module)
+    assert run_python(use, PYTHONPATH=str(tmp_path)) == "0.0001"
