@@ -136,7 +136,9 @@ UNORDERED = {
         objects(["n/a", *RANKS[1:].tolist()]),
         r"looks like numbers.*na_values=\['n/a'\]",
     ),
+    "wide digits": (objects(["１．５", *RANKS[1:].tolist()]), "looks like numbers.*normalize"),
     "dates": (DAYS.strftime("%d.%m.%Y"), "pd.to_datetime"),
+    "named months": (DAYS.strftime("%d %b %Y"), "pd.to_datetime"),
 }
 
 

@@ -1,6 +1,7 @@
 """Saying why text is not ranked, and what to do about it."""
 
 import re
+import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 
 _EXAMINED = 2000
@@ -9,7 +10,8 @@ _NUMBER = re.compile(
     rf"{_SIGNS}(\d[\d.,'’\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[%$€£¥]?\s*[-)]?|[-+]?inf", re.IGNORECASE
 )
 _DATE = re.compile(
-    r"\d{1,4}([-/.])(\d{1,2}|[^\W\d]{3,9})\1\d{1,4}([ T].*)?|\d{4}-\d\d|\d\d?:\d\d(:\d\d)?"
+    r"\d{1,4}([-/.])(\d{1,2}|[^\W\d]{3,9})\1\d{1,4}([ T].*)?|\d{4}-\d\d|"
+    r"\d\d? [^\W\d]{3,9}\.? \d{4}|[^\W\d]{3,9}\.? \d\d?, \d{4}|\d\d?:\d\d(:\d\d)?"
 )
 _GROUPED = re.compile(r"\D*[1-9]\d{0,2}(([.,])\d{3})(\2\d{3})*\D*")
 
@@ -35,9 +37,10 @@ def describe_text(values: Sequence[object]) -> str:
             f"holds text, such as {texts[0]!r}, which has no order. If it has one, state it with "
             "pd.Categorical(..., categories=[...], ordered=True)"
         )
-    example = next((text for text in numbers if not _is_plain(text)), (strays or numbers)[0])
+    odd = [text for text in numbers if not _is_plain(text)]
+    example = f"but for {strays[0]!r}" if strays and not odd else f"such as {(odd or numbers)[0]!r}"
     remedies = "; ".join(_remedies(numbers, strays)) or "convert it with pd.to_numeric"
-    return f"holds text that looks like numbers, such as {example!r}: {remedies}"
+    return f"holds text that looks like numbers, {example}: {remedies}"
 
 
 def _is_plain(text: str) -> bool:
@@ -71,7 +74,9 @@ def _remedies(numbers: list[str], strays: list[str]) -> Iterable[str]:
         yield f"remove the marks with .str.replace({pattern!r}, '', regex=True) for pd.to_numeric"
     if any(re.search(r"[(−]|-$", text.strip()) for text in numbers):
         yield "write negative numbers with a leading '-', then use pd.to_numeric"
-    if strays:
+    if any(_NUMBER.fullmatch(unicodedata.normalize("NFKC", text)) for text in strays):
+        yield "make the digits plain with .str.normalize('NFKC'), then use pd.to_numeric"
+    elif strays:
         yield (
             f"pass na_values={strays[:3]!r} to pd.read_csv if that marks missing values, or "
             "skiprows= if it is a heading, or use pd.to_numeric with errors='coerce'"
