@@ -13,9 +13,16 @@ from qdep import datasets, plot, plugins, simulate
 from qdep._accessors.dataarray import DataArrayAccessor
 from qdep._accessors.dataframe import DataFrameAccessor
 from qdep._accessors.dataset import DatasetAccessor
-from qdep._accessors.functions import copula, diagram, pseudo_observations, q, test
-from qdep._accessors.null import NullDistribution, null_distribution
+from qdep._accessors.functions import (
+    copula,
+    diagram,
+    null_distribution,
+    pseudo_observations,
+    q,
+    test,
+)
 from qdep._accessors.plots import PlotAccessor
+from qdep._inference.null import NullDistribution
 from qdep._labelled.matrix_result import MatrixResult
 from qdep._labelled.results import TestResult
 from qdep._labelled.storage import storable

@@ -10,6 +10,9 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Fields: TypeAlias = dict[str, NDArray[Any]]
+TimeOrders: TypeAlias = tuple[Ints, ...]
+"""Orders of the rows in which neighbours may be alike. One: the rows are a series, in this order
+in time. Several: they pool series, and cannot be shifted. None: they are not in time."""
 
 Adjust: TypeAlias = Literal["fdr_bh", "fdr_by", "holm", "bonferroni"] | None
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]

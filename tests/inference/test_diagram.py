@@ -102,3 +102,8 @@ def test_the_default_d_grows_until_every_bin_has_a_level():
 def test_refusals(options, words):
     with pytest.raises(ValueError, match=words):
         noise(20, 2).qdep.diagram("v0", "v1", **options)
+
+
+def test_familywise_barriers_stay_in_the_range_of_q():
+    cells = qdep.diagram(*np.random.default_rng(0).normal(size=(2, 16)), familywise=True)
+    assert -1 <= cells["lower"].min() < 0 < cells["upper"].max() <= 1

@@ -147,10 +147,23 @@ def test_shared_nulls_hold_their_level_and_agree_with_exact_ones():
 
 @pytest.mark.parametrize(
     ("sizes", "options", "shares"),
-    [(8, {}, False), (9, {}, True), (9, {"d": 3}, False), (9, {"method": "vn"}, False)],
+    [
+        (8, {}, False),
+        (9, {}, True),
+        (9, {"d": 3}, False),
+        (9, {"method": "vn"}, False),
+        (9, {"t": 0.99}, False),
+    ],
 )
 def test_when_nulls_are_shared(sizes, options, shares):
     x, y = latent(sizes, 215)
     x[np.arange(215) >= 215 - np.arange(sizes)[:, None]] = np.nan
     result = cells(x, y).qdep.test("x", "y", dim="row", n_resamples=99, **options)
     assert bool((result["pvalue_source"] == 4).any()) is shares
+
+
+def test_a_size_that_the_grid_divides_keeps_its_own_null():
+    x, y = latent(3, 257)
+    x[np.arange(257) >= 257 - np.arange(3)[:, None]] = np.nan
+    result = cells(x, y).qdep.test("x", "y", dim="row", n_resamples=99, share_nulls=True)
+    assert result["pvalue_source"].values.tolist() == [4, 1, 4]

@@ -224,3 +224,24 @@ class TestOnWorkerProcesses:
         )
         assert_same(doomed.qdep.matrix(**options), genes.qdep.matrix(**options))
         assert (tmp_path / "killed").exists()
+
+
+@pytest.mark.parametrize("dtype", [object, str])
+def test_a_sweep_leaves_out_chunked_text(climate, dtype):
+    data = climate.assign(note=("time", np.array(["a", "b"] * 30, dtype))).chunk(time=20)
+    with pytest.warns(qdep.SkippedColumnsWarning, match="'note'"):
+        lazy = lazily(lambda own: own.qdep.matrix(dim="time", n_resamples=9), data)
+    assert_same(lazy, climate.qdep.matrix(dim="time", n_resamples=9))
+
+
+@pytest.mark.filterwarnings("ignore:.*[Zz]arr")
+def test_uneven_chunks_can_be_stored(climate, call, tmp_path):
+    lazy = lazily(call, climate.chunk(lat=(1, 2, 1), lon=(1, 2)))
+    lazy.to_zarr(tmp_path / "result", consolidated=False)
+    assert_same(lazy, call(climate))
+
+
+def test_dask_shows_its_own_progress(climate):
+    for call in (climate.chunk().qdep.matrix, climate.chunk().qdep.mutual_test):
+        with pytest.raises(ValueError, match="ProgressBar"):
+            call(dim="time", progress=True)

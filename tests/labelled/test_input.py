@@ -287,3 +287,18 @@ def test_autocorrelated_series_on_a_time_axis(verb):
         VERBS[verb](timed.assign(b=noise(200, 1).to_numpy()), "a", "b")
         shifted = VERBS[verb](timed, "a", "b", resample="shift")
         np.testing.assert_array_equal(VERBS[verb](frame, "a", "b", resample="shift"), shifted)
+
+
+def test_arrow_times_keep_their_nanoseconds():
+    times = pd.arrays.ArrowExtensionArray(pa.array([*RANKS.tolist(), None], pa.time64("ns")))
+    assert qdep.test(times, [*Y, 0]).statistic == qdep.test(RANKS, Y).statistic
+
+
+def test_every_constant_column_is_named():
+    with pytest.warns(qdep.ConstantInputWarning, match="'a', 'b'"):
+        pd.DataFrame({"a": [1] * 9, "b": [2] * 9}).qdep.test("a", "b")
+
+
+def test_a_series_of_levels_by_column_is_a_mapping():
+    result = noise(20, 2).qdep.q("v0", "v1", at=pd.Series({"v1": 0.5, "v0": 0.2}))
+    assert (result["v0"].item(), result["v1"].item()) == (0.2, 0.5)

@@ -96,3 +96,10 @@ def test_files_of_format_1_open_whole(kind):
 def test_a_later_format_is_refused():
     with pytest.raises(ValueError, match="Upgrade"):
         qdep.plot.q(noise(9, 2).qdep.q("v0", "v1").assign_attrs(qdep_format_version=2))
+
+
+def test_one_cell_of_such_coordinates(climate, reloaded):
+    binned = climate.assign_coords(lat=pd.interval_range(0, 4))
+    for cell in (climate.stack(site=["lat", "lon"]).isel(site=1), binned.isel(lat=1)):
+        result = cell.qdep.test("sst", "index", dim="time", n_resamples=9)
+        np.testing.assert_array_equal(reloaded(qdep.storable(result))["pvalue"], result["pvalue"])

@@ -140,3 +140,38 @@ def test_a_dimension_named_time_is_a_time_axis():
     )
     with pytest.warns(qdep.AutocorrelationWarning):
         x.qdep.test(y)
+
+
+def test_pooling_never_counts_a_pair_of_values_twice(climate):
+    data = climate.assign(other=("time", np.random.default_rng(5).normal(size=60)))
+    options = {"dim": ["time", "lat"], "n_resamples": 9}
+    with pytest.raises(TypeError, match="'index' does not have the dimension 'lat'"):
+        data.qdep.test("sst", "index", "other", **options)
+    with pytest.raises(TypeError, match="many times"):
+        data.qdep.matrix(["sst", "index", "other"], **options)
+    with pytest.warns(qdep.SkippedColumnsWarning, match="'index', 'other'"):
+        assert data.qdep.matrix(**options)["x"].values.tolist() == ["rain", "sst"]
+    with pytest.warns(qdep.SkippedColumnsWarning, match="'index', 'other'"):
+        data.qdep.mutual_test(**options)
+    assert data.qdep.matrix(against="sst", **options).sizes["x"] == 3
+
+
+@pytest.mark.parametrize("stacked", [False, True])
+def test_a_point_against_its_field_keeps_the_map(climate, stacked):
+    field = climate["sst"].stack(site=["lat", "lon"]) if stacked else climate["sst"]
+    point = field.isel(site=0) if stacked else field.isel(lat=0, lon=0)
+    expected = field.isel(time=0, drop=True).coords
+    for x, y in ((point, field), (field, point)):
+        assert x.qdep.test(y, dim="time", n_resamples=9)["pvalue"].coords.identical(expected)
+
+
+def test_every_dimension_can_be_pooled(climate):
+    for dim in (..., {"time", "lat", "lon"}):
+        assert climate.qdep.test("sst", "index", dim=dim, n_resamples=0)["n"] == 720
+
+
+def test_a_sweep_leaves_out_bounds(climate):
+    data = climate.assign(time_bnds=(("time", "bnds"), np.arange(120).reshape(60, 2)))
+    data["time"].attrs["bounds"] = "time_bnds"
+    with pytest.warns(qdep.SkippedColumnsWarning, match="bounds of the coordinate 'time'"):
+        assert "bnds" not in data.qdep.matrix(dim="time", n_resamples=0).dims

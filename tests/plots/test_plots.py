@@ -132,3 +132,18 @@ def test_a_map_must_be_cut_to_one_cell():
     assert qdep.plot.diagram(cells.isel(site=0)).get_xlabel() == "E"
     with pytest.raises(TypeError, match="that of diagram"):
         qdep.plot.matrix(cells)
+
+
+def test_part_of_a_grid_stays_in_its_place():
+    whole = RUNS.qdep.q("E", "NOx")
+    corners = mesh(qdep.plot.q(whole.sel(E=slice(0.25, 0.5)))).get_coordinates()
+    np.testing.assert_allclose(corners[[0, -1], [0, -1]], [[0.25 - 1 / 64, 0], [0.5 + 1 / 64, 1]])
+    with pytest.raises(ValueError, match="along 'E' is empty"):
+        qdep.plot.q(whole.sel(E=slice(2, 3)))
+
+
+def test_pairs_on_both_sides_are_drawn_both_ways():
+    figure = noise(30, 3).qdep.plot.pairs(["v0", "v1"], against=["v0", "v1", "v2"])
+    panels = [mesh(ax).get_array() for ax in figure.axes[:-1]]
+    assert len(panels) == 4
+    np.testing.assert_array_equal(panels[0], panels[1].T)

@@ -1,7 +1,6 @@
 import itertools
 import json
 import math
-import os
 import subprocess
 import sys
 
@@ -84,12 +83,11 @@ def test_dcov_agrees_with_dcor():
         "for y in map(np.array, json.load(sys.stdin)):\n"
         "    print(dcor.distance_covariance_sqr(1.0 * np.sort(y), 1.0 * y, method='naive'))"
     )
-    # In a process of its own, where dcor need not spend most of a minute compiling on import.
+    # dcor compiles on import, so a process of its own keeps its faults from ending the others.
     printed = subprocess.check_output(
         [sys.executable, "-c", code],
         input=json.dumps(samples),
         text=True,
-        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
     )
     assert [statistic("dcov", y) for y in samples] == pytest.approx(
         list(map(float, printed.split()))

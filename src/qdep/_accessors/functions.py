@@ -1,4 +1,4 @@
-"""The methods of the accessors, on one-dimensional arrays."""
+"""The methods of the accessors, on one-dimensional arrays; and a null by itself."""
 
 import pandas as pd
 import xarray as xr
@@ -6,7 +6,9 @@ from numpy.typing import ArrayLike
 
 from qdep import _defaults
 from qdep._docstrings import documented
-from qdep._inference.settings import settings_from
+from qdep._inference import checks
+from qdep._inference.null import NullDistribution
+from qdep._inference.settings import MIN_ROWS, settings_from
 from qdep._labelled import overviews, surfaces, testing
 from qdep._labelled.pandas_source import ArraySource
 from qdep._labelled.results import TestResult
@@ -230,3 +232,47 @@ def pseudo_observations(
     """
     settings = settings_from(locals())
     return overviews.pseudo_observations(ArraySource().sample((x, y, *more), settings), settings)
+
+
+@documented
+def null_distribution(
+    n: int,
+    *,
+    m: int = 2,
+    method: str = _defaults.METHOD,
+    options: Options = None,
+    grid: GridLike = _defaults.GRID,
+    d: int | None = None,
+    t: float | None = None,
+    alternative: Alternative = _defaults.ALTERNATIVE,
+    n_resamples: int = _defaults.N_RESAMPLES,
+    min_pvalue: MinPvalue = None,
+    rng: Rng = _defaults.RNG,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> NullDistribution:
+    """Draw a rank test's statistic under independence.
+
+    Parameters
+    ----------
+    n : int
+        The sample size.
+    m : int
+        The number of variables.
+    n_resamples : int
+        The number of draws.
+
+    Returns
+    -------
+    NullDistribution
+
+    Examples
+    --------
+    >>> import qdep
+    >>> round(qdep.null_distribution(128, method="vn").critical_value(0.05), 2)
+    5.57
+    """
+    checks.integer("n_resamples", n_resamples, 1)
+    return NullDistribution(
+        checks.integer("n", n, MIN_ROWS), checks.integer("m", m, 2), settings_from(locals())
+    )

@@ -213,6 +213,8 @@ def run_diagrams(groups: Groups, cells: Cells, settings: Settings, runner: Runne
     observed, limits = observed.reshape(shape), limits.reshape(shape)
     for values in (observed, limits):
         values[swapped] = values[swapped].swapaxes(2, 3)
+    # Familywise barriers are extrapolated, and may lie where q̄_n cannot.
+    np.minimum(limits, 1, out=limits, where=np.isfinite(limits))
     marked = observed > limits + _ROUNDING
     return {
         "minimum": -observed[:, 0],

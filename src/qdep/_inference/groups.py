@@ -7,7 +7,7 @@ import numpy as np
 from qdep._inference.ranks import Ranked
 from qdep._inference.runner import Runner
 from qdep._inference.settings import Settings
-from qdep._types import Bools, Ints
+from qdep._types import Bools, Ints, TimeOrders
 
 _STRONG_LAG_CORRELATION = 0.3
 
@@ -16,7 +16,6 @@ class Groups(NamedTuple):
     """A group is a row of `members`: a pair of a matrix, or the variables in one cell of a map.
 
     `constant` names a column that is constant on the group's usable rows, or is −1.
-    `sequence` lists the rows in time order, and is None if they are not in time.
     """
 
     columns: Ranked
@@ -24,7 +23,12 @@ class Groups(NamedTuple):
     sizes: Ints
     constant: Ints
     enough: Bools
-    sequence: Ints | None
+    time_orders: TimeOrders
+
+    @property
+    def sequence(self) -> Ints | None:
+        """The order in which rows are shifted, unless it is their own."""
+        return self.time_orders[0] if self.time_orders else None
 
     @property
     def testable(self) -> Bools:
@@ -41,7 +45,7 @@ class Groups(NamedTuple):
             self.sizes[at],
             self.constant[at],
             self.enough[at],
-            self.sequence,
+            self.time_orders,
         )
 
     def checkerboard(self, settings: Settings) -> Bools:
@@ -52,18 +56,18 @@ class Groups(NamedTuple):
 
     def autocorrelated(self) -> Bools:
         """The groups in which two or more series are strongly autocorrelated."""
-        if self.sequence is None:
+        if not self.time_orders:
             return np.zeros(len(self.members), bool)
         # Four standard errors, so that thousands of independent columns raise no alarm.
         noise = 4 / np.sqrt(np.maximum(self.columns.counts, 1))
-        correlations = np.abs(self.columns.lag_correlations(self.sequence))
-        strong = correlations > np.clip(noise, _STRONG_LAG_CORRELATION, None)
+        correlations = np.abs([self.columns.lag_correlations(own) for own in self.time_orders])
+        strong = correlations.max(axis=0) > np.clip(noise, _STRONG_LAG_CORRELATION, None)
         return self.testable & (strong[self.members].sum(axis=1) >= 2)
 
 
 def form_groups(
-    columns: Ranked, members: Ints, sequence: Ints | None, settings: Settings, runner: Runner
+    columns: Ranked, members: Ints, time_orders: TimeOrders, settings: Settings, runner: Runner
 ) -> Groups:
     members = np.require(members, np.int32, ["C", "W"])
     sizes, constant = columns.survey(members, runner)
-    return Groups(columns, members, sizes, constant, sizes >= settings.min_periods, sequence)
+    return Groups(columns, members, sizes, constant, sizes >= settings.min_periods, time_orders)

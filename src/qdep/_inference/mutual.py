@@ -77,7 +77,7 @@ def _test_all(
     columns: Ranked, combine: Combine, settings: Settings, runner: Runner
 ) -> dict[str, float]:
     m, n = columns.codes.shape
-    pairs = form_groups(columns, np.stack(np.triu_indices(m, 1), axis=1), None, settings, runner)
+    pairs = form_groups(columns, np.stack(np.triu_indices(m, 1), axis=1), (), settings, runner)
     alone = settings.replace(n_resamples=0, min_pvalue=None)
     if settings.builtin:
         of_pairs = run_tests(pairs, alone, runner)

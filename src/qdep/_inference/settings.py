@@ -120,6 +120,10 @@ class Settings:
                 "Use method='tn', matrix or mutual_test."
             )
 
+    def check_grid(self, n: int, m: int) -> None:
+        """Refuse a grid that is faulty or too large, before any work."""
+        self.levels(max(n, self.min_periods), m)
+
     def check_rows(self, n: int) -> None:
         if self.record.max_n is not None and n > self.record.max_n:
             raise ValueError(
@@ -216,6 +220,11 @@ def _check_combination(settings: Settings) -> None:
         raise ValueError(
             "min_pvalue cannot be honoured with resample='shift': n rows have only n shifts, so "
             "no p-value is below 1/n. Leave min_pvalue out."
+        )
+    if settings.share_nulls is True and settings.resample == "shift":
+        raise ValueError(
+            "share_nulls=True cannot be honoured with resample='shift': each pair has its own "
+            "shifts. Leave share_nulls out."
         )
 
 

@@ -52,7 +52,10 @@ def rungs_around(settings: Settings, n: int, m: int) -> tuple[int, int] | None:
         return None
     if settings.uses_grid:
         d = settings.levels(n, m).size
-        if d < _FEWEST_LEVELS or grids.top_count(d**m, settings.trimming(n)) < _SHORTEST_TOP:
+        t = settings.trimming(n)
+        if d < _FEWEST_LEVELS or t > grids.default_t(n) or grids.top_count(d**m, t) < _SHORTEST_TOP:
+            return None
+        if n % (d + 1) == 0:  # No rank straddles a level, so this null is wider than those near it.
             return None
     return low, high
 

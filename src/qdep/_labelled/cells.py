@@ -14,7 +14,7 @@ from qdep._inference.runner import Runner
 from qdep._inference.settings import Settings
 from qdep._labelled.findings import LabelOf, Reporter
 from qdep._labelled.samples import Sample
-from qdep._types import Fields, Floats, Ints
+from qdep._types import Fields, Floats, TimeOrders
 
 Compute = Callable[[Groups, Settings, Runner], Fields]
 
@@ -39,7 +39,7 @@ class CellJob:
 
     compute: Compute
     labels: Sequence[Hashable]
-    sequence: Ints | None
+    time_orders: TimeOrders
     settings: Settings
     reporter: Reporter
     lazy: bool
@@ -61,7 +61,7 @@ class CellJob:
             for array, start, count in zip(arrays, starts, counts, strict=False)
         ]
         members = np.stack(np.broadcast_arrays(*numbers), axis=-1).reshape(-1, len(arrays))
-        groups = form_groups(columns, members, self.sequence, self.settings, runner)
+        groups = form_groups(columns, members, self.time_orders, self.settings, runner)
         return groups, lambda column: self.labels[int(np.searchsorted(starts, column, "right")) - 1]
 
     def run(self, arrays: Sequence[Floats], settings: Settings) -> tuple[Fields, Groups, LabelOf]:
@@ -82,11 +82,22 @@ class CellJob:
         return self.run(arrays, settings)[0]
 
 
+def check_progress(settings: Settings, lazy: bool) -> None:
+    if lazy and settings.progress:
+        raise ValueError(
+            "progress=True cannot be honoured for chunked input, which Dask computes later. Leave "
+            "it out, and use dask.diagnostics.ProgressBar or the cluster's dashboard."
+        )
+
+
 def job_for(
     sample: Sample, compute: Compute, settings: Settings, reporter: Reporter | None = None
 ) -> CellJob:
+    check_progress(settings, sample.lazy)
     reporter = reporter or Reporter(sample.single, resamples=settings.n_resamples > 0)
-    return CellJob(compute, sample.labels, sample.layout.sequence, settings, reporter, sample.lazy)
+    return CellJob(
+        compute, sample.labels, sample.layout.time_orders, settings, reporter, sample.lazy
+    )
 
 
 def per_cell(sample: Sample, job: CellJob, outputs: Mapping[str, Output]) -> dict[str, Any]:

@@ -97,6 +97,11 @@ def _from_pandas(values: Any, label: Hashable, raw: bool) -> Floats:
         return np.where(values.codes < 0, np.nan, values.codes.astype(np.float64))
     if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered"):
         return _from_pandas(values.__arrow_array__().to_pandas().array, label, raw)
+    if isinstance(dtype, pd.ArrowDtype) and dtype.type is datetime.time and dtype.itemsize == 8:
+        # Python's times would lose the nanoseconds.
+        unit = dtype.pyarrow_dtype.unit
+        counts = values.__arrow_array__().cast("int64").cast(f"duration[{unit}]")
+        return _from_numpy(counts.to_numpy(), label, raw)
     missing = np.asarray(values.isna())
     if isinstance(dtype, pd.SparseDtype):
         stored = values.sp_values

@@ -57,7 +57,9 @@ class Reporter:
             )
         if not groups.enough.all():
             self._report_too_few(groups, label_of, settings)
-        if (constant := groups.constant[groups.enough & (groups.constant >= 0)]).size:
+        if (flat := groups.enough & (groups.constant >= 0)).any():
+            members = groups.members[flat]
+            constant = np.append(groups.constant[flat], members[columns.tie_shares[members] == 1])
             self._warn(
                 f"Constant on the rows used: {listing(_named(constant, label_of))}. A constant "
                 "has no ranks, so its results are NaN. Leave it out to silence this.",
@@ -65,9 +67,10 @@ class Reporter:
             )
         permutes = self.resamples and settings.resample == "permute"
         if permutes and (suspect := groups.members[groups.autocorrelated()]).size:
+            pooled = " on one series at a time" if len(groups.time_orders) > 1 else ""
             self._warn(
                 f"{listing(_named(suspect, label_of))} are strongly autocorrelated in time, so "
-                "permuting them gives p-values that are too small. Use resample='shift'.",
+                f"permuting them gives p-values that are too small. Use resample='shift'{pooled}.",
                 AutocorrelationWarning,
             )
 

@@ -42,6 +42,15 @@ def with_whole_rows(array: Any, trailing: int) -> Any:
     return array.rechunk((array.chunks[:lead] if fits else ("auto",) * lead) + (-1,) * trailing)
 
 
+def evened(chunks: tuple[int, ...]) -> tuple[int, ...]:
+    """Chunks that zarr can store: equal, but for a shorter last one."""
+    largest = max(chunks)
+    if all(size == largest for size in chunks[:-1]):
+        return chunks
+    whole, rest = divmod(sum(chunks), largest)
+    return (largest,) * whole + (rest,) * bool(rest)
+
+
 def _sizes_in(*arrays: Floats) -> set[int]:
     usable = functools.reduce(np.logical_and, (~np.isnan(array) for array in arrays))
     return set(np.unique(usable.sum(axis=-1)).tolist())
@@ -57,12 +66,14 @@ def _common_chunks(sample: Sample, values_per_cell: int) -> list[Any]:
     lazy = [array for array in sample.arrays if not isinstance(array, np.ndarray)]
     found = dask.array.unify_chunks(*(part for array in lazy for part in (array, axes)))[0]
     chunks = [
-        own if sum(own := found[axis]) == size else (size,) for axis, size in enumerate(shape)
+        evened(found[axis]) if sum(found[axis]) == size else (size,)
+        for axis, size in enumerate(shape)
     ]
     if math.prod(map(max, chunks)) * values_per_cell * 8 > _chunk_bytes():
         chunks = dask.array.core.normalize_chunks(
             "auto", shape, max(_chunk_bytes() // values_per_cell, 8), np.float64, tuple(chunks)
         )
+        chunks = list(map(evened, chunks))
     arrays = []
     for array in sample.arrays:
         own = (

@@ -16,10 +16,10 @@ from qdep._inference.settings import Settings
 from qdep._inference.testing import FIELD_TYPES
 from qdep._labelled.cells import runner_for
 from qdep._labelled.findings import Reporter
-from qdep._labelled.lazy import meta_for, task_name, union
+from qdep._labelled.lazy import evened, meta_for, task_name, union
 from qdep._labelled.matrix_blocks import Rectangle, Variables
 from qdep._labelled.samples import Stack
-from qdep._types import Fields, Floats, Ints
+from qdep._types import Fields, Floats, Ints, TimeOrders
 
 _LARGEST_BLOCK = 512
 _SMALLEST_BLOCK = 16
@@ -34,7 +34,7 @@ class _Block(NamedTuple):
 class _Job:
     """Tasks get all the ranked blocks of their cells, and the places `at` of their two."""
 
-    sequence: Ints | None
+    time_orders: TimeOrders
     settings: Settings
     reporter: Reporter
 
@@ -50,7 +50,7 @@ class _Job:
         if columns.max() >= rows.size:
             variables = variables.followed_by(others)
         runner = runner_for(self.settings, lazy=True)
-        return Rectangle.of(variables, rows, columns, self.sequence, self.settings, runner)
+        return Rectangle.of(variables, rows, columns, self.time_orders, self.settings, runner)
 
     def sizes(self, at: tuple[int, int], blocks: Sequence[_Block]) -> set[int]:
         return set(self._rectangle(at, blocks).groups.distinct_sizes())
@@ -77,10 +77,11 @@ def _mirrored(name: str, fields: Fields) -> Any:
 def _side(stack: Stack, ids: Ints) -> Any:
     """The variables along one side, in even blocks, as zarr needs."""
     values = stack.values
+    cells = tuple(map(evened, values.chunks[:-2]))
     block = min(max(values.chunksize[-2], _SMALLEST_BLOCK), _LARGEST_BLOCK)
     if not np.array_equal(ids, np.arange(values.shape[-2])):
         values = values[..., ids, :]
-    return values.rechunk({values.ndim - 2: block})
+    return values.rechunk((*cells, block, -1))
 
 
 class _Graph:
@@ -150,5 +151,5 @@ class _Graph:
 
 
 def lazy_fields(stack: Stack, settings: Settings, reporter: Reporter) -> dict[str, Any]:
-    graph = _Graph(stack, _Job(stack.layout.sequence, settings, reporter))
+    graph = _Graph(stack, _Job(stack.layout.time_orders, settings, reporter))
     return {name: graph.field(name, dtype) for name, dtype in FIELD_TYPES.items()}

@@ -12,7 +12,7 @@ from qdep._inference.adjust import checked_adjust
 from qdep._inference.pvalues import floor_of
 from qdep._inference.settings import Settings
 from qdep._labelled import storage
-from qdep._labelled.cells import runner_for
+from qdep._labelled.cells import check_progress, runner_for
 from qdep._labelled.findings import Reporter, heavily_tied
 from qdep._labelled.matrix_blocks import Rectangle, Variables, adjusted_matrices
 from qdep._labelled.matrix_result import MatrixResult, check_dims, matrix_dataset
@@ -27,14 +27,13 @@ class Matrix:
     ) -> None:
         self._adjust = checked_adjust(adjust)
         self.stack = stack = source.stack(columns, against, settings)
+        check_progress(settings, stack.lazy)
         self._symmetric = settings.record.symmetric
         count = pairs.count_pairs(stack.rows, stack.columns, self._symmetric)
         self._settings = settings.for_tests(count, stack.values.shape[-1])
         self._reporter = Reporter(single=False, resamples=settings.n_resamples > 0)
         self._heavily_tied: tuple[Hashable, ...] = ()
-        settings.levels(
-            max(stack.values.shape[-1], settings.min_periods), 2
-        )  # Refuse before any work.
+        settings.check_grid(stack.values.shape[-1], 2)
         self._check_size()
 
     def _check_size(self) -> None:
@@ -56,7 +55,7 @@ class Matrix:
         runner = runner_for(settings, lazy=False)
         variables = Variables.ranked(stack.values, list(stack.labels), settings, runner)
         whole = Rectangle.of(
-            variables, stack.rows, stack.columns, stack.layout.sequence, settings, runner
+            variables, stack.rows, stack.columns, stack.layout.time_orders, settings, runner
         )
         self._heavily_tied = heavily_tied(whole.groups, whole.label_of, settings)
         fields = whole.run(self._adjust, settings, self._reporter, runner)

@@ -17,7 +17,7 @@ from qdep._inference.runner import Runner
 from qdep._inference.settings import Settings
 from qdep._inference.testing import run_tests, untested
 from qdep._labelled.findings import Reporter
-from qdep._types import Adjust, Fields, Floats, Ints
+from qdep._types import Adjust, Fields, Floats, Ints, TimeOrders
 
 _WORTH_THREADS = 2**16
 
@@ -56,14 +56,14 @@ class Rectangle:
         variables: Variables,
         rows: Ints,
         columns: Ints,
-        sequence: Ints | None,
+        time_orders: TimeOrders,
         settings: Settings,
         runner: Runner,
     ) -> "Rectangle":
         pairs = Pairs.of(rows, columns, settings.record.symmetric)
         members = np.take(variables.slots, pairs.members, axis=-1).reshape(-1, 2)
         return cls(
-            variables, pairs, form_groups(variables.columns, members, sequence, settings, runner)
+            variables, pairs, form_groups(variables.columns, members, time_orders, settings, runner)
         )
 
     def label_of(self, column: int) -> Hashable:

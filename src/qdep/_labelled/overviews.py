@@ -93,13 +93,16 @@ def pair_surfaces(
         )
     runner = runner_for(settings, lazy=False)
     variables = Variables.ranked(np.asarray(stack.values), list(stack.labels), settings, runner)
-    whole = Rectangle.of(variables, stack.rows, stack.columns, None, settings, runner)
+    whole = Rectangle.of(variables, stack.rows, stack.columns, (), settings, runner)
     Reporter(single=False, resamples=False).report(whole.groups, whole.label_of, settings)
+    row_of, column_of = ({own: at for at, own in enumerate(side)} for side in (down, across))
     surfaces = {}
     for index, (first, second) in enumerate(whole.pairs.members):
         one = whole.groups.only(index)
         levels = settings.levels(max(int(one.sizes[0]), settings.min_periods), 2)
-        place = down.tolist().index(second), across.tolist().index(first)
-        surfaces[place] = levels, estimate(one, [levels, levels], False, settings, runner)[0]
+        values = estimate(one, [levels, levels], False, settings, runner)[0]
+        surfaces[row_of[second], column_of[first]] = levels, values
+        if not square and first in row_of and second in column_of:
+            surfaces[row_of[first], column_of[second]] = levels, values.T
     names = [str(label) for label in stack.labels]
     return PairSurfaces([names[at] for at in down], [names[at] for at in across], surfaces)

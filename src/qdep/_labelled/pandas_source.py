@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from qdep._inference.settings import Settings
+from qdep._labelled import time_axis
 from qdep._labelled.columns import NoOrderError, as_floats
 from qdep._labelled.samples import (
     Layout,
@@ -17,7 +18,6 @@ from qdep._labelled.samples import (
     Stack,
     check_group,
     positions,
-    time_sequence,
 )
 from qdep._types import Floats, Labels
 
@@ -31,21 +31,21 @@ class FrameSource(Source):
         label = self._frame.columns[at : at + 1].tolist()[0]
         return as_floats(column.array, label, settings.on_values)
 
-    def _layout(self) -> Layout:
-        return Layout(sequence=time_sequence(self._frame.index))
+    def _layout(self, settings: Settings) -> Layout:
+        return Layout(time_orders=time_axis.of_index(self._frame.index, settings))
 
     def sample(self, names: Sequence[Any], settings: Settings) -> Sample:
         check_group(names)
         found = positions(self._frame.columns, names)
         arrays = tuple(self._floats(at, settings) for at in found)
-        return Sample(tuple(self._frame.columns.take(found)), arrays, self._layout())
+        return Sample(tuple(self._frame.columns.take(found)), arrays, self._layout(settings))
 
     def stack(self, columns: Labels, against: Labels, settings: Settings) -> Stack:
         frame = self._frame
         selection = Selection.of(frame.columns, columns, against)
         if all(dtype == np.dtype(np.float64) for dtype in set(frame.dtypes)):
             selection.leave_out({})
-            return selection.stack(frame.to_numpy().T[selection.needed], self._layout())
+            return selection.stack(frame.to_numpy().T[selection.needed], self._layout(settings))
         floats, faults = {}, {}
         for at in selection.needed:
             try:
@@ -53,7 +53,9 @@ class FrameSource(Source):
             except NoOrderError as fault:
                 faults[at] = fault
         selection.leave_out(faults)
-        return selection.stack(np.stack([floats[at] for at in selection.needed]), self._layout())
+        return selection.stack(
+            np.stack([floats[at] for at in selection.needed]), self._layout(settings)
+        )
 
 
 def default_labels(names: Sequence[Any]) -> list[Any]:
@@ -121,8 +123,8 @@ class ArraySource(Source):
             )
             for values, label in zip(variables, labels, strict=True)
         )
-        sequence = None if index is None else time_sequence(index)
-        return Sample(tuple(labels), arrays, Layout(sequence=sequence))
+        orders = () if index is None else time_axis.of_index(index, settings)
+        return Sample(tuple(labels), arrays, Layout(time_orders=orders))
 
     def stack(self, columns: Labels, against: Labels, settings: Settings) -> Stack:
         raise TypeError("A matrix needs a DataFrame, a Dataset or a DataArray.")

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import functools
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,19 +13,17 @@ from qdep._inference.settings import Settings
 from qdep._labelled.columns import NoOrderError
 from qdep._labelled.text import separator_hint
 from qdep._messages import SkippedColumnsWarning, abridged, listing, suggestion, warn
-from qdep._types import Dim, Ints, Labels
-
-_TIME_NAMES = ("time", "date", "datetime", "timestamp", "year")
+from qdep._types import Dim, Ints, Labels, TimeOrders
 
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
-    """The dimensions that are kept. A table has none. `sequence` lists the rows in time order."""
+    """The dimensions that are kept. A table has none."""
 
     dims: tuple[Hashable, ...] = ()
     shape: tuple[int, ...] = ()
     coords: Any = dataclasses.field(default_factory=dict)
-    sequence: Ints | None = None
+    time_orders: TimeOrders = ()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,20 +85,6 @@ class Source(abc.ABC):
     @abc.abstractmethod
     def stack(self, columns: Labels, against: Labels, settings: Settings) -> Stack:
         """The variables of a matrix."""
-
-
-def time_sequence(axis: pd.Index) -> Ints | None:
-    """The rows in time order, if the axis is a time axis."""
-    timed = isinstance(axis, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
-    timed = timed or axis.dtype.kind in "mM" or type(axis).__name__ == "CFTimeIndex"
-    timed = timed or axis.inferred_type in ("date", "datetime")
-    named = isinstance(axis.name, str) and axis.name.casefold() in _TIME_NAMES
-    if not (timed or named):
-        return None
-    # Repeated times are panel data, and text has no order: both are left as the user arranged them.
-    if (timed or axis.dtype.kind in "iuf") and axis.is_unique and not axis.hasnans:
-        return np.array(axis.argsort(), np.int64)
-    return np.arange(len(axis))
 
 
 def check_group(labels: Sequence[Any]) -> None:
@@ -182,6 +166,11 @@ class Selection:
     @property
     def needed(self) -> list[int]:
         return list(dict.fromkeys(self.rows + (self.columns or [])))
+
+    def paired_among(self, some: Collection[int]) -> list[int]:
+        """The rows among these that meet another of them in a pair."""
+        others = set(self.rows if self.columns is None else self.columns).intersection(some)
+        return [at for at in self.rows if at in some and others - {at}]
 
     def leave_out(self, faults: Mapping[int, NoOrderError]) -> None:
         """Drop the swept columns that cannot be ranked. Named ones are an error."""

@@ -125,6 +125,14 @@ def build_dataset(
     return xr.Dataset(variables, layout.coords, attrs).assign_coords(coords)
 
 
+def _needs_text(coord: xr.DataArray) -> bool:
+    if isinstance(coord.dtype, pd.IntervalDtype | pd.CategoricalDtype):
+        return True
+    if coord.dtype != object or coord.chunks is not None:
+        return False
+    return any(isinstance(value, tuple | pd.Interval) for value in coord.to_numpy().ravel())
+
+
 def storable(result: _Result) -> _Result:
     """Rename what netCDF or zarr would refuse, so that any result can be saved.
 
@@ -152,10 +160,11 @@ def storable(result: _Result) -> _Result:
     stacked = [name for name in result.dims if isinstance(result.indexes.get(name), pd.MultiIndex)]
     result = result.reset_index(stacked) if stacked else result
     for name, coord in list(result.coords.items()):
-        values = coord.to_index() if coord.ndim == 1 and coord.chunks is None else None
-        if isinstance(values, pd.IntervalIndex | pd.CategoricalIndex):
-            texts = np.array([str(value) for value in values], object)
-            result = result.assign_coords({name: (coord.dims, texts, coord.attrs)})
+        if _needs_text(coord):
+            texts = np.array([str(value) for value in coord.to_numpy().ravel()], object)
+            result = result.assign_coords(
+                {name: (coord.dims, texts.reshape(coord.shape), coord.attrs)}
+            )
     taken: set[Hashable] = {*result.dims, *result.coords}
     renames: dict[Hashable, str] = {}
     for name in sorted(taken, key=str):

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from qdep import _defaults
@@ -27,6 +28,8 @@ _DIAGRAM_SETTINGS = (*_ESTIMATE_SETTINGS, "d", "alternative", "resample", "n_res
 
 def _levels(sample: Sample, at: At, copula: bool, settings: Settings) -> list[Floats]:
     labels = sample.labels
+    if isinstance(at, pd.Series) and not isinstance(at.index, pd.RangeIndex):
+        at = at.to_dict() if set(at.index) <= set(labels) else at
     given = dict(at) if isinstance(at, Mapping) else dict.fromkeys(() if at is None else labels, at)
     for label in given.keys() - set(labels):
         raise KeyError(

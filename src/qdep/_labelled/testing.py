@@ -65,9 +65,7 @@ class Test:
         cells = math.prod(sample.layout.shape)
         self._settings = settings = settings.for_tests(cells, sample.rows, self._permuted)
         settings.check_columns(self._axes)
-        settings.levels(
-            max(sample.rows, settings.min_periods), self._axes
-        )  # Refuse before any work.
+        settings.check_grid(sample.rows, self._axes)
         compute: Compute = functools.partial(mutual.run_mutual, combine) if combine else run_tests
         self._job = job_for(
             sample, functools.partial(_with_grids, compute, self._axes), settings, reporter

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from qdep._inference.settings import Settings
+from qdep._labelled import time_axis
 from qdep._labelled.columns import NoOrderError, as_floats
 from qdep._labelled.pandas_source import default_labels
 from qdep._labelled.samples import (
@@ -19,7 +20,6 @@ from qdep._labelled.samples import (
     Stack,
     check_group,
     positions,
-    time_sequence,
 )
 from qdep._messages import listing, suggestion
 from qdep._types import Dim, Labels
@@ -35,6 +35,10 @@ def _observation_dims(
                 f"The dimensions are {listing(available) or 'none'}."
             )
         return list(available)
+    if dim is ...:
+        dim = list(available)
+    if isinstance(dim, set | frozenset):
+        dim = sorted(dim, key=str)
     several = isinstance(dim, list | tuple) and dim not in available
     dims: list[Hashable] = list(dim) if several else [dim]
     for name in dims:
@@ -57,29 +61,44 @@ def _sizes(variables: Sequence[xr.DataArray]) -> dict[Hashable, int]:
     return {name: size for variable in variables for name, size in variable.sizes.items()}
 
 
-def _sequence(variable: xr.DataArray, dims: list[Hashable]) -> Any:
-    """The flattened rows in time order: the time dimension, if there is one, runs fastest."""
-    sizes = [variable.sizes[name] for name in dims]
-    for axis, name in enumerate(dims):
-        if (order := time_sequence(variable.get_index(name))) is not None:
-            rows = np.arange(np.prod(sizes)).reshape(sizes).take(order, axis)
-            return np.moveaxis(rows, axis, -1).ravel()
-    return None
-
-
 def _layout(
-    variables: Sequence[xr.DataArray], dims: list[Hashable], dropped: list[Hashable]
+    variables: Sequence[xr.DataArray],
+    dims: list[Hashable],
+    dropped: list[Hashable],
+    settings: Settings,
 ) -> Layout:
     sizes, gone = _sizes(variables), {*dims, *dropped}
     kept = tuple(name for name in _all_dims(variables) if name not in gone)
+    # A point that was cut from a field must not lend its place to the whole map.
+    varying = {*sizes}.union(
+        name for variable in variables for name, coord in variable.coords.items() if coord.dims
+    )
     coords: Any = None
     for variable in variables:
-        along = [name for name, coord in variable.coords.items() if gone & set(coord.dims)]
-        own = variable.coords.to_dataset().drop_vars(along)
+        unwanted = [
+            name
+            for name, coord in variable.coords.items()
+            if (gone & set(coord.dims) if coord.dims else name in varying)
+        ]
+        own = variable.coords.to_dataset().drop_vars(unwanted)
         coords = own if coords is None else _with_coords_of(coords, own)
-    whole = next((variable for variable in variables if set(dims) <= set(variable.dims)), None)
-    sequence = None if whole is None else _sequence(whole, dims)
-    return Layout(kept, tuple(sizes[name] for name in kept), coords.coords, sequence)
+    for name, coord in list(coords.coords.items()):
+        if coord.chunks is not None:
+            from qdep._labelled.lazy import evened
+
+            even = dict(zip(coord.dims, map(evened, coord.chunks), strict=True))
+            coords = coords.assign_coords({name: coord.variable.chunk(even)})
+    orders = time_axis.of_dims(variables, {name: sizes[name] for name in dims}, settings)
+    return Layout(kept, tuple(sizes[name] for name in kept), coords.coords, orders)
+
+
+def _repeated(label: Hashable, dim: Hashable) -> NoOrderError:
+    """Copies of one pair of values would be counted as independent observations."""
+    return NoOrderError(
+        label,
+        f"does not have the dimension {dim!r}, and neither does another variable, so pooling it "
+        "would count their values many times. Leave that dimension out of dim= for them",
+    )
 
 
 def _with_coords_of(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
@@ -111,10 +130,10 @@ def _floats(
     if variable.chunks is None:
         is_pandas = isinstance(data, pd.api.extensions.ExtensionArray)
         data = as_floats(data if is_pandas else variable.to_numpy(), label, settings.on_values)
-    elif variable.dtype.kind not in "fbiumMO":
-        as_floats(
-            np.full(1, "…" if variable.dtype.kind in "UST" else 0, variable.dtype), label, False
-        )
+    elif variable.dtype.kind in "UST":
+        raise NoOrderError(label, "holds text, which has no order. Convert it to numbers")
+    elif variable.dtype.kind in "cV":  # Refused now, and not when the result is computed.
+        as_floats(np.zeros(1, variable.dtype), label, raw=False)
     sizes = {name: variable.sizes.get(name, 1) for name in kept} | dims
     array = xr.Variable(variable.dims, data).set_dims(sizes).data
     shape = (*array.shape[: len(kept)], int(np.prod(list(dims.values()))))
@@ -131,12 +150,31 @@ def _sample(
     variables: Sequence[xr.DataArray], labels: Sequence[Hashable], dim: Dim, settings: Settings
 ) -> Sample:
     dims = _observation_dims(dim, _all_dims(variables), settings)
-    layout, sizes = _layout(variables, dims, []), _sizes(variables)
+    layout, sizes = _layout(variables, dims, [], settings), _sizes(variables)
     arrays = tuple(
         _floats(variable, label, layout.dims, {name: sizes[name] for name in dims}, settings)
         for variable, label in zip(variables, labels, strict=True)
     )
+    for name in dims:
+        lacking = [
+            own for own, array in zip(labels, variables, strict=True) if name not in array.dims
+        ]
+        if len(lacking) > 1 and sizes[name] > 1:
+            raise _repeated(lacking[0], name)
     return Sample(tuple(labels), arrays, layout)
+
+
+def _check_sweepable(variable: xr.DataArray, dataset: xr.Dataset) -> None:
+    """Refuse what is tested only if the user names it."""
+    for name, coord in dataset.coords.items():
+        if coord.attrs.get("bounds", coord.encoding.get("bounds")) == variable.name:
+            raise NoOrderError(variable.name, f"holds the bounds of the coordinate {name!r}")
+    if variable.chunks is not None and variable.dtype == object:
+        raise NoOrderError(
+            variable.name,
+            "holds chunked objects, which are usually text. If they can be ranked, name it in "
+            "columns= or load it",
+        )
 
 
 class DatasetSource(Source):
@@ -164,13 +202,18 @@ class DatasetSource(Source):
         for at, variable in variables.items():
             own = [name for name in variable.dims if name not in dims]
             try:
+                if selection.swept and at not in (selection.columns or ()):
+                    _check_sweepable(variable, dataset)
                 floats[at] = xr.Variable(
                     [*own, dims[0]], _floats(variable, labels[at], own, sizes, settings)
                 )
             except NoOrderError as fault:
                 faults[at] = fault
+        for name in (name for name in dims if sizes[name] > 1):
+            lacking = {at for at in floats if name not in variables[at].dims}
+            faults |= {at: _repeated(labels[at], name) for at in selection.paired_among(lacking)}
         selection.leave_out(faults)
-        layout = _layout([variables[at] for at in selection.needed], dims, [])
+        layout = _layout([variables[at] for at in selection.needed], dims, [], settings)
         whole = dict(zip(layout.dims, layout.shape, strict=True)) | {
             dims[0]: int(np.prod(list(sizes.values())))
         }
@@ -224,7 +267,7 @@ class DataArraySource(Source):
         selection.leave_out({})
         if selection.needed != list(range(array.sizes[across])):
             array = array.isel({across: selection.needed})
-        layout = _layout([array], dims, [across])
+        layout = _layout([array], dims, [across], settings)
         sizes = {name: array.sizes[name] for name in dims}
         return selection.stack(
             _floats(array, array.name, [*layout.dims, across], sizes, settings), layout

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from qdep._labelled.overviews import Summary
-from qdep._labelled.results import format_pvalue
+from qdep._labelled.results import format_pvalue, symbol_of
 from qdep._labelled.storage import check_kind
 from qdep._plots import style
 from qdep._plots.surface import draw_q
@@ -21,7 +21,6 @@ _LOOKS = {
     "negative dependence": "#7fb2e5",
     "both, in one cell": "#6a3d9a",
 }
-_SYMBOLS = {"tn": "$T_n$", "vn": "$V_n$"}
 _MOST_POINTS = 20_000
 
 
@@ -74,7 +73,8 @@ def draw_summary(summary: Summary) -> Figure:
     draw_diagram(summary.diagram, cells)
     pvalue = format_pvalue(test.pvalue, test.pvalue_floor)
     outcome = f"p {pvalue}" if pvalue.startswith("<") else f"p = {pvalue}"
-    name = _SYMBOLS.get(test.method, test.method.replace("$", r"\$"))
+    symbol = symbol_of(test.method)
+    name = symbol.replace("$", r"\$") if symbol == test.method else f"${symbol}$"
     figure.suptitle(
         f"{name} = {test.statistic:.3g},  {outcome},  n = {test.n:,}", fontsize="x-large"
     )

@@ -74,13 +74,18 @@ def own_dims(result: xr.DataArray | xr.Dataset) -> list[Any]:
     if kept := [name for name, axis in axes.items() if axis is None and result.sizes[name] > 1]:
         raise ValueError(
             f"A plot shows one cell, but the result has the dimensions {listing(kept)}. "
-            "Choose a cell with .sel or .isel."
+            "Choose a cell with .sel or .isel. If you replaced a coordinate that qdep made, keep "
+            "its attrs."
         )
     own = sorted(
         (name for name, axis in axes.items() if axis is not None), key=lambda name: int(axes[name])
     )
     if len(own) < 2:
         raise ValueError(f"A plot needs two of the result's own dimensions, but it has {len(own)}.")
+    if empty := [name for name, size in result.sizes.items() if not size]:
+        raise ValueError(
+            f"There is nothing to draw: the selection along {listing(empty)} is empty."
+        )
     return own
 
 

@@ -16,10 +16,15 @@ from qdep._plots import style
 from qdep._types import Floats
 
 _SLICES = {3: (0.1, 0.3, 0.5, 0.7, 0.9), 4: (0.25, 0.5, 0.75)}
+_MARGIN = 0.03
 
 
 def _edges(levels: Floats) -> Floats:
-    return np.concatenate([[0], (levels[:-1] + levels[1:]) / 2, [1]])
+    """A whole grid fills the square. Part of one must not be stretched over the rest."""
+    first, last = np.diff(levels)[[0, -1]] if levels.size > 1 else (0.05, 0.05)
+    low = 0 if levels[0] <= max(1.5 * first, _MARGIN) else levels[0] - first / 2
+    high = 1 if 1 - levels[-1] <= max(1.5 * last, _MARGIN) else levels[-1] + last / 2
+    return np.concatenate([[low], (levels[:-1] + levels[1:]) / 2, [high]])
 
 
 def _centred(values: Floats, vmax: float | None) -> Normalize:

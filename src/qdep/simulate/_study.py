@@ -117,7 +117,7 @@ def _groups_of(drawn: Floats, settings: Settings, runner: Runner) -> Groups:
     runs = drawn.shape[1]
     keys = np.repeat([seeds.column_key(settings.seed, label) for label in "xy"], runs)
     columns = rank_columns(list(drawn), keys, runner, keep_values=True)
-    return form_groups(columns, np.arange(2 * runs).reshape(2, runs).T, None, settings, runner)
+    return form_groups(columns, np.arange(2 * runs).reshape(2, runs).T, (), settings, runner)
 
 
 @documented

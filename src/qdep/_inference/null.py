@@ -4,12 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qdep import _defaults
-from qdep._docstrings import documented
 from qdep._inference import checks, pvalues
 from qdep._inference.runner import Runner
-from qdep._inference.settings import MIN_ROWS, Settings, settings_from
+from qdep._inference.settings import Settings
 from qdep._inference.statistics import rank_statistic
-from qdep._types import Alternative, Floats, GridLike, MinPvalue, Options, Rng
+from qdep._types import Floats
 
 
 class NullDistribution:
@@ -98,47 +97,3 @@ class NullDistribution:
 
     def __repr__(self) -> str:
         return f"NullDistribution(method={self.method!r}, n={self.n}, draws={self.draws.size:,})"
-
-
-@documented
-def null_distribution(
-    n: int,
-    *,
-    m: int = 2,
-    method: str = _defaults.METHOD,
-    options: Options = None,
-    grid: GridLike = _defaults.GRID,
-    d: int | None = None,
-    t: float | None = None,
-    alternative: Alternative = _defaults.ALTERNATIVE,
-    n_resamples: int = _defaults.N_RESAMPLES,
-    min_pvalue: MinPvalue = None,
-    rng: Rng = _defaults.RNG,
-    workers: int | None = None,
-    progress: bool | None = None,
-) -> NullDistribution:
-    """Draw a rank test's statistic under independence.
-
-    Parameters
-    ----------
-    n : int
-        The sample size.
-    m : int
-        The number of variables.
-    n_resamples : int
-        The number of draws.
-
-    Returns
-    -------
-    NullDistribution
-
-    Examples
-    --------
-    >>> import qdep
-    >>> round(qdep.null_distribution(128, method="vn").critical_value(0.05), 2)
-    5.57
-    """
-    checks.integer("n_resamples", n_resamples, 1)
-    return NullDistribution(
-        checks.integer("n", n, MIN_ROWS), checks.integer("m", m, 2), settings_from(locals())
-    )
