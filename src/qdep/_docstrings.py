@@ -19,7 +19,8 @@ min_periods : int
     Pairs with fewer usable rows, or fewer than 4, give NaN.
 share_nulls : {"auto", True, False}
     Whether sizes above 200 take their p-values from the nulls of nearby sizes. ``"auto"`` does so
-    where missing values give more than 8 sizes.
+    where missing values give more than 8 sizes. Nulls that change erratically with n, as on coarse
+    grids, are never shared.
 at : array_like or mapping, optional
     Levels at which to evaluate, for all columns, or by column.
 alpha : float

@@ -9,11 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from qdep._inference.settings import Settings
-from qdep._labelled import time_axis
 from qdep._labelled.columns import NoOrderError, as_floats
 from qdep._labelled.pandas_source import default_labels
 from qdep._labelled.samples import (
-    Layout,
     Sample,
     Selection,
     Source,
@@ -21,75 +19,9 @@ from qdep._labelled.samples import (
     check_group,
     positions,
 )
+from qdep._labelled.xarray_layout import all_dims, all_sizes, layout_of, observation_dims
 from qdep._messages import listing, suggestion
 from qdep._types import Dim, Labels
-
-
-def _observation_dims(
-    dim: Any, available: Sequence[Hashable], settings: Settings
-) -> list[Hashable]:
-    if dim is None:
-        if len(available) != 1:
-            raise ValueError(
-                "Say which dimension holds the observations with dim=. "
-                f"The dimensions are {listing(available) or 'none'}."
-            )
-        return list(available)
-    if dim is ...:
-        dim = list(available)
-    if isinstance(dim, set | frozenset):
-        dim = sorted(dim, key=str)
-    several = isinstance(dim, list | tuple) and dim not in available
-    dims: list[Hashable] = list(dim) if several else [dim]
-    for name in dims:
-        if name not in available:
-            raise ValueError(f"There is no dimension {name!r}. {suggestion(name, available)}")
-    if not dims or len(set(dims)) < len(dims):
-        raise ValueError(f"dim must name one or more dimensions, each once; got {dim!r}.")
-    if len(dims) > 1 and settings.resample == "shift":
-        raise ValueError(f"resample='shift' needs one time dimension, but dim is {dim!r}.")
-    return dims
-
-
-def _all_dims(variables: Sequence[xr.DataArray]) -> list[Hashable]:
-    """In the order of the variable that has the most."""
-    widest_first = sorted(variables, key=lambda variable: -variable.ndim)
-    return list(dict.fromkeys(name for variable in widest_first for name in variable.dims))
-
-
-def _sizes(variables: Sequence[xr.DataArray]) -> dict[Hashable, int]:
-    return {name: size for variable in variables for name, size in variable.sizes.items()}
-
-
-def _layout(
-    variables: Sequence[xr.DataArray],
-    dims: list[Hashable],
-    dropped: list[Hashable],
-    settings: Settings,
-) -> Layout:
-    sizes, gone = _sizes(variables), {*dims, *dropped}
-    kept = tuple(name for name in _all_dims(variables) if name not in gone)
-    # A point that was cut from a field must not lend its place to the whole map.
-    varying = {*sizes}.union(
-        name for variable in variables for name, coord in variable.coords.items() if coord.dims
-    )
-    coords: Any = None
-    for variable in variables:
-        unwanted = [
-            name
-            for name, coord in variable.coords.items()
-            if (gone & set(coord.dims) if coord.dims else name in varying)
-        ]
-        own = variable.coords.to_dataset().drop_vars(unwanted)
-        coords = own if coords is None else _with_coords_of(coords, own)
-    for name, coord in list(coords.coords.items()):
-        if coord.chunks is not None:
-            from qdep._labelled.lazy import evened
-
-            even = dict(zip(coord.dims, map(evened, coord.chunks), strict=True))
-            coords = coords.assign_coords({name: coord.variable.chunk(even)})
-    orders = time_axis.of_dims(variables, {name: sizes[name] for name in dims}, settings)
-    return Layout(kept, tuple(sizes[name] for name in kept), coords.coords, orders)
 
 
 def _repeated(label: Hashable, dim: Hashable) -> NoOrderError:
@@ -99,20 +31,6 @@ def _repeated(label: Hashable, dim: Hashable) -> NoOrderError:
         f"does not have the dimension {dim!r}, and neither does another variable, so pooling it "
         "would count their values many times. Leave that dimension out of dim= for them",
     )
-
-
-def _with_coords_of(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
-    """The coordinates of both. Those in memory that disagree are dropped, as xarray does."""
-    shared = [name for name in second.coords if name in first.coords]
-    disputed = [
-        name
-        for name in shared
-        if name not in first.dims
-        and first[name].chunks is None
-        and second[name].chunks is None
-        and not first.variables[name].equals(second.variables[name])
-    ]
-    return first.drop_vars(disputed).assign_coords(second.drop_vars(shared).coords)
 
 
 def _floats(
@@ -149,8 +67,8 @@ def _floats(
 def _sample(
     variables: Sequence[xr.DataArray], labels: Sequence[Hashable], dim: Dim, settings: Settings
 ) -> Sample:
-    dims = _observation_dims(dim, _all_dims(variables), settings)
-    layout, sizes = _layout(variables, dims, [], settings), _sizes(variables)
+    dims = observation_dims(dim, all_dims(variables), settings)
+    layout, sizes = layout_of(variables, dims, [], settings), all_sizes(variables)
     arrays = tuple(
         _floats(variable, label, layout.dims, {name: sizes[name] for name in dims}, settings)
         for variable, label in zip(variables, labels, strict=True)
@@ -196,7 +114,7 @@ class DatasetSource(Source):
         labels = pd.Index(list(dataset.data_vars), tupleize_cols=False)
         selection = Selection.of(labels, columns, against)
         variables = {at: dataset[labels[at]] for at in selection.needed}
-        dims = _observation_dims(self._dim, _all_dims(list(variables.values())), settings)
+        dims = observation_dims(self._dim, all_dims(list(variables.values())), settings)
         sizes = {name: dataset.sizes[name] for name in dims}
         floats, faults = {}, {}
         for at, variable in variables.items():
@@ -213,7 +131,7 @@ class DatasetSource(Source):
             lacking = {at for at in floats if name not in variables[at].dims}
             faults |= {at: _repeated(labels[at], name) for at in selection.paired_among(lacking)}
         selection.leave_out(faults)
-        layout = _layout([variables[at] for at in selection.needed], dims, [], settings)
+        layout = layout_of([variables[at] for at in selection.needed], dims, [], settings)
         whole = dict(zip(layout.dims, layout.shape, strict=True)) | {
             dims[0]: int(np.prod(list(sizes.values())))
         }
@@ -239,7 +157,7 @@ class DataArraySource(Source):
                 )
         check_group([self._array, *names])
         variables = xr.align(self._array, *names, join="inner", copy=False)
-        for name, size in _sizes(variables).items():
+        for name, size in all_sizes(variables).items():
             if not size and all(own.sizes.get(name, 1) for own in (self._array, *names)):
                 raise ValueError(
                     f"The arrays share no coordinate along {name!r}. Put them on the same "
@@ -252,7 +170,7 @@ class DataArraySource(Source):
         array, across = self._array, self._across
         if across is not None and across not in array.dims:
             raise ValueError(f"There is no dimension {across!r}. {suggestion(across, array.dims)}")
-        dims = _observation_dims(
+        dims = observation_dims(
             self._dim, [name for name in array.dims if name != across], settings
         )
         if across is None:
@@ -267,7 +185,7 @@ class DataArraySource(Source):
         selection.leave_out({})
         if selection.needed != list(range(array.sizes[across])):
             array = array.isel({across: selection.needed})
-        layout = _layout([array], dims, [across], settings)
+        layout = layout_of([array], dims, [across], settings)
         sizes = {name: array.sizes[name] for name in dims}
         return selection.stack(
             _floats(array, array.name, [*layout.dims, across], sizes, settings), layout
