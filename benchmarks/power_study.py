@@ -37,7 +37,7 @@ def eight_tests() -> None:
     label = {"label": "points below the model's best test", "shrink": 0.6}
     sns.heatmap(shortfall, annot=table, fmt=".0f", cmap="Reds", linewidths=0.5, cbar_kws=label)
     ax.set(xlabel="", ylabel="", title="Power in % at n = 128, α = 0.05")
-    ax.tick_params(axis="x", labelrotation=30)
+    ax.tick_params(axis="x", labelrotation=0, labelsize=9)
     figure.savefig(DOCS / "images" / "power.png", dpi=90)
 
 
