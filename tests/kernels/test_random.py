@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numba
@@ -5,12 +6,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from qdep._inference.grids import dyadic
 from qdep._inference.surface import Surface, _log_factorials, shuffles
 from qdep._kernels import contingency
+from qdep._kernels.reduce import WHOLE_GRID, Reduction
 from qdep._kernels.streams import stream
 
 # Each of these checks fails a right generator once in 10,000 seeds.
 LEVEL = 1e-4
+WHOLE = Reduction(WHOLE_GRID, 0, 0, 0.0, np.zeros(0, np.int64))
 
 
 @numba.njit
@@ -63,13 +67,45 @@ def test_log_factorial_ratios(top, bottom):
 
 
 @pytest.mark.parametrize(
-    "blocks", [None, [np.array([0, 1500, 1501, 2003]), np.array([0, 100, 900, 2003])]]
+    ("n", "levels", "blocks"),
+    [
+        (
+            2003,
+            np.arange(1, 8) / 8,
+            [np.array([0, 1500, 1501, 2003]), np.array([0, 100, 900, 2003])],
+        ),
+        (2003, (np.arange(1, 8) / 8) ** 2, None),
+        (2003, np.arange(1, 8) / 8, None),
+        (1024, np.arange(1, 32) / 32, None),
+        (3000, np.arange(1, 10) / 10, None),
+    ],
 )
-def test_drawing_the_cells_gives_the_null_of_shuffling(blocks):
-    n, draws = 2003, np.arange(20_000)
-    surface = Surface(n, [np.arange(1, 8) / 8] * 2, blocks)
+def test_drawing_the_cells_gives_the_null_of_shuffling(n, levels, blocks):
+    draws, surface = np.arange(20_000), Surface(n, [levels] * 2, blocks)
     how = surface.top_mean(5, "two-sided")
     drawn = surface.reduce_null(1, draws, how)[:, 0]
     shuffled = surface.reduce(shuffles(1, draws, n, 2), how)[:, 0]
     assert not np.array_equal(drawn, shuffled)
     assert stats.ks_2samp(drawn.round(12), shuffled.round(12)).pvalue > LEVEL
+
+
+@pytest.mark.parametrize(("n", "d"), [(8, 1), (7, 1), (9, 2), (8, 2)])
+def test_dealing_gives_every_grid_its_exact_chance(n, d):
+    surface = Surface(n, [dyadic(n, d)] * 2)
+    every = surface.values(np.array(list(itertools.permutations(range(n))))[:, None])
+    dealt = surface._dealt(1, np.arange(400_000), WHOLE)
+    (grids, ways), (seen, counts) = (
+        np.unique(own.reshape(len(own), -1).round(9), axis=0, return_counts=True)
+        for own in (every, dealt)
+    )
+    assert np.array_equal(seen, grids)
+    assert stats.chisquare(counts, ways / ways.sum() * len(dealt)).pvalue > LEVEL
+
+
+@pytest.mark.parametrize(("n", "d"), [(10**6 + 3, 31), (2**18, 63)])
+def test_dealt_cells_have_the_hypergeometric_mean_and_variance(n, d):
+    draws = 4000
+    scaled = math.sqrt(n) * Surface(n, [dyadic(n, d)] * 2).reduce_null(1, np.arange(draws), WHOLE)
+    bound = stats.norm.isf(LEVEL / (4 * d * d)) / math.sqrt(draws)
+    assert np.abs(scaled.mean(axis=0)).max() < bound
+    assert np.abs(np.log(scaled.var(axis=0))).max() < math.sqrt(2) * bound

@@ -125,7 +125,7 @@ class _Barriers:
         batches = runner.map(
             lambda part: self.signs * surface.reduce_null(seed, pvalues.numbered(part), how),
             self._settings.n_resamples,
-            surface.batch,
+            surface.null_batch,
             "drawing the barriers",
         )
         return np.concatenate(batches)

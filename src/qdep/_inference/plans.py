@@ -1,6 +1,7 @@
 """The tables that tell the kernels how ranks are weighted at a set of levels."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdep._inference.cache import CACHE
+from qdep._kernels.dealing import GUIDE_BITS, WORD_BITS, Poisson
 from qdep._kernels.select import KEY_RANGE, PADDING
 from qdep._kernels.simd import INTERLEAVED, LANES
 from qdep._kernels.table import Table
@@ -83,6 +85,18 @@ def walk_plan(n: int, d: int) -> Walk:
         padding=np.flatnonzero(column[:, None] + INTERLEAVED >= d).astype(np.uint32),
         exact_up_to=KEY_RANGE * exact_q,
     )
+
+
+def poisson_plan(n: int, d: int) -> Poisson:
+    """The law of a cell's count. Rows tend to fall short, as adding is cheaper than removing."""
+    members = n / (d + 1)
+    mean = (members - math.sqrt(members) / 2) / (d + 1)
+    counts = np.arange(int(mean + 10 * math.sqrt(mean)) + 20)
+    logs = counts * math.log(mean) - np.array([math.lgamma(count + 1) for count in counts])
+    sums = np.cumsum(np.exp(logs - logs.max()))
+    bounds = (sums / sums[-1] * 2.0**WORD_BITS).astype(np.int64)
+    starts = np.arange(2**GUIDE_BITS) << (WORD_BITS - GUIDE_BITS)
+    return Poisson(bounds, np.searchsorted(bounds, starts, "right").astype(np.int16))
 
 
 def aligned(size: int, dtype: type) -> NDArray[Any]:

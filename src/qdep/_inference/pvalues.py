@@ -89,7 +89,7 @@ def draw_null(statistic: Statistic, settings: Settings, runner: Runner) -> Null:
         batches = runner.map(
             lambda part: statistic.draw(seed, numbered(part)),
             settings.n_resamples,
-            statistic.batch,
+            statistic.null_batch,
             "drawing the null",
         )
         return Null.of(np.concatenate(batches))

@@ -34,6 +34,10 @@ class Statistic(abc.ABC):
     @abc.abstractmethod
     def __call__(self, perms: Ints) -> Floats: ...
 
+    @property
+    def null_batch(self) -> int:
+        return self.batch
+
     def draw(self, seed: int, draws: Ints) -> Floats:
         """The statistic of numbered draws from the null."""
         return self(shuffles(seed, draws, self.n, self.m))
@@ -54,6 +58,10 @@ class SurfaceStatistic(Statistic):
 
     def __call__(self, perms: Ints) -> Floats:
         return math.sqrt(self.n) * self._surface.reduce(perms, self._how)[:, 0]
+
+    @property
+    def null_batch(self) -> int:
+        return self._surface.null_batch
 
     def draw(self, seed: int, draws: Ints) -> Floats:
         return math.sqrt(self.n) * self._surface.reduce_null(seed, draws, self._how)[:, 0]

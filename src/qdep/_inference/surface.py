@@ -12,6 +12,7 @@ from qdep._inference import grids, plans
 from qdep._inference.cache import CACHE
 from qdep._kernels import permutations
 from qdep._kernels.contingency import draw_grids
+from qdep._kernels.dealing import Hand, deal_grids
 from qdep._kernels.reduce import BIN_RANGES, TOP_MEAN, WHOLE_GRID, Reduction
 from qdep._kernels.select import Scratch
 from qdep._kernels.simd import LANES
@@ -21,7 +22,9 @@ from qdep._types import Alternative, Floats, Ints
 
 # Where one kernel overtakes another, in observations per level and per grid point.
 _WALK_UP_TO = 24
+_DEAL_FROM = 1
 _DRAW_CELLS_FROM = 8
+_DEAL_UP_TO = 2048
 
 _BATCH_WORK = 2**22
 _BATCH_RANKS = 2**17
@@ -79,8 +82,13 @@ class Surface:
         axes = [level.tobytes() for level in levels]
         self.key: Hashable = (n, copula, *axes) if blocks is None else None
         d = len(levels[0])
-        even = axes == [grids.dyadic(n, d).tobytes()] * 2
-        self._walks = even and blocks is None and d <= MAX_LEVELS and n <= _WALK_UP_TO * max(d, 16)
+        plain = blocks is None and axes == [grids.dyadic(n, d).tobytes()] * 2
+        self._walks = plain and d <= MAX_LEVELS and n <= _WALK_UP_TO * max(d, 16)
+        per_cell = n / (d + 1) ** 2
+        self._deals = plain and not self._walks and _DEAL_FROM <= per_cell <= _DEAL_UP_TO
+        self.null_batch = (
+            max(_BATCH_WORK // (4 * self.points + 256), 1) if self._deals else self.batch
+        )
 
     @functools.cached_property
     def _walk(self) -> Walk:
@@ -114,12 +122,22 @@ class Surface:
 
     def reduce_null(self, seed: int, draws: Ints, how: Reduction) -> Floats:
         """As `reduce`, for numbered draws from the null."""
+        if self._deals:
+            return self._dealt(seed, draws, how)
         if self.m > 2 or self.n < _DRAW_CELLS_FROM * max(self.points, 128):
             return self.reduce(shuffles(seed, draws, self.n, self.m), how)
         out = self._output(draws.size, how)
         draw_grids(
             seed, draws, self._table, _log_factorials(), how, *_room(self._table.centre.size), out
         )
+        return out
+
+    def _dealt(self, seed: int, draws: Ints, how: Reduction) -> Floats:
+        table, d, out = self._table, len(self.levels[0]), self._output(draws.size, how)
+        law = CACHE.get(("poisson", self.n, d), lambda: plans.poisson_plan(self.n, d))
+        counts, loose = np.empty((table.size.shape[1], d + 1), np.int16), np.empty(self.n, np.int16)
+        hand = Hand(counts, np.empty(d + 1, np.int32), np.empty(d + 1, np.int16), loose)
+        deal_grids(seed, draws, table, law, hand, how, *_room(table.centre.size), out)
         return out
 
     def values(self, perms: Ints) -> Floats:

@@ -57,6 +57,13 @@ def two_below(state: np.uint64, first: int, second: int) -> tuple[np.uint64, np.
 
 
 @helper
+def bits(state: np.uint64, count: int) -> tuple[np.uint64, np.int64]:
+    """The next state, and an integer of this many bits, which is under 64."""
+    state += _GAMMA
+    return state, np.int64(mix(state) >> np.uint64(64 - count))
+
+
+@helper
 def uniform(state: np.uint64) -> tuple[np.uint64, float]:
     """The next state, and a float in (0, 1)."""
     state += _GAMMA
