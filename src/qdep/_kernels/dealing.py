@@ -43,7 +43,7 @@ class Hand(NamedTuple):
 
 @helper
 def _choose_lanes(state: np.uint64, members: int, law: Poisson, row: Ints) -> np.uint64:
-    total = peak = 0
+    total = peak = np.int64(0)
     if members < row.size:
         row[:] = 0
     else:
@@ -52,7 +52,7 @@ def _choose_lanes(state: np.uint64, members: int, law: Poisson, row: Ints) -> np
             count = np.int64(law.guide[np.uint64(word >> (WORD_BITS - GUIDE_BITS))])
             while law.bounds[np.uint64(count)] <= word:
                 count += 1
-            row[lane], total, peak = count, total + count, max(peak, count)
+            row[lane], total, peak = count, total + count, count if count > peak else peak
     while total > members:
         state, at, height = two_below(state, row.size, peak)
         taken = np.int64(height) < row[at]
