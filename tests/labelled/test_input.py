@@ -90,7 +90,8 @@ def test_ordered_types_are_ranked_by_their_own_order(kind, gap):
             frame["x"].dtype, pd.ArrowDtype | pd.Int64Dtype
         ):
             frame["x"] = frame["x"].astype(object)
-        frame["x"] = frame["x"].array.take([*range(23), -1], allow_fill=True)
+        gappy = frame["x"].array.take([*range(23), -1], allow_fill=True)
+        frame["x"] = pd.Series(gappy, dtype=gappy.dtype)
         plain = plain.iloc[:23]
     before = frame.copy()
     for verb in VERBS.values():
