@@ -46,21 +46,29 @@ class Scratch(NamedTuple):
 
 
 @helper
-def _tally(counts: Any, block: Any, side: int, bound: int) -> Any:
+def _tally(counts: Any, keys: Ints, at: int, side: int, bound: int) -> Any:
+    own = simd.load_double(keys, at)
     if side < 0:
-        return simd.tally(counts, simd.full(np.int16(-bound)), block)
-    return simd.tally(counts, block if side else simd.absolute(block), simd.full(np.int16(bound)))
+        return simd.tally(counts, simd.full_double(np.int16(-bound)), own)
+    return simd.tally(counts, own if side else simd.absolute(own), simd.full_double(np.int16(bound)))
 
 
 @helper
 def _count_above(keys: Ints, padding: int, side: int, bound: int) -> int:
     count = -padding if bound < 0 else 0
     for start in range(0, keys.size, _KEYS_PER_COUNT):
-        even = odd = simd.full(np.int16(0))
-        for pair in range(min(keys.size - start, _KEYS_PER_COUNT) // PADDING):
-            even = _tally(even, simd.load(keys, start + PADDING * pair), side, bound)
-            odd = _tally(odd, simd.load(keys, start + PADDING * pair + LANES), side, bound)
-        count += simd.total(simd.add(even, odd))
+        at, stop = start, min(keys.size, start + _KEYS_PER_COUNT)
+        # Separate counts, so that no addition waits for the one before.
+        a = b = c = d = simd.full_double(np.int16(0))
+        while at + 4 * PADDING <= stop:
+            a = _tally(a, keys, at, side, bound)
+            b = _tally(b, keys, at + PADDING, side, bound)
+            c = _tally(c, keys, at + 2 * PADDING, side, bound)
+            d = _tally(d, keys, at + 3 * PADDING, side, bound)
+            at += 4 * PADDING
+        while at < stop:
+            a, at = _tally(a, keys, at, side, bound), at + PADDING
+        count += simd.total(simd.add(simd.add(a, b), simd.add(c, d)))
     return count
 
 
@@ -111,14 +119,15 @@ def _vectors(bounds: tuple[int, int]) -> tuple[Any, Any]:
 @helper
 def _list_blocks(keys: Ints, bounds: tuple[int, int], flags: Ints, blocks: Ints) -> int:
     """The blocks with a key outside the bounds, by way of a flag for each."""
-    (lower, upper), found, count = _vectors(bounds), 0, keys.size // LANES
-    for block in range(count):
-        own = simd.load(keys, LANES * block)
+    lower, upper = simd.full_double(np.int16(bounds[0])), simd.full_double(np.int16(bounds[1]))
+    for pair in range(keys.size // PADDING):
+        own = simd.load_double(keys, PADDING * pair)
         if bounds[0] == -_LIMIT:
-            flags[block] = simd.lanes_above(own, upper)
+            lanes = simd.lanes_above(own, upper)
         else:
-            flags[block] = simd.lanes_outside(own, lower, upper)
-    none = simd.full(np.int16(0))
+            lanes = simd.lanes_outside(own, lower, upper)
+        flags[np.uint64(2 * pair)], flags[np.uint64(2 * pair + 1)] = lanes, lanes >> LANES
+    none, found, count = simd.full(np.int16(0)), 0, keys.size // LANES
     for first in range(0, count, 4 * LANES):
         word = np.int64(0)
         for part in range(0, 4 * LANES, LANES):

@@ -1,10 +1,14 @@
 """Vectors of sixteen lanes for kernels: of float64, float32 or int16, as the array loaded from.
 
+Passes over a whole array of int16 use *double* vectors, of twice the lanes, which fill the widest
+registers.
+
 LLVM will not keep a running row in registers, or count in narrow lanes, by itself. These are
 generic LLVM vectors, which it lowers to whatever the processor has. Offsets count elements from
 the start of a contiguous array. Every comparison is false for NaN, so NaN serves as padding.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -26,19 +30,19 @@ _ROUNDER = 1.5 * 2**23
 
 
 class Vector(types.Type):
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(name=f"qdep.Vector[{element}]")
+    def __init__(self, element: Any, lanes: int = LANES) -> None:
+        self.element, self.lanes = element, lanes
+        super().__init__(name=f"qdep.Vector[{element}, {lanes}]")
 
 
-def _of(element: Any) -> Any:
-    return ir.VectorType(_ELEMENTS[element], LANES)
+def _of(element: Any, lanes: int = LANES) -> Any:
+    return ir.VectorType(_ELEMENTS[element], lanes)
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, _of(vector.element))
+        super().__init__(manager, vector, _of(vector.element, vector.lanes))
 
 
 def _lowered(signature: Any, emit: Callable[..., Any]) -> Any:
@@ -56,43 +60,48 @@ def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
     )
 
 
-def _spread(builder: Any, scalar: Any) -> Any:
-    empty = ir.Constant(ir.VectorType(scalar.type, LANES), None)
-    return _pick(builder, builder.insert_element(empty, scalar, _INT32(0)), [0] * LANES)
+def _spread(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, lanes), None)
+    return _pick(builder, builder.insert_element(empty, scalar, _INT32(0)), [0] * lanes)
 
 
 def _greater(builder: Any, left: Any, right: Any) -> Any:
     return (builder.icmp_signed if _is_integer(left) else builder.fcmp_ordered)(">", left, right)
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any) -> Any:
+def _address(context: Any, builder: Any, array_type: Any, lanes: int, array: Any, at: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [at]), _of(array_type.dtype).as_pointer())
+    return builder.bitcast(builder.gep(data, [at]), _of(array_type.dtype, lanes).as_pointer())
 
 
-@intrinsic
-def load(typing: Any, array: Any, at: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(
-            _address(context, builder, array, *args), align=array.dtype.bitwidth // 8
-        )
+def _loader(lanes: int) -> Any:
+    def define(typing: Any, array: Any, at: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            address = _address(context, builder, array, lanes, *args)
+            return builder.load(address, align=array.dtype.bitwidth // 8)
 
-    return Vector(array.dtype)(array, types.int64), emit
+        return Vector(array.dtype, lanes)(array, types.int64), emit
+
+    return intrinsic(define)
+
+
+def _filler(lanes: int) -> Any:
+    spread = functools.partial(_spread, lanes=lanes)
+    return intrinsic(lambda typing, value: _lowered(Vector(value, lanes)(value), spread))
+
+
+load, load_double = _loader(LANES), _loader(2 * LANES)
+full, full_double = _filler(LANES), _filler(2 * LANES)
 
 
 @intrinsic
 def store(typing: Any, array: Any, at: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, array, *args[:2])
+        address = _address(context, builder, array, LANES, *args[:2])
         builder.store(args[2], address, align=array.dtype.bitwidth // 8)
         return context.get_dummy_value()
 
     return types.none(array, types.int64, Vector(array.dtype)), emit
-
-
-@intrinsic
-def full(typing: Any, value: Any) -> Any:
-    return _lowered(Vector(value)(value), _spread)
 
 
 def _add(builder: Any, left: Any, right: Any) -> Any:
@@ -118,7 +127,7 @@ def _between_vectors(combine: Callable[..., Any]) -> Any:
 def _across_lanes(combine: Callable[..., Any], widen_first: bool = False) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
         if widen_first and _is_integer(vector):
-            vector = builder.sext(vector, ir.VectorType(_INT32, LANES))
+            vector = builder.sext(vector, ir.VectorType(_INT32, vector.type.count))
         while (lanes := vector.type.count) > 1:
             low, high = (list(range(at, at + lanes // 2)) for at in (0, lanes // 2))
             vector = combine(builder, _pick(builder, vector, low), _pick(builder, vector, high))
@@ -204,11 +213,11 @@ def tally(typing: Any, counts: Any, left: Any, right: Any) -> Any:
     def emit(builder: Any, so_far: Any, first: Any, second: Any) -> Any:
         return builder.sub(so_far, builder.sext(_greater(builder, first, second), so_far.type))
 
-    return _lowered(counts(Vector(types.int16), left, left), emit)
+    return _lowered(counts(counts, left, left), emit)
 
 
 def _as_bits(builder: Any, flags: Any) -> Any:
-    return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), _INT64)
+    return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), _INT64)
 
 
 @intrinsic

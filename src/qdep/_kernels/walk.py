@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from qdep._kernels import select, simd
 from qdep._kernels.jit import helper, kernel
 from qdep._kernels.reduce import Reduction
-from qdep._kernels.select import KEY_RANGE
+from qdep._kernels.select import KEY_RANGE, PADDING
 from qdep._kernels.simd import LANES
 from qdep._types import Floats, Ints
 
@@ -85,12 +85,14 @@ def _fill(perm: Ints, walk: Walk, unsigned: bool, grid: Singles, keys: Ints) -> 
 
 @helper
 def _range_of(keys: Ints) -> tuple[int, int]:
-    lows = highs = simd.load(keys, 0)
-    for at in range(LANES, keys.size, LANES):
-        lows, highs = (
-            simd.smaller(lows, simd.load(keys, at)),
-            simd.larger(highs, simd.load(keys, at)),
-        )
+    # From both ends at once, so that no comparison waits for the one before.
+    lows = highs = last_lows = last_highs = simd.load_double(keys, 0)
+    for step in range((keys.size // PADDING + 1) // 2):
+        own = simd.load_double(keys, PADDING * step)
+        last = simd.load_double(keys, keys.size - PADDING * (step + 1))
+        lows, highs = simd.smaller(lows, own), simd.larger(highs, own)
+        last_lows, last_highs = simd.smaller(last_lows, last), simd.larger(last_highs, last)
+    lows, highs = simd.smaller(lows, last_lows), simd.larger(highs, last_highs)
     return simd.smallest(lows), simd.largest(highs)
 
 
