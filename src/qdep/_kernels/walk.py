@@ -5,7 +5,7 @@ grid that covers every sample below n = 1,024, and nearly independent ones beyon
 O(n·d), with a constant small enough to beat counting until n is many times d.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,37 +50,44 @@ class Walk(NamedTuple):
     exact_up_to: float
 
 
-@helper
-def _fill(perm: Ints, walk: Walk, unsigned: bool, grid: Singles, keys: Ints) -> None:
-    whole, rough, rows, offset, y_key_scale = walk[:5]
-    wide, parts, at = y_key_scale.size >= STRIP, simd.full(np.float32(whole.size + 1)), 0
-    for strip in range(offset.shape[0]):
-        column, level, taken = STRIP * strip, np.uint64(0), 0
-        a = b = c = d = simd.full(np.float32(0))
-        while level < np.uint64(whole.size):
-            row = offset[strip, np.uint64(perm[np.uint64(taken)])]
-            if taken < whole[level]:
-                taken += 1
-                a = simd.times_add(simd.load(rows, row), parts, a)
-                b = simd.times_add(simd.load(rows, row + LANES), parts, b)
-                if wide:
-                    c = simd.times_add(simd.load(rows, row + 2 * LANES), parts, c)
-                    d = simd.times_add(simd.load(rows, row + 3 * LANES), parts, d)
-                continue
-            part, scale = rough[level, 0], simd.full(rough[level, 1])
-            level += np.uint64(1)
-            for block, value in enumerate((a, b, c, d)):
-                if block == 2 and not wide:
-                    break
-                if part:
-                    value = simd.times_add(
-                        simd.load(rows, row + LANES * block), simd.full(part), value
-                    )
-                scaled = simd.times(value, simd.load(y_key_scale, column + LANES * block))
-                key = simd.rounded_product(scaled, scale)
-                simd.store(grid, at, value)
-                simd.store(keys, at, simd.absolute(key) if unsigned else key)
-                at += LANES
+def _filler(wide: bool) -> Any:
+    """A walk for whole strips or for half of one. As a constant, the width costs no branches."""
+
+    def fill(perm: Ints, walk: Walk, unsigned: bool, grid: Singles, keys: Ints) -> None:
+        whole, rough, rows, offset, y_key_scale = walk[:5]
+        parts, at = simd.full(np.float32(whole.size + 1)), 0
+        for strip in range(offset.shape[0]):
+            column, level, taken = STRIP * strip, np.uint64(0), 0
+            a = b = c = d = simd.full(np.float32(0))
+            while level < np.uint64(whole.size):
+                row = offset[strip, np.uint64(perm[np.uint64(taken)])]
+                if taken < whole[level]:
+                    taken += 1
+                    a = simd.times_add(simd.load(rows, row), parts, a)
+                    b = simd.times_add(simd.load(rows, row + LANES), parts, b)
+                    if wide:
+                        c = simd.times_add(simd.load(rows, row + 2 * LANES), parts, c)
+                        d = simd.times_add(simd.load(rows, row + 3 * LANES), parts, d)
+                    continue
+                part, scale = rough[level, 0], simd.full(rough[level, 1])
+                level += np.uint64(1)
+                for block, value in enumerate((a, b, c, d)):
+                    if block == 2 and not wide:
+                        break
+                    if part:
+                        value = simd.times_add(
+                            simd.load(rows, row + LANES * block), simd.full(part), value
+                        )
+                    scaled = simd.times(value, simd.load(y_key_scale, column + LANES * block))
+                    key = simd.rounded_product(scaled, scale)
+                    simd.store(grid, at, value)
+                    simd.store(keys, at, simd.absolute(key) if unsigned else key)
+                    at += LANES
+
+    return helper(fill)
+
+
+_fill_wide, _fill_narrow = _filler(True), _filler(False)
 
 
 @helper
@@ -112,7 +119,10 @@ def walk_top_means(
     k, side, guess = how.top, how.side, how.guess * KEY_RANGE
     unsigned = side == 0 and not ranged
     for sample in range(perms.shape[0]):
-        _fill(perms[sample, 0], walk, unsigned, grid, keys)
+        if y_scale.size >= STRIP:
+            _fill_wide(perms[sample, 0], walk, unsigned, grid, keys)
+        else:
+            _fill_narrow(perms[sample, 0], walk, unsigned, grid, keys)
         least, most = np.int64(-select.UNKNOWN), np.int64(select.UNKNOWN)
         if ranged or k == 1 or exact_up_to < KEY_RANGE:
             least, most = _range_of(keys)
