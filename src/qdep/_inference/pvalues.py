@@ -62,7 +62,10 @@ class Null(NamedTuple):
         return cls(ordered, scale_of(ordered))
 
     def hits(self, values: Floats) -> Ints:
-        return self.draws.size - np.searchsorted(self.draws, with_tolerance(values, self.scale))
+        # Searches in order retrace each other's steps, which more than pays for the sort.
+        order, below = np.argsort(values), np.empty(values.size, np.int64)
+        below[order] = np.searchsorted(self.draws, with_tolerance(values[order], self.scale))
+        return self.draws.size - below
 
     def pvalues(self, values: Floats, source: Source = Source.permutation) -> PValues:
         pvalues = (1 + self.hits(values)) / (1 + self.draws.size)
