@@ -2,16 +2,21 @@
 
 import dataclasses
 import os
+import platform
 import subprocess
 import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from importlib import metadata
 
 import numpy as np
 import pandas as pd
+from llvmlite.binding import get_host_cpu_name
+from threadpoolctl import threadpool_info
 
 from qdep._inference.cache import CACHE
+from qdep._inference.runner import available_cpus
 
 Work = Callable[[], object]
 
@@ -78,6 +83,18 @@ def python(code: str, **environment: str) -> Callable[[], str]:
     environment["PYTHONDONTWRITEBYTECODE"] = ""  # As installed, every package has its bytecode.
     return lambda: subprocess.check_output(
         [sys.executable, "-c", code], env=os.environ | environment, text=True
+    )
+
+
+def machine() -> str:
+    blas = [pool["architecture"] for pool in threadpool_info() if "architecture" in pool]
+    versions = ", ".join(
+        f"{name} {metadata.version(name)}" for name in ("numpy", "numba", "pandas", "dcor", "hyppo")
+    )
+    return (
+        f"Measured on {available_cpus()} cores of a `{get_host_cpu_name()}` processor, with the "
+        f"`{blas[0] if blas else 'system'}` kernels of BLAS,\n"
+        f"Python {platform.python_version()}, {versions}."
     )
 
 

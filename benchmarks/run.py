@@ -5,7 +5,7 @@ import sys
 import nulls
 import pairs
 import tables
-from harness import Benchmark
+from harness import Benchmark, machine
 from pages import publish
 
 BENCHMARKS: list[Benchmark] = [
@@ -29,7 +29,7 @@ if __name__ == "__main__":
     by_name = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
     if unknown := set(sys.argv[1:]) - by_name.keys():
         sys.exit(f"Unknown benchmarks {sorted(unknown)}. Choose from {', '.join(by_name)}.")
-    lines = ["| Work | Measured | Ratio | Target |", "|---|---|---|---|"]
+    lines = [machine(), "", "| Work | Measured | Ratio | Target |", "|---|---|---|---|"]
     for name in sys.argv[1:] or by_name:
         for ratio in by_name[name]():
             lines.append(str(ratio))

@@ -177,5 +177,5 @@ class Tail:
         Unlike the binomial formula, it counts the likeness of copies to their parents.
         """
         shares = np.bincount(ancestors) / self._size
-        # Not a dot product, after which the threads of BLAS would spin on the cores that moves need.
+        # No dot product: the threads of BLAS would go on spinning on the cores that moves need.
         return float(np.square(shares).sum() - 1 / self._stages[0].draws.size)

@@ -31,7 +31,7 @@ _SLACK = 4
 """More than twice what a key can differ from its scaled value."""
 
 _FEW = 12
-_KEYS_PER_COUNT = 2**18  # Before a lane's count could overflow.
+_KEYS_PER_COUNT = 2**15 - 4 * PADDING  # So that their count fits in int16.
 _LIMIT = 32767
 
 
@@ -50,7 +50,9 @@ def _tally(counts: Any, keys: Ints, at: int, side: int, bound: int) -> Any:
     own = simd.load_double(keys, at)
     if side < 0:
         return simd.tally(counts, simd.full_double(np.int16(-bound)), own)
-    return simd.tally(counts, own if side else simd.absolute(own), simd.full_double(np.int16(bound)))
+    return simd.tally(
+        counts, own if side else simd.absolute(own), simd.full_double(np.int16(bound))
+    )
 
 
 @helper
@@ -66,8 +68,9 @@ def _count_above(keys: Ints, padding: int, side: int, bound: int) -> int:
             c = _tally(c, keys, at + 2 * PADDING, side, bound)
             d = _tally(d, keys, at + 3 * PADDING, side, bound)
             at += 4 * PADDING
-        while at < stop:
-            a, at = _tally(a, keys, at, side, bound), at + PADDING
+        for rest in (at, at + PADDING, at + 2 * PADDING):
+            if rest < stop:
+                a = _tally(a, keys, rest, side, bound)
         count += simd.total(simd.add(simd.add(a, b), simd.add(c, d)))
     return count
 

@@ -124,10 +124,8 @@ def _between_vectors(combine: Callable[..., Any]) -> Any:
     return intrinsic(lambda typing, left, right: _lowered(left(left, left), combine))
 
 
-def _across_lanes(combine: Callable[..., Any], widen_first: bool = False) -> Any:
+def _across_lanes(combine: Callable[..., Any]) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
-        if widen_first and _is_integer(vector):
-            vector = builder.sext(vector, ir.VectorType(_INT32, vector.type.count))
         while (lanes := vector.type.count) > 1:
             low, high = (list(range(at, at + lanes // 2)) for at in (0, lanes // 2))
             vector = combine(builder, _pick(builder, vector, low), _pick(builder, vector, high))
@@ -142,11 +140,7 @@ def _across_lanes(combine: Callable[..., Any], widen_first: bool = False) -> Any
 
 
 add, times, larger, smaller = map(_between_vectors, (_add, _times, _larger, _smaller))
-total, largest, smallest = (
-    _across_lanes(_add, True),
-    _across_lanes(_larger),
-    _across_lanes(_smaller),
-)
+total, largest, smallest = map(_across_lanes, (_add, _larger, _smaller))
 
 
 def _times_add(builder: Any, left: Any, right: Any, base: Any) -> Any:
