@@ -2,6 +2,7 @@
 
 import sys
 
+import cluster
 import nulls
 import pairs
 import tables
@@ -18,7 +19,7 @@ BENCHMARKS: list[Benchmark] = [
     tables.missing,
     tables.maps,
     tables.more_pairs,
-    tables.streaming,
+    cluster.streaming,
     pairs.long,
     pairs.more_rows,
     pairs.start_up,

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from harness import Ratio, noise, peak_bytes, python, race
+from harness import Ratio, noise, peak_bytes, race
 
 
 def wide() -> Iterator[Ratio]:
@@ -64,31 +64,3 @@ def more_pairs() -> Iterator[Ratio]:
     many, few = noise(128, 1581).qdep.matrix, noise(128, 500).qdep.matrix
     yield Ratio("Ten times the pairs, from 124,750: time", *race(many, few, rounds=3), most=13)
     yield Ratio("Ten times the pairs: memory", peak_bytes(many), peak_bytes(few), most=11, unit="B")
-
-
-_STREAM = """
-import resource, tempfile, warnings
-import dask.array, distributed, xarray as xr, qdep
-warnings.simplefilter("ignore")
-def stream(genes):
-    values = dask.array.random.default_rng(0).normal(size=(32, genes), chunks=(32, 400))
-    result = xr.DataArray(values, dims=("sample", "gene")).qdep.matrix(dim="sample", adjust=None)
-    with tempfile.TemporaryDirectory() as folder:
-        result.to_zarr(folder)
-with distributed.Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
-    stream({genes})
-    peaks = client.run(lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-    print(1024 * max(peaks.values()))
-"""
-
-
-def streaming() -> Iterator[Ratio]:
-    python(_STREAM.format(genes=800))()  # Compiling takes memory too.
-    few, many = (int(python(_STREAM.format(genes=genes))()) for genes in (2400, 7590))
-    yield Ratio(
-        "Streamed matrix, a worker's peak: 29 million pairs / 2.9 million",
-        many,
-        few,
-        most=1.1,
-        unit="B",
-    )

@@ -111,6 +111,13 @@ def test_a_streamed_matrix_tests_each_pair_once(genes, tmp_path, symmetric):
         )
 
 
+@pytest.mark.parametrize(("cells", "block"), [(1, 100), (64, 64)])
+def test_small_chunks_of_many_variables_are_merged_as_far_as_memory_allows(cells, block):
+    values = xr.DataArray(np.zeros((cells, 8, 3200)), dims=("site", "sample", "gene"))
+    result = values.chunk(gene=10).qdep.matrix(dim="sample", across="gene", adjust=None)
+    assert result["pvalue"].data.chunksize == (cells, block, block)
+
+
 def test_a_huge_matrix_can_only_be_streamed():
     huge = xr.DataArray(dask.array.zeros((5, 10_001)), dims=("sample", "gene"))
     with pytest.raises(ValueError, match="adjust=None"):

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import itertools
+import math
 import operator
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ from qdep._types import Fields, Floats, Ints, TimeOrders
 
 _LARGEST_BLOCK = 512
 _SMALLEST_BLOCK = 16
+_ENOUGH_BLOCKS = 32
 
 
 class _Block(NamedTuple):
@@ -78,7 +80,10 @@ def _side(stack: Stack, ids: Ints) -> Any:
     """The variables along one side, in even blocks, as zarr needs."""
     values = stack.values
     cells = tuple(map(evened, values.chunks[:-2]))
-    block = min(max(values.chunksize[-2], _SMALLEST_BLOCK), _LARGEST_BLOCK)
+    # Tasks grow with the square of the number of blocks, and Dask keeps a record of each.
+    roomy = _LARGEST_BLOCK // math.isqrt(max(math.prod(values.chunksize[:-2]), 1))
+    least = max(min(ids.size // _ENOUGH_BLOCKS, roomy), _SMALLEST_BLOCK)
+    block = min(max(values.chunksize[-2], least), _LARGEST_BLOCK)
     if not np.array_equal(ids, np.arange(values.shape[-2])):
         values = values[..., ids, :]
     return values.rechunk((*cells, block, -1))
