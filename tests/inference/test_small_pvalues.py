@@ -105,6 +105,26 @@ def test_checkerboard_pairs_are_split_too():
     assert abs(result.pvalue - exact) < SIGMAS * result.pvalue_error < exact
 
 
+@pytest.mark.parametrize(("n", "events", "shared"), [(400, 3, 3), (400, 5, 3), (100, 2, 2)])
+def test_rare_events_against_their_exact_law(n, events, shared):
+    x = np.arange(n) < events
+    options = {"ties": "checkerboard", "d": 7, "n_resamples": 999, "min_pvalue": 1e-12}
+    results = [qdep.test(x, np.roll(x, events - shared), rng=seed, **options) for seed in range(12)]
+    exact = stats.hypergeom(n, events, events).sf(shared - 1)
+    ratios = np.array([result.pvalue / exact for result in results])
+    stated = np.mean([result.pvalue_error / result.pvalue for result in results])
+    assert abs(ratios.mean() - 1) < SIGMAS * stated / math.sqrt(ratios.size) < 0.5
+    assert ratios.std(ddof=1) < 2 * stated
+
+
+def test_a_value_that_splitting_cannot_reach_gets_a_bound():
+    x = np.arange(20)
+    with registered(qdep.RankTest("in order", lambda perms: (perms == x).all(axis=1))):
+        result = qdep.test(x, x, method="in order", min_pvalue=1e-12)
+    assert 1 / math.factorial(20) < result.pvalue == result.pvalue_error < 1e-4
+    assert "at most about" in repr(result)
+
+
 @pytest.mark.parametrize("adjust", ["holm", "fdr_bh"])
 def test_ten_planted_pairs_among_half_a_million(adjust):
     frame = noise(128, 1000)

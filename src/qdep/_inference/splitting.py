@@ -4,6 +4,9 @@ A population of permutations is conditioned, stage by stage, on exceeding its ow
 half below is replaced by copies of the rest, each moved by random swaps that are accepted while
 the statistic stays above that level. Every stage has a seed of its own, so a p-value does not
 depend on how deep the run has gone, or on who asked before.
+
+A statistic with atoms can leave next to nothing above the median. The population then keeps
+moving where it is, until enough of its members have been seen above.
 """
 
 import math
@@ -26,6 +29,9 @@ _POPULATION_RANKS = 2**26
 _PLAIN_PER_MEMBER = 8
 _MOVES = 8
 _ACCEPTANCE = 0.3
+_ENOUGH_ABOVE = 30
+_FEWEST_ABOVE = 8
+_LONGEST_WAIT = 400
 
 
 class _Stage(NamedTuple):
@@ -52,10 +58,17 @@ def _next_stage(before: list[_Stage], chance: float, variance: float, values: Fl
 
 
 class _Population(NamedTuple):
+    """Samples above a level, and the number of swaps that makes a good move for them."""
+
     perms: Ints
     values: Floats
     ancestors: Ints
+    level: float
     swaps: float
+
+
+def _adapted(swaps: float, acceptance: float, n: int) -> float:
+    return min(max(swaps * min(max(acceptance / _ACCEPTANCE, 0.5), 2), 1), n)
 
 
 class Tail:
@@ -98,12 +111,11 @@ class Tail:
     def _needs_more(self, deepest: float, floor: float) -> bool:
         return self._stages[-1].reach < deepest and self._stages[-1].least > floor
 
-    def _level(self, ordered: Floats, survivors: int) -> float | None:
-        """A level that about this many values exceed, and at least one; None if all are equal."""
+    def _level(self, ordered: Floats, survivors: int) -> float:
+        """A level that about this many values exceed, or none if all are equal."""
         level = -with_tolerance(-ordered[-survivors - 1], self._scale)
-        if level >= ordered[-1]:
-            level = with_tolerance(ordered[-1], self._scale)
-        return float(level) if ordered[0] <= level < ordered[-1] else None
+        under_top = with_tolerance(ordered[-1], self._scale)
+        return float(under_top if level >= ordered[-1] and ordered[0] <= under_top else level)
 
     def _start(self, runner: Runner) -> None:
         """Plain draws are far cheaper than moves, so the population starts as the best of many."""
@@ -120,56 +132,97 @@ class Tail:
         ordered = np.sort(values)
         self._scale = scale_of(ordered)
         stages, level = [_next_stage([], 1.0, 0.0, ordered)], self._level(ordered, self._size)
-        if level is not None:
-            above = np.flatnonzero(values > level)
+        if (above := np.flatnonzero(values > level)).size >= _ENOUGH_ABOVE:
             chance, chosen = above.size / values.size, np.resize(above, self._size)
-            perms = np.empty((self._size, statistic.m - 1, statistic.n), np.int32)
-            for at in range(0, self._size, self._batch):
-                perms[at : at + self._batch] = samples(chosen[at : at + self._batch])
             stages.append(_next_stage(stages, chance, (1 - chance) / above.size, values[above]))
-            self._population = _Population(perms, values[chosen], chosen, statistic.n / 8)
+        else:
+            level, chosen = -np.inf, numbers[: self._size]
+        perms = np.empty((self._size, statistic.m - 1, statistic.n), np.int32)
+        for at in range(0, self._size, self._batch):
+            perms[at : at + self._batch] = samples(chosen[at : at + self._batch])
+        self._population = _Population(perms, values[chosen], chosen, level, statistic.n / 8)
         self._stages = stages
 
     def _deepen(self, population: _Population, runner: Runner) -> None:
-        perms, values, ancestors, swaps = population
-        level = self._level(np.sort(values), self._size // 2)
-        if level is None:
-            self._population = None
-            return
+        level = self._level(np.sort(population.values), self._size // 2)
         seed = seeds.derive(self._seed, "stage", len(self._stages))
+        if np.sum(population.values > level) >= _ENOUGH_ABOVE:
+            share, above = self._split(population, level, seed, runner)
+        else:
+            share, above = self._wait(population, level, seed, runner)
+        chance = self._stages[-1].chance * share
+        if above is None:  # One chance for all larger values, with an error as large.
+            stage = _next_stage(self._stages, chance, 1.0, np.array([np.inf]))
+        else:
+            variance = self._relative_variance(above.ancestors)
+            stage = _next_stage(self._stages, chance, variance, above.values)
+        self._stages, self._population = [*self._stages, stage], above
+
+    def _split(
+        self, population: _Population, level: float, seed: int, runner: Runner
+    ) -> tuple[float, _Population | None]:
+        """The share above the level, and a population in which copies of those replace the rest."""
+        perms, values, ancestors, _, swaps = population
         survivors, dropped = np.flatnonzero(values > level), np.flatnonzero(values <= level)
         parents = np.resize(np.random.default_rng(seed).permutation(survivors), dropped.size)
-
-        def move(at: slice) -> tuple[Ints, Floats, int]:
-            return self._move(perms[parents[at]], values[parents[at]], level, swaps, seed, at.start)
-
-        moved, new_values, accepted = zip(
-            *runner.map(move, parents.size, self._batch, ""), strict=True
-        )
-        # Only dropped rows are overwritten, so the stage can be redone after an interruption.
-        for at, piece in zip(range(0, dropped.size, self._batch), moved, strict=True):
-            perms[dropped[at : at + self._batch]] = piece
         values, ancestors = values.copy(), ancestors.copy()
-        values[dropped], ancestors[dropped] = np.concatenate(new_values), ancestors[parents]
-        rate = sum(accepted) / (_MOVES * parents.size)
-        swaps = min(max(swaps * min(max(rate / _ACCEPTANCE, 0.5), 2), 1), self._statistic.n)
-        chance = self._stages[-1].chance * survivors.size / self._size
-        stage = _next_stage(self._stages, chance, self._relative_variance(ancestors), values)
-        self._stages, self._population = (
-            [*self._stages, stage],
-            _Population(perms, values, ancestors, swaps),
+        # Only dropped rows are overwritten, so the stage can be redone after an interruption.
+        perms[dropped], values[dropped], acceptance = self._moved(
+            population._replace(level=level), parents, range(_MOVES), seed, runner
         )
+        ancestors[dropped] = ancestors[parents]
+        swaps = _adapted(swaps, acceptance, self._statistic.n)
+        return survivors.size / self._size, _Population(perms, values, ancestors, level, swaps)
 
-    def _move(
-        self, perms: Ints, values: Floats, level: float, swaps: float, seed: int, first: int
-    ) -> tuple[Ints, Floats, int]:
-        current = perms.astype(np.int64)
-        proposed, accepted = np.empty_like(current), 0
-        for move in range(_MOVES):
-            permutations.swap(seed, move * self._size + first, round(swaps), current, proposed)
-            tried = np.minimum(self._statistic(proposed), 1e300)
-            accepted += permutations.accept(proposed, tried, level, current, values)
-        return current.astype(np.int32), values, accepted
+    def _wait(
+        self, population: _Population, level: float, seed: int, runner: Runner
+    ) -> tuple[float, _Population | None]:
+        """The share of their time that members spend above the level, and copies of those seen.
+
+        If too few get there, a generous bound on that share, and no population.
+        """
+        everyone, seen, arrivals = np.arange(self._size), [], 0
+        for move in range(_LONGEST_WAIT):
+            perms, values, acceptance = self._moved(
+                population, everyone, range(move, move + 1), seed, runner
+            )
+            above = values > level
+            arrivals += int(np.sum(above & (population.values <= level)))
+            seen.append((perms[above], values[above], population.ancestors[above]))
+            swaps = _adapted(population.swaps, acceptance, self._statistic.n)
+            population = population._replace(perms=perms, values=values, swaps=swaps)
+            if arrivals >= _ENOUGH_ABOVE:
+                break
+        perms, values, ancestors = map(np.concatenate, zip(*seen, strict=True))
+        chances = len(seen) * self._size
+        if arrivals < _FEWEST_ABOVE:
+            return 2 * (values.size + _FEWEST_ABOVE) / chances, None
+        copies = np.resize(np.random.default_rng(seed).permutation(values.size), self._size)
+        copied = _Population(perms[copies], values[copies], ancestors[copies], level, swaps)
+        return values.size / chances, copied
+
+    def _moved(
+        self, population: _Population, members: Ints, moves: range, seed: int, runner: Runner
+    ) -> tuple[Ints, Floats, float]:
+        """Copies of these members after numbered moves, and the share of moves accepted."""
+        swaps = round(population.swaps)
+        moved = np.empty((members.size, *population.perms.shape[1:]), np.int32)
+        values = population.values[members]
+
+        def work(at: slice) -> int:
+            current = population.perms[members[at]].astype(np.int64)
+            proposed, accepted = np.empty_like(current), 0
+            for move in moves:
+                permutations.swap(seed, move * self._size + at.start, swaps, current, proposed)
+                tried = np.minimum(self._statistic(proposed), 1e300)
+                accepted += permutations.accept(
+                    proposed, tried, population.level, current, values[at]
+                )
+            moved[at] = current
+            return accepted
+
+        accepted = sum(runner.map(work, members.size, self._batch, ""))
+        return moved, values, accepted / (len(moves) * members.size)
 
     def _relative_variance(self, ancestors: Ints) -> float:
         """From how unevenly the first members have descendants (Chan and Lai, 2013).
