@@ -1,9 +1,11 @@
 """What each kind of input gets, from every method."""
 
+import dataclasses
 import datetime
 import decimal
 import fractions
 import io
+import pickle
 import warnings
 
 import numpy as np
@@ -303,3 +305,16 @@ def test_every_constant_column_is_named():
 def test_a_series_of_levels_by_column_is_a_mapping():
     result = noise(20, 2).qdep.q("v0", "v1", at=pd.Series({"v1": 0.5, "v0": 0.2}))
     assert (result["v0"].item(), result["v1"].item()) == (0.2, 0.5)
+
+
+def test_the_column_that_leaves_too_few_rows_is_named():
+    with pytest.raises(ValueError, match="'blank' has the fewest values, 0 of 88"):
+        qdep.datasets.ethanol().assign(blank=np.nan).qdep.mutual_test()
+
+
+def test_results_make_a_table_and_can_be_copied():
+    result = qdep.test(RANKS // 12, Y)
+    assert not [name for name in pd.DataFrame([result]) if name.startswith("_")]
+    for copied in (pickle.loads(pickle.dumps(result)), dataclasses.replace(result)):
+        assert repr(copied) == repr(result)
+        assert copied.to_xarray().identical(result.to_xarray())

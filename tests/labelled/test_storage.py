@@ -1,3 +1,4 @@
+import json
 import pathlib
 
 import numpy as np
@@ -103,3 +104,11 @@ def test_one_cell_of_such_coordinates(climate, reloaded):
     for cell in (climate.stack(site=["lat", "lon"]).isel(site=1), binned.isel(lat=1)):
         result = cell.qdep.test("sst", "index", dim="time", n_resamples=9)
         np.testing.assert_array_equal(reloaded(qdep.storable(result))["pvalue"], result["pvalue"])
+
+
+def test_attrs_are_strict_json_even_without_pvalues():
+    frame = qdep.datasets.ethanol()
+    for result in (frame.qdep.matrix(n_resamples=0), frame.qdep.test("E", "C", n_resamples=0)):
+        assert "nan" in repr(result)
+        attrs = json.loads(json.dumps(result.to_xarray().attrs, allow_nan=False))
+        assert attrs["pvalue_floor"] == "none"

@@ -4,7 +4,7 @@ import xarray as xr
 from scipy import stats
 
 import qdep
-from support import autoregressive
+from support import autoregressive, noise
 
 
 def table(climate, lat, lon):
@@ -175,3 +175,11 @@ def test_a_sweep_leaves_out_bounds(climate):
     data["time"].attrs["bounds"] = "time_bnds"
     with pytest.warns(qdep.SkippedColumnsWarning, match="bounds of the coordinate 'time'"):
         assert "bnds" not in data.qdep.matrix(dim="time", n_resamples=0).dims
+
+
+def test_a_matrix_takes_a_coordinate_only_by_name():
+    data = noise(30, 2).rename_axis("depth").to_xarray()
+    assert data.qdep.matrix()["x"].values.tolist() == ["v0", "v1"]
+    trend = data.qdep.matrix(against="depth")["statistic"]
+    assert trend.shape == (2, 1)
+    assert trend.sel(x="v1", y="depth") == data.qdep.test("v1", "depth")["statistic"]

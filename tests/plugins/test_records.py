@@ -206,3 +206,37 @@ def test_compare():
     assert table.dropna().index.tolist() == ["tn", "vn"]
     with pytest.raises(ValueError, match="can honour 't'"):
         frame.qdep.compare("v0", "v1", ["spearman", "vn"], t=0.9)
+
+
+def _smoothness(perms):
+    return -np.abs(np.diff(perms, axis=1)).sum(axis=1)
+
+
+@pytest.mark.parametrize("combine", ["max", "sum"])
+def test_a_mutual_test_takes_an_asymmetric_statistic_both_ways(combine):
+    frame = noise(40, 4)
+    frame["v1"] = frame["v0"] ** 2
+    runs = np.random.default_rng(0).normal(size=(3, 1500, 30))
+    options = {"method": "smooth", "combine": combine}
+    with registered(qdep.RankTest("smooth", _smoothness, symmetric=False)):
+        forward, backward = (
+            own.qdep.mutual_test(**options) for own in (frame, frame.iloc[:, ::-1])
+        )
+        entries = frame.qdep.matrix(method="smooth").statistic
+        pvalues = cells(*runs).qdep.mutual_test(dim="row", **options)["pvalue"]
+    assert forward == backward
+    assert forward.statistic == {"max": np.nanmax, "sum": np.nansum}[combine](entries)
+    assert_level(pvalues)
+
+
+def test_a_test_on_values_gets_the_numbers_of_numeric_categories():
+    doses = pd.DataFrame({"dose": [1, 10, 1000, np.nan] * 3, "effect": np.arange(12.0)})
+    levels = doses.astype({"dose": pd.CategoricalDtype([1, 10, 1000], ordered=True)})
+    with registered(qdep.ValueTest("dot", lambda x, y: x @ y)):
+        assert levels.qdep.test(*doses, method="dot") == doses.qdep.test(*doses, method="dot")
+
+
+def test_infinite_values_are_named_when_a_test_on_values_fails():
+    record = qdep.ValueTest("span", lambda x, y: float(x.max()) - float(x.max()))
+    with registered(record), pytest.raises(ValueError, match="infinite values"):
+        qdep.test([1, 2, 3, np.inf], [1, 2, 3, 4], method="span")

@@ -46,6 +46,23 @@ class _Combined(Statistic):
         return self._combine([_of_pair(statistic, perms, *pair) for statistic, pair in pairs], 0)
 
 
+class _BothWays(Statistic):
+    """A statistic that is not symmetric, combined over (x, y) and (y, x)."""
+
+    def __init__(self, one_way: Statistic, combine: Combine) -> None:
+        self._one_way, self._combine = one_way, np.maximum if combine == "max" else np.add
+        self.n, self.m, self.batch = one_way.n, 2, one_way.batch
+        self.key = ("both ways", combine, one_way.key)
+
+    def __call__(self, perms: Ints) -> Floats:
+        return self._combine(self._one_way(perms), self._one_way(np.argsort(perms)))
+
+
+def _pair_statistic(settings: Settings, n: int, combine: Combine, runner: Runner) -> Statistic:
+    one_way = rank_statistic(settings, n, 2, runner)
+    return one_way if settings.record.symmetric else _BothWays(one_way, combine)
+
+
 def simulates(settings: Settings, m: int) -> bool:
     """Whether the joint null is drawn. The shortcuts need one null that serves every pair."""
     own_nulls = settings.ties == "checkerboard" or settings.resample == "shift"
@@ -63,9 +80,7 @@ def run_mutual(combine: Combine, groups: Groups, settings: Settings, runner: Run
 
 
 def _on_usable_rows(groups: Groups, index: int, settings: Settings, runner: Runner) -> Ranked:
-    columns, group = groups.columns, groups.members[index]
-    if settings.record.symmetric:
-        group = columns.in_key_order(group[None])[0]
+    columns, group = groups.columns, groups.columns.in_key_order(groups.members[[index]])[0]
     usable = columns.usable_rows(group)
     in_time = settings.resample == "shift" and groups.sequence is not None
     rows = groups.sequence[usable[groups.sequence]] if in_time else usable  # type: ignore[index]
@@ -78,13 +93,16 @@ def _test_all(
 ) -> dict[str, float]:
     m, n = columns.codes.shape
     pairs = form_groups(columns, np.stack(np.triu_indices(m, 1), axis=1), (), settings, runner)
-    alone = settings.replace(n_resamples=0, min_pvalue=None)
-    if settings.builtin:
-        of_pairs = run_tests(pairs, alone, runner)
-    else:  # The statistic of a combined test depends on n_resamples.
-        of_pairs = run_tests(pairs, settings.replace(resample="permute", min_pvalue=None), runner)
+    # The statistic of a plugin's combined test depends on n_resamples.
+    draws = 0 if settings.builtin else settings.n_resamples
+    alone = settings.replace(n_resamples=draws, resample="permute", min_pvalue=None)
+    of_pairs = run_tests(pairs, alone, runner)
+    statistics = [of_pairs["statistic"]]
+    if not settings.record.symmetric:
+        mirrored = pairs._replace(members=pairs.members[:, [1, 0]].copy())
+        statistics.append(run_tests(mirrored, alone, runner)["statistic"])
     reduce = np.max if combine == "max" else np.sum
-    value = float(reduce(of_pairs["statistic"]))
+    value = float(reduce(statistics))
     result = {
         "statistic": value,
         "strength": float(reduce(of_pairs["strength"])),
@@ -93,24 +111,27 @@ def _test_all(
     }
     if not settings.n_resamples:
         return result
+    plain = _pair_statistic(settings, n, combine, runner)
     if simulates(settings, m):
-        found = _by_simulation(pairs, value, combine, settings, runner)
+        found = _by_simulation(plain, pairs, value, combine, settings, runner)
     elif combine == "max":
-        found = _by_bonferroni(rank_statistic(settings, n, 2, runner), m, value, settings, runner)
+        found = _by_bonferroni(plain, m, value, settings, runner)
     else:
-        found = _by_moments(
-            rank_statistic(settings, n, 2, runner), columns, value, settings, runner
-        )
+        found = _by_moments(plain, columns, value, settings, runner)
     pvalue, error, source = (part[0] for part in found)
     return result | {"pvalue": pvalue, "pvalue_error": error, "pvalue_source": source}
 
 
 def _by_simulation(
-    pairs: Groups, value: float, combine: Combine, settings: Settings, runner: Runner
+    plain: Statistic,
+    pairs: Groups,
+    value: float,
+    combine: Combine,
+    settings: Settings,
+    runner: Runner,
 ) -> PValues:
     columns = pairs.columns
     m, n = columns.codes.shape
-    plain = rank_statistic(settings, n, 2, runner)
     of_pairs = [
         rank_statistic(settings, n, 2, runner, columns.tie_blocks(pair)) if tied else plain
         for pair, tied in zip(pairs.members, pairs.checkerboard(settings), strict=True)

@@ -67,7 +67,8 @@ class NullDistribution:
         rank = pvalues.allowed_beyond(checks.fraction("alpha", alpha), self.draws.size)
         if not rank:
             raise ValueError(
-                f"{self.draws.size:,} draws are too few for alpha={alpha}. Raise n_resamples."
+                f"{self.draws.size:,} draws are too few for alpha={alpha}. Raise n_resamples: "
+                "critical values come from plain draws, whatever min_pvalue is."
             )
         return float(self.draws[-rank])
 

@@ -1,5 +1,6 @@
 """The one path from columns of numbers to ranks, and to the samples of groups of columns."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -130,6 +131,28 @@ def rank_columns(
 
 def joined(first: Ranked, second: Ranked) -> Ranked:
     return Ranked._make(np.concatenate(parts) for parts in zip(first, second, strict=True))
+
+
+def with_twins_apart(columns: Ranked, members: Ints, runner: Runner) -> tuple[Ranked, Ints, Ints]:
+    """Rank anew the members of a group that have the key and the ties of an earlier one.
+
+    Broken alike, their ties would pass for dependence. Return the columns with the new ones after
+    them, the groups, and the original of each column.
+    """
+    earlier, shares = np.zeros(members.shape, np.int64), columns.tie_shares[members]
+    for i, j in itertools.combinations(range(members.shape[1]), 2):
+        same_key = columns.keys[members[:, i]] == columns.keys[members[:, j]]
+        alike = np.flatnonzero(same_key & (shares[:, i] == shares[:, j]) & (shares[:, i] > 0))
+        first, second = (columns.codes[members[alike, axis]] for axis in (i, j))
+        earlier[alike, j] += (first == second).all(axis=1)
+    count, twins = len(columns.keys), members[earlier > 0]
+    if twins.size:
+        codes, members = columns.codes[twins], members.copy()
+        keys = columns.keys[twins] ^ earlier[earlier > 0]
+        copies = rank_columns([np.where(codes < 0, np.nan, codes)], keys, runner)
+        columns = joined(columns, copies._replace(values=columns.values[twins]))
+        members[earlier > 0] = count + np.arange(twins.size)
+    return columns, members, np.append(np.arange(count), twins)
 
 
 def by_size(sizes: Ints, chosen: Bools) -> Iterator[tuple[int, Ints]]:

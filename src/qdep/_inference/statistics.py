@@ -18,6 +18,7 @@ from qdep._types import Floats, Ints
 
 _CALIBRATION_SEED = seeds.derive("calibration")
 _FEWEST_CALIBRATION_DRAWS = 499
+_INFINITE = " It was given infinite values: find them with np.isinf, and replace them with NaN."
 
 
 class Statistic(abc.ABC):
@@ -72,7 +73,9 @@ class SurfaceStatistic(Statistic):
         return np.clip(described, -1, 1) if self.m == 2 else described
 
 
-def _checked(settings: Settings, result: Any, samples: int, most_dims: int) -> Floats:
+def _checked(
+    settings: Settings, result: Any, samples: int, most_dims: int, hint: str = ""
+) -> Floats:
     values = np.asarray(result)
     expected = f"({samples},) or ({samples}, k)" if most_dims == 2 else "a single float"
     if values.dtype.kind not in "biuf":
@@ -84,7 +87,7 @@ def _checked(settings: Settings, result: Any, samples: int, most_dims: int) -> F
         fault = "NaN"
     else:
         return values.astype(np.float64)
-    raise ValueError(f"The statistic of the method {settings.test} returned {fault}.")
+    raise ValueError(f"The statistic of the method {settings.test} returned {fault}.{hint}")
 
 
 def _keywords(settings: Settings) -> dict[str, Any]:
@@ -150,6 +153,7 @@ class ValueStatistic(Statistic):
         self.batch = min(samples_per_batch(x.size, 2, x.size**2), 64)
         self._settings, self._keywords = settings, _keywords(settings)
         self._x, self._y, self._moves_x = x, y, moves_x
+        self._hint = _INFINITE if np.isinf([x, y]).any() else ""
 
     def __call__(self, perms: Ints) -> Floats:
         x, y, statistic = self._x, self._y, self._settings.record.statistic
@@ -157,7 +161,7 @@ class ValueStatistic(Statistic):
             (x[rows], y.copy()) if self._moves_x else (x.copy(), y[rows]) for rows in perms[:, 0]
         )
         results = [statistic(*pair, **self._keywords) for pair in pairs]
-        return _checked(self._settings, results, len(perms), 1)
+        return _checked(self._settings, results, len(perms), 1, self._hint)
 
 
 def rank_statistic(

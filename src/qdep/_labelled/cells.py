@@ -9,7 +9,7 @@ import numpy as np
 
 from qdep._inference import seeds, sharing
 from qdep._inference.groups import Groups, form_groups
-from qdep._inference.ranks import rank_columns
+from qdep._inference.ranks import rank_columns, with_twins_apart
 from qdep._inference.runner import Runner
 from qdep._inference.settings import Settings
 from qdep._labelled.findings import LabelOf, Reporter
@@ -39,6 +39,7 @@ class CellJob:
 
     compute: Compute
     labels: Sequence[Hashable]
+    identities: Sequence[Hashable]
     time_orders: TimeOrders
     settings: Settings
     reporter: Reporter
@@ -48,21 +49,29 @@ class CellJob:
         """Each variable is ranked once, however many cells it is broadcast to."""
         counts = [math.prod(array.shape[:-1]) for array in arrays]
         starts = np.cumsum([0, *counts])
-        keys = [seeds.column_key(self.settings.seed, label) for label in self.labels]
+        keys, tie_keys = (
+            [seeds.column_key(self.settings.seed, name) for name in names]
+            for names in (self.labels, self.identities)
+        )
         blocks = [
             array.reshape(count, array.shape[-1])
             for array, count in zip(arrays, counts, strict=True)
         ]
         columns = rank_columns(
-            blocks, np.repeat(keys, counts), runner, keep_values=self.settings.on_values
+            blocks, np.repeat(tie_keys, counts), runner, keep_values=self.settings.on_values
         )
         numbers = [
             np.arange(start, start + count).reshape(array.shape[:-1])
             for array, start, count in zip(arrays, starts, counts, strict=False)
         ]
         members = np.stack(np.broadcast_arrays(*numbers), axis=-1).reshape(-1, len(arrays))
+        owners = np.repeat(np.arange(len(arrays)), counts)
+        if len(set(tie_keys)) < len(tie_keys):
+            columns, members, originals = with_twins_apart(columns, members, runner)
+            owners = owners[originals]
+        columns = columns._replace(keys=np.array(keys)[owners])
         groups = form_groups(columns, members, self.time_orders, self.settings, runner)
-        return groups, lambda column: self.labels[int(np.searchsorted(starts, column, "right")) - 1]
+        return groups, lambda column: self.labels[owners[column]]
 
     def run(self, arrays: Sequence[Floats], settings: Settings) -> tuple[Fields, Groups, LabelOf]:
         runner = runner_for(settings, self.lazy)
@@ -95,9 +104,8 @@ def job_for(
 ) -> CellJob:
     check_progress(settings, sample.lazy)
     reporter = reporter or Reporter(sample.single, resamples=settings.n_resamples > 0)
-    return CellJob(
-        compute, sample.labels, sample.layout.time_orders, settings, reporter, sample.lazy
-    )
+    names = sample.labels, sample.identities or sample.labels
+    return CellJob(compute, *names, sample.layout.time_orders, settings, reporter, sample.lazy)
 
 
 def per_cell(sample: Sample, job: CellJob, outputs: Mapping[str, Output]) -> dict[str, Any]:

@@ -94,6 +94,9 @@ def _from_pandas(values: Any, label: Hashable, raw: bool) -> Floats:
                 "is categorical with no order. If it has one, state it with "
                 ".cat.reorder_categories([...], ordered=True)",
             )
+        categories = dtype.categories
+        if raw and categories.dtype.kind in "fiu" and categories.is_monotonic_increasing:
+            return np.append(categories.to_numpy(np.float64), np.nan)[values.codes]
         return np.where(values.codes < 0, np.nan, values.codes.astype(np.float64))
     if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered"):
         return _from_pandas(values.__arrow_array__().to_pandas().array, label, raw)

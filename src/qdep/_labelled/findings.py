@@ -77,9 +77,15 @@ class Reporter:
     def _report_too_few(self, groups: Groups, label_of: LabelOf, settings: Settings) -> None:
         short = groups.members[~groups.enough]
         if self.single:
+            counts = groups.columns.counts[short[0]]
+            hint = (
+                f" {label_of(int(short[0, counts.argmin()]))!r} has the fewest values, "
+                f"{counts.min()} of {groups.columns.rows}: fill it in or leave it out."
+            )
             raise ValueError(
                 f"Too few usable rows: {listing(_named(short, label_of))} have {groups.sizes[0]} "
                 f"with no value missing, and at least {settings.min_periods} are needed."
+                f"{hint if counts.min() < groups.columns.rows else ''}"
             )
         # Blame the columns that are short by themselves, if any are.
         culprits = short[groups.columns.counts[short] < settings.min_periods]

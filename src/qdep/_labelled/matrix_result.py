@@ -197,7 +197,8 @@ class MatrixResult:
 
     def _summary(self) -> tuple[str, pd.DataFrame, list[str]]:
         attrs, (table, fields) = self._attrs, self._ranked_pairs(_SHOWN_PAIRS)
-        tested, floor = int(np.sum(~np.isnan(fields["statistic"]))), attrs["pvalue_floor"]
+        tested = int(np.sum(~np.isnan(fields["statistic"])))
+        floor = attrs["pvalue_floor"] if attrs["n_resamples"] else np.nan
         symbol, count = symbol_of(attrs["method"]), fields["n"].size
         title = f"MatrixResult: {symbol} for {tested:,} of {count:,} pairs"
         notes = []

@@ -1,5 +1,6 @@
 """The results behind the plots that show several at once."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -52,7 +53,7 @@ def one_cell(source: Source, names: Sequence[Any], settings: Settings) -> Sample
     """The sample of a plot, in memory."""
     sample = source.sample(names, settings)
     check_one_cell(sample.layout)
-    return Sample(sample.labels, tuple(map(np.asarray, sample.arrays)), sample.layout)
+    return dataclasses.replace(sample, arrays=tuple(map(np.asarray, sample.arrays)))
 
 
 def _scaled_ranks(groups: Groups, settings: Settings, runner: Runner) -> Fields:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from qdep._inference.settings import Settings
 from qdep._labelled import time_axis
+from qdep._labelled.arguments import aligned_series, identities_of, labels_of
 from qdep._labelled.columns import NoOrderError, as_floats
 from qdep._labelled.samples import (
     Layout,
@@ -58,13 +59,6 @@ class FrameSource(Source):
         )
 
 
-def default_labels(names: Sequence[Any]) -> list[Any]:
-    """The variables' own names if they tell them apart, or else x, y, z, or x1, x2 and so on."""
-    spare = list("xyz") if len(names) <= 3 else [f"x{k + 1}" for k in range(len(names))]
-    labels = [other if name is None else name for name, other in zip(names, spare, strict=False)]
-    return labels if len(set(labels)) == len(labels) else spare[: len(names)]
-
-
 def _one_dimensional(values: Any, position: int) -> Any:
     if isinstance(values, xr.DataArray) and values.ndim == 1:
         return values.to_series() if values.indexes else values.to_numpy()
@@ -85,34 +79,13 @@ def _one_dimensional(values: Any, position: int) -> Any:
     return values
 
 
-def _aligned(variables: list[Any]) -> tuple[list[Any], pd.Index | None]:
-    """Series on the index that they share, and that index."""
-    indexes = [values.index for values in variables if isinstance(values, pd.Series)]
-    if all(index.equals(indexes[0]) for index in indexes[1:]):
-        return variables, indexes[0] if indexes else None
-    if len(indexes) < len(variables) or not all(index.is_unique for index in indexes):
-        raise ValueError(
-            "The Series have different indexes, and cannot be aligned because labels repeat or "
-            "plain arrays are among them. Align them first, or pair by position with .to_numpy()."
-        )
-    shared = indexes[0]
-    for index in indexes[1:]:
-        shared = shared[shared.isin(index)]
-    if shared.empty:
-        raise ValueError(
-            "The Series are aligned on their index, and share no label. To pair them by "
-            "position, pass .to_numpy()."
-        )
-    return [values.loc[shared] for values in variables], shared
-
-
 class ArraySource(Source):
     """The arguments of ``qdep.test`` and its like are the variables themselves."""
 
     def sample(self, names: Sequence[Any], settings: Settings) -> Sample:
         check_group(names)
-        labels = default_labels([getattr(values, "name", None) for values in names])
-        variables, index = _aligned([_one_dimensional(values, k) for k, values in enumerate(names)])
+        labels = labels_of(names)
+        variables, index = aligned_series([_one_dimensional(own, k) for k, own in enumerate(names)])
         if len(lengths := list(dict.fromkeys(map(len, variables)))) > 1:
             raise ValueError(
                 f"The arrays must be equally long, but have {lengths[0]} and {lengths[1]} values."
@@ -124,7 +97,7 @@ class ArraySource(Source):
             for values, label in zip(variables, labels, strict=True)
         )
         orders = () if index is None else time_axis.of_index(index, settings)
-        return Sample(tuple(labels), arrays, Layout(time_orders=orders))
+        return Sample(labels, arrays, Layout(time_orders=orders), identities_of(names))
 
     def stack(self, columns: Labels, against: Labels, settings: Settings) -> Stack:
         raise TypeError("A matrix needs a DataFrame, a Dataset or a DataArray.")

@@ -3,8 +3,8 @@
 import dataclasses
 import html
 import math
-from collections.abc import Hashable
-from typing import Any, ClassVar
+from collections.abc import Hashable, Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -45,6 +45,16 @@ def ties_note(columns: tuple[Hashable, ...]) -> str:
         f"Heavy ties in {listing(columns)} were broken at random. That is valid, but "
         'ties="checkerboard" has more power.'
     )
+
+
+class Context(NamedTuple):
+    """What a result needs in order to be printed and stored."""
+
+    heavily_tied: tuple[Hashable, ...] = ()
+    attrs: Mapping[str, Any] = {}
+
+
+_NO_CONTEXT = Context()
 
 
 @dataclasses.dataclass(frozen=True, repr=False, kw_only=True)
@@ -109,8 +119,15 @@ class TestResult:
     alternative: str
     ties: str
     columns: tuple[Hashable, ...] = dataclasses.field(compare=False)
-    _heavily_tied: tuple[Hashable, ...] = dataclasses.field(compare=False)
-    _attrs: dict[str, Any] = dataclasses.field(compare=False)
+    # Not a field, or it would be a column of a DataFrame of results.
+    _context: dataclasses.InitVar[Context] = _NO_CONTEXT
+
+    def __post_init__(self, _context: Context) -> None:
+        object.__setattr__(self, "_context", _context)
+
+    @property
+    def _kept(self) -> Context:
+        return vars(self)["_context"]
 
     def to_xarray(self) -> xr.Dataset:
         """Convert to a Dataset of scalars, for netCDF or zarr.
@@ -140,12 +157,13 @@ class TestResult:
         )
         fields = {name: value for name in names if (value := getattr(self, name)) is not None}
         fields["pvalue_source"] = np.int8(Source[self.pvalue_source])
-        return build_dataset(fields, Layout(), {}, dict(self._attrs))
+        return build_dataset(fields, Layout(), {}, dict(self._kept.attrs))
 
     def _rows(self) -> list[tuple[str, str]]:
         pvalue = format_pvalue(self.pvalue, self.pvalue_floor)
         if self.pvalue_error > 0 and not is_at_floor(self.pvalue, self.pvalue_floor):
-            pvalue += f" ± {self.pvalue_error:.2g}"
+            bound = self.pvalue_source == "splitting" and self.pvalue_error == self.pvalue
+            pvalue = f"at most about {pvalue}" if bound else f"{pvalue} ± {self.pvalue_error:.2g}"
         rows = [
             ("statistic", f"{self.statistic:.6g}"),
             ("pvalue", f"{pvalue} ({_SOURCES[self.pvalue_source].format(draws=self.n_resamples)})"),
@@ -158,10 +176,12 @@ class TestResult:
         sided = [] if self.alternative == "two-sided" else [f"alternative={self.alternative!r}"]
         tied = [] if self.ties == "random" else [f"ties={self.ties!r}"]
         rows.append(("method", ", ".join([self.method, *grid, *sided, *tied])))
-        return rows + ([("note", ties_note(self._heavily_tied))] if self._heavily_tied else [])
+        columns = self._kept.heavily_tied
+        return rows + ([("note", ties_note(columns))] if columns else [])
 
     def _title(self) -> str:
-        combined = f"{self._attrs['combine']} of pairwise " if "combine" in self._attrs else ""
+        attrs = self._kept.attrs
+        combined = f"{attrs['combine']} of pairwise " if "combine" in attrs else ""
         return f"TestResult: {combined}{symbol_of(self.method)} for {listing(self.columns)}"
 
     def __repr__(self) -> str:

@@ -28,11 +28,15 @@ class Layout:
 
 @dataclasses.dataclass(frozen=True)
 class Sample:
-    """Variables to be tested together. Each array broadcasts to ``(*layout.shape, rows)``."""
+    """Variables to be tested together. Each array broadcasts to ``(*layout.shape, rows)``.
+
+    Where labels only stand for positions, `identities` seed the breaking of ties in their place.
+    """
 
     labels: tuple[Hashable, ...]
     arrays: tuple[Any, ...]
     layout: Layout
+    identities: tuple[Hashable, ...] = ()
 
     @property
     def rows(self) -> int:
@@ -192,8 +196,9 @@ class Selection:
             )
         if faults:
             names = ", ".join(repr(fault.label) for fault in ordered[:50])
+            total = len(self.needed) + len(faults)
             warn(
-                f"Left out {len(faults)} of {len(self.labels)} columns, which cannot be ranked: "
+                f"Left out {len(faults)} of {total} columns, which cannot be ranked: "
                 f"{names}.{hint}{reasons}",
                 SkippedColumnsWarning,
             )

@@ -28,8 +28,8 @@ FIELD_ATTRS: dict[str, dict[str, Any]] = {
 
 
 def _plain(value: Any) -> Any:
-    """A value that every netCDF format takes as an attribute."""
-    if value is None:
+    """A value that every netCDF format takes as an attribute, and the JSON of zarr too."""
+    if value is None or (isinstance(value, float) and np.isnan(value)):
         return "none"
     if isinstance(value, bool):
         return int(value)

@@ -20,7 +20,7 @@ from qdep._inference.testing import FIELD_TYPES, run_tests
 from qdep._labelled import storage
 from qdep._labelled.cells import Compute, Output, job_for, per_cell
 from qdep._labelled.findings import Reporter, heavily_tied
-from qdep._labelled.results import TestResult
+from qdep._labelled.results import Context, TestResult
 from qdep._labelled.samples import Sample, Source
 from qdep._types import Adjust, Combine, Fields, Labels
 
@@ -100,8 +100,7 @@ class Test:
             alternative=settings.alternative,
             ties=settings.ties,
             columns=self._sample.labels,
-            _heavily_tied=heavily_tied(groups, label_of, settings),
-            _attrs=self._attrs(values["n"]),
+            _context=Context(heavily_tied(groups, label_of, settings), self._attrs(values["n"])),
         )
 
     def dataset(self) -> xr.Dataset:

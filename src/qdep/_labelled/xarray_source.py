@@ -1,5 +1,6 @@
 """Samples from Datasets and DataArrays, broadcast by name and, where chunked, left lazy."""
 
+import dataclasses
 import functools
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -9,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from qdep._inference.settings import Settings
+from qdep._labelled.arguments import aligned_arrays, identities_of, labels_of
 from qdep._labelled.columns import NoOrderError, as_floats
-from qdep._labelled.pandas_source import default_labels
 from qdep._labelled.samples import (
     Sample,
     Selection,
@@ -111,8 +112,10 @@ class DatasetSource(Source):
 
     def stack(self, columns: Labels, against: Labels, settings: Settings) -> Stack:
         dataset = self._dataset
-        labels = pd.Index(list(dataset.data_vars), tupleize_cols=False)
+        labels = pd.Index([*dataset.data_vars, *dataset.coords], tupleize_cols=False)
         selection = Selection.of(labels, columns, against)
+        if selection.swept:  # A coordinate is tested only if it is named.
+            selection.rows = [at for at in selection.rows if at < len(dataset.data_vars)]
         variables = {at: dataset[labels[at]] for at in selection.needed}
         dims = observation_dims(self._dim, all_dims(list(variables.values())), settings)
         sizes = {name: dataset.sizes[name] for name in dims}
@@ -156,15 +159,9 @@ class DataArraySource(Source):
                     "For plain arrays, use qdep.test and the other functions."
                 )
         check_group([self._array, *names])
-        variables = xr.align(self._array, *names, join="inner", copy=False)
-        for name, size in all_sizes(variables).items():
-            if not size and all(own.sizes.get(name, 1) for own in (self._array, *names)):
-                raise ValueError(
-                    f"The arrays share no coordinate along {name!r}. Put them on the same "
-                    "coordinates, with assign_coords, reindex_like or interp_like."
-                )
-        labels = default_labels([variable.name for variable in variables])
-        return _sample(variables, labels, self._dim, settings)
+        variables = aligned_arrays([self._array, *names])
+        sample = _sample(variables, labels_of(variables), self._dim, settings)
+        return dataclasses.replace(sample, identities=identities_of(variables))
 
     def stack(self, columns: Labels, against: Labels, settings: Settings) -> Stack:
         array, across = self._array, self._across

@@ -84,7 +84,7 @@ class ValueTest(_Record):
     statistic : callable
         ``statistic(x, y, **options)`` gets float arrays with no missing values, and returns a
         float, larger for more dependence. Times are given in seconds, and ordered categories as
-        their codes. It may be called from several threads.
+        their codes, unless they are increasing numbers. It may be called from several threads.
     description : str
         One line for users.
     symmetric : bool
