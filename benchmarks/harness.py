@@ -8,6 +8,7 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib import metadata
 
 import numpy as np
@@ -53,7 +54,7 @@ def _with_unit(value: float, unit: str) -> str:
     return f"{value * scale:.3g} {name}"
 
 
-def race(*works: Work, rounds: int = 5) -> list[float]:
+def race(*works: Work, rounds: int = 9) -> list[float]:
     """The best time of each. They take turns, so that a busy machine slows all alike.
 
     qdep's caches are emptied before every turn: each time includes drawing the nulls.
@@ -66,6 +67,14 @@ def race(*works: Work, rounds: int = 5) -> list[float]:
             work()
             best[index] = min(best[index], time.perf_counter() - start)
     return best
+
+
+def growth_of_memory(
+    what: str, large: Callable[..., object], small: Callable[..., object]
+) -> Ratio:
+    """On one thread, since with two the peak depends on how they happen to overlap."""
+    peaks = (peak_bytes(partial(work, workers=1)) for work in (large, small))
+    return Ratio(f"{what}: memory on one thread", *peaks, most=11, unit="B")
 
 
 def peak_bytes(work: Work) -> int:

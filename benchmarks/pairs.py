@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 import qdep
-from harness import Ratio, peak_bytes, python, race
+from harness import Ratio, growth_of_memory, peak_bytes, python, race
 
 _FIRST_TEST = "import qdep; qdep.datasets.ethanol().qdep.test('E', 'NOx')"
 
@@ -23,7 +23,7 @@ def _pair(n: int) -> np.ndarray:
 def long() -> Iterator[Ratio]:
     x, y = pair = _pair(10**6)
     statistic = partial(qdep.test, x, y, n_resamples=0)
-    times = race(statistic, lambda: (np.argsort(x), np.argsort(y)), rounds=9)
+    times = race(statistic, lambda: (np.argsort(x), np.argsort(y)))
     yield Ratio("T_n at n = 10⁶ / two `np.argsort` calls", *times, most=3)
     yield Ratio(
         "T_n at n = 10⁶: memory / input", peak_bytes(statistic), pair.nbytes, most=10, unit="B"
@@ -42,9 +42,9 @@ def more_rows() -> Iterator[Ratio]:
     ):
         long, short = (partial(qdep.test, *_pair(rows), n_resamples=draws) for rows in (10 * n, n))
         words = f"Ten times the rows, from {n:,}, {what}"
-        yield Ratio(f"{words}: time", *race(long, short, rounds=1 if draws else 5), most=13)
+        yield Ratio(f"{words}: time", *race(long, short, rounds=1 if draws else 9), most=13)
         if not draws:
-            yield Ratio(f"{words}: memory", peak_bytes(long), peak_bytes(short), most=11, unit="B")
+            yield growth_of_memory(words, long, short)
 
 
 def start_up() -> Iterator[Ratio]:
@@ -53,7 +53,7 @@ def start_up() -> Iterator[Ratio]:
             python(_FIRST_TEST, NUMBA_CACHE_DIR=empty)()
 
     imports, warm, cold = race(
-        python("import pandas, xarray, numba"), python(_FIRST_TEST), compiling, rounds=4
+        python("import pandas, xarray, numba"), python(_FIRST_TEST), compiling
     )
     yield Ratio("New process, one test / importing pandas, xarray and numba", warm, imports, most=2)
     yield Ratio("The same on the first run, which compiles", cold, imports, most=12)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from harness import Ratio, noise, peak_bytes, race
+from harness import Ratio, growth_of_memory, noise, race
 
 
 def wide() -> Iterator[Ratio]:
@@ -63,4 +63,4 @@ def maps() -> Iterator[Ratio]:
 def more_pairs() -> Iterator[Ratio]:
     many, few = noise(128, 1581).qdep.matrix, noise(128, 500).qdep.matrix
     yield Ratio("Ten times the pairs, from 124,750: time", *race(many, few, rounds=3), most=13)
-    yield Ratio("Ten times the pairs: memory", peak_bytes(many), peak_bytes(few), most=11, unit="B")
+    yield growth_of_memory("Ten times the pairs", many, few)
