@@ -3,7 +3,8 @@
 import hashlib
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from qdep._types import Combine, Fields, Floats, Ints
 _MOST_SIMULATED_COLUMNS = 24
 _TRIPLES_PER_PAIR = 2
 _FEWEST_TRIPLES = 10_000
+_REDUCERS: dict[Combine, Callable[..., Any]] = {"max": np.max, "sum": np.sum}
 
 
 def _of_pair(statistic: Statistic, perms: Ints, first: int, second: int) -> Floats:
@@ -34,7 +36,7 @@ class _Combined(Statistic):
     """`of_pairs` holds the statistic of each pair of the m columns, in lexical order."""
 
     def __init__(self, of_pairs: Sequence[Statistic], m: int, combine: Combine) -> None:
-        self._of_pairs, self._combine = of_pairs, np.max if combine == "max" else np.sum
+        self._of_pairs, self._combine = of_pairs, _REDUCERS[combine]
         self.n, self.m = of_pairs[0].n, m
         short = max(32 * of_pairs[0].batch // len(of_pairs), 1)
         self.batch = min(short, of_pairs[0].batch, 8 * samples_per_batch(self.n, m, 1))
@@ -50,12 +52,12 @@ class _BothWays(Statistic):
     """A statistic that is not symmetric, combined over (x, y) and (y, x)."""
 
     def __init__(self, one_way: Statistic, combine: Combine) -> None:
-        self._one_way, self._combine = one_way, np.maximum if combine == "max" else np.add
+        self._one_way, self._combine = one_way, _REDUCERS[combine]
         self.n, self.m, self.batch = one_way.n, 2, one_way.batch
         self.key = ("both ways", combine, one_way.key)
 
     def __call__(self, perms: Ints) -> Floats:
-        return self._combine(self._one_way(perms), self._one_way(np.argsort(perms)))
+        return self._combine([self._one_way(perms), self._one_way(np.argsort(perms))], 0)
 
 
 def _pair_statistic(settings: Settings, n: int, combine: Combine, runner: Runner) -> Statistic:
@@ -101,7 +103,7 @@ def _test_all(
     if not settings.record.symmetric:
         mirrored = pairs._replace(members=pairs.members[:, [1, 0]].copy())
         statistics.append(run_tests(mirrored, alone, runner)["statistic"])
-    reduce = np.max if combine == "max" else np.sum
+    reduce = _REDUCERS[combine]
     value = float(reduce(statistics))
     result = {
         "statistic": value,

@@ -146,6 +146,7 @@ class Tail:
     def _deepen(self, population: _Population, runner: Runner) -> None:
         level = self._level(np.sort(population.values), self._size // 2)
         seed = seeds.derive(self._seed, "stage", len(self._stages))
+        above: _Population | None
         if np.sum(population.values > level) >= _ENOUGH_ABOVE:
             share, above = self._split(population, level, seed, runner)
         else:
@@ -160,7 +161,7 @@ class Tail:
 
     def _split(
         self, population: _Population, level: float, seed: int, runner: Runner
-    ) -> tuple[float, _Population | None]:
+    ) -> tuple[float, _Population]:
         """The share above the level, and a population in which copies of those replace the rest."""
         perms, values, ancestors, _, swaps = population
         survivors, dropped = np.flatnonzero(values > level), np.flatnonzero(values <= level)

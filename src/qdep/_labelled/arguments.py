@@ -6,6 +6,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from qdep._labelled.xarray_layout import all_sizes
+
 
 def labels_of(variables: Sequence[Any]) -> tuple[Hashable, ...]:
     """The variables' own names if they tell them apart, or else x, y, z, or x1, x2 and so on."""
@@ -96,8 +98,8 @@ def aligned_arrays(arrays: Sequence[xr.DataArray]) -> tuple[xr.DataArray, ...]:
                 array = array.reorder_levels({dim: order})
         reordered.append(array)
     aligned = xr.align(*reordered, join="inner", copy=False)
-    for dim in (dim for array in aligned for dim, size in array.sizes.items() if not size):
-        if all(array.sizes.get(dim, 1) for array in arrays):
+    for dim, size in all_sizes(aligned).items():
+        if not size and all(array.sizes.get(dim, 1) for array in arrays):
             raise ValueError(
                 f"The arrays share no coordinate along {dim!r}. Put them on the same "
                 "coordinates, with assign_coords, reindex_like or interp_like."
