@@ -16,6 +16,7 @@ lint: .venv/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 docs: .venv/.with-docs
 	$(BIN)/python -m sphinx -q -W --keep-going docs docs/_build

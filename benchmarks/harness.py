@@ -16,8 +16,8 @@ import pandas as pd
 from llvmlite.binding import get_host_cpu_name
 from threadpoolctl import threadpool_info
 
-from qdep._inference.cache import CACHE
-from qdep._inference.runner import available_cpus
+from qdep._tools.cache import CACHE
+from qdep._tools.runner import available_cpus
 
 Work = Callable[[], object]
 

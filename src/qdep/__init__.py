@@ -22,11 +22,13 @@ from qdep._accessors.functions import (
     test,
 )
 from qdep._accessors.plots import PlotAccessor
-from qdep._inference.null import NullDistribution
-from qdep._labelled.matrix_result import MatrixResult
-from qdep._labelled.results import TestResult
-from qdep._labelled.storage import storable
-from qdep._messages import (
+from qdep._plugins.hookspecs import hookimpl
+from qdep._plugins.records import Grid, RankTest, ValueTest
+from qdep._results.matrix_result import MatrixResult
+from qdep._results.null_distribution import NullDistribution
+from qdep._results.saving import storable
+from qdep._results.single import TestResult
+from qdep._tools.messages import (
     AutocorrelationWarning,
     ConstantInputWarning,
     PluginWarning,
@@ -34,8 +36,6 @@ from qdep._messages import (
     SkippedColumnsWarning,
     TooFewRowsWarning,
 )
-from qdep._plugins.hookspecs import hookimpl
-from qdep._plugins.records import Grid, RankTest, ValueTest
 from qdep._version import __version__
 
 __all__ = [

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from qdep import _defaults
-from qdep._docstrings import documented as _documented
-from qdep._inference import checks as _checks
-from qdep._labelled.matrix_result import MatrixResult
+from qdep._options.publishing import DEFAULT as _DEFAULT
+from qdep._options.publishing import public as _public
+from qdep._results.matrix_result import MatrixResult
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 __all__ = ["diagram", "matrix", "q"]
 
 
-@_documented
+@_public()
 def q(
     result: xr.DataArray | xr.Dataset, *, vmax: float | None = None, ax: Axes | None = None
 ) -> Axes | Figure:
@@ -28,23 +27,18 @@ def q(
     result : xarray.DataArray
         From ``q`` or ``copula``. Three or four variables are drawn as slices.
 
-    Returns
-    -------
-    matplotlib.axes.Axes or matplotlib.figure.Figure
-        The Figure, if there are slices.
-
     Examples
     --------
     >>> import qdep
     >>> qdep.plot.q(qdep.datasets.ethanol().qdep.q("E", "NOx")).get_xlabel()
     'E'
     """
-    from qdep._plots.surface import draw_q
+    from qdep._plots.q_maps import draw_q
 
-    return draw_q(result, ax, _checks.colour_limit(vmax))
+    return draw_q(result, ax, vmax)
 
 
-@_documented
+@_public()
 def diagram(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Draw a dependence diagram: pink for positive cells, blue for negative, purple for both.
 
@@ -53,26 +47,22 @@ def diagram(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     result : xarray.Dataset
         From ``diagram``.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
     Examples
     --------
     >>> import qdep
     >>> qdep.plot.diagram(qdep.datasets.ethanol().qdep.diagram("E", "NOx")).get_ylabel()
     'NOx'
     """
-    from qdep._plots.diagram import draw_diagram
+    from qdep._plots.diagram_cells import draw_diagram
 
     return draw_diagram(result, ax)
 
 
-@_documented
+@_public()
 def matrix(
     result: MatrixResult | xr.Dataset,
     *,
-    alpha: float = _defaults.ALPHA,
+    alpha: float = _DEFAULT["alpha"],
     cluster: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
@@ -82,21 +72,13 @@ def matrix(
     ----------
     result : MatrixResult or xarray.Dataset
         From ``matrix``.
-    alpha : float
-        A pair is marked if its adjusted p-value is at most this.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
 
     Examples
     --------
     >>> import qdep
     >>> ax = qdep.plot.matrix(qdep.datasets.ethanol().qdep.matrix(), cluster=True)
     """
-    from qdep._plots.matrix import draw_matrix
+    from qdep._plots.heatmap import draw_matrix
 
     dataset = result.to_xarray() if isinstance(result, MatrixResult) else result
-    return draw_matrix(
-        dataset, _checks.fraction("alpha", alpha), _checks.flag("cluster", cluster), ax
-    )
+    return draw_matrix(dataset, alpha, cluster, ax)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from qdep._inference.grids import dyadic
-from qdep._inference.surface import Surface, _log_factorials, shuffles
-from qdep._kernels import contingency
+from qdep._kernels.draws import contingency
+from qdep._kernels.draws.streams import stream
 from qdep._kernels.reduce import WHOLE_GRID, Reduction
-from qdep._kernels.streams import stream
+from qdep._statistics.grids import dyadic
+from qdep._statistics.surface import Surface, _log_factorials, shuffles
 
 # Each of these checks fails a right generator once in 10,000 seeds.
 LEVEL = 1e-4

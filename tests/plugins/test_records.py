@@ -240,3 +240,16 @@ def test_infinite_values_are_named_when_a_test_on_values_fails():
     record = qdep.ValueTest("span", lambda x, y: float(x.max()) - float(x.max()))
     with registered(record), pytest.raises(ValueError, match="infinite values"):
         qdep.test([1, 2, 3, np.inf], [1, 2, 3, 4], method="span")
+
+
+def test_a_mutual_test_draws_no_null_for_its_pairs():
+    seen = []
+
+    def counted(perms):
+        seen.append(len(perms))
+        return perms[:, :5].sum(axis=1)
+
+    with registered(qdep.RankTest("counted", counted, symmetric=False)):
+        noise(30, 3).qdep.mutual_test(method="counted", n_resamples=99)
+    # Three pairs, both ways, for the data and each draw; and one look at the result's shape.
+    assert sum(seen) == 3 * 2 * (1 + 99) + 1

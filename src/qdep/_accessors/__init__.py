@@ -1,1 +1,1 @@
-"""The public calls. Each hands its arguments, as ``locals()``, to one call below."""
+"""The public signatures. Each makes one call."""

@@ -1,38 +1,31 @@
 """``da.qdep``."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
-from typing import Literal
+from typing import Unpack
 
 import xarray as xr
 
-from qdep import _defaults
-from qdep._accessors.plots import PlotAccessor
-from qdep._docstrings import documented
-from qdep._inference.settings import settings_from
-from qdep._labelled import surfaces, testing
-from qdep._labelled.matrix import Matrix
-from qdep._labelled.xarray_source import DataArraySource
-from qdep._types import (
-    Adjust,
-    Alternative,
-    At,
-    Bins,
-    Closed,
-    Dim,
-    GridLike,
-    Labels,
-    MinPvalue,
-    NanPolicy,
-    Options,
-    Resample,
-    Rng,
-    ShareNulls,
-    Ties,
+from qdep._accessors.plots import Accessor
+from qdep._analyses import surfaces, testing
+from qdep._analyses.matrix import Matrix
+from qdep._input.xarray_source import DataArraySource
+from qdep._options.declarations import (
+    OF_MATRICES,
+    AllOptions,
+    DiagramDimOptions,
+    MapOptions,
+    RankDimOptions,
 )
+from qdep._options.defaults import ADJUST, ALPHA, BINS, CLOSED
+from qdep._options.publishing import DEFAULT, public
+from qdep._options.settings import Settings
+from qdep._tools.types import Adjust, At, Bins, Closed, Labels
 
 
 @xr.register_dataarray_accessor("qdep")
-class DataArrayAccessor:
+class DataArrayAccessor(Accessor):
     """Dependence of a DataArray on others, or within it, as ``da.qdep``.
 
     Arrays are aligned on the coordinates that they share, as ``xarray.corr`` aligns them. The
@@ -48,224 +41,82 @@ class DataArrayAccessor:
     """
 
     def __init__(self, array: xr.DataArray) -> None:
-        self._array = array
+        super().__init__(DataArraySource(array))
 
-    @property
-    def plot(self) -> PlotAccessor:
-        """Compute and draw one cell: ``q``, ``diagram``, ``summary``, ``matrix`` and ``pairs``."""
-        return PlotAccessor(DataArraySource(self._array, None))
-
-    @documented
+    @public()
     def q(
-        self,
-        other: xr.DataArray,
-        *more: xr.DataArray,
-        at: At = None,
-        dim: Dim = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        ties: Ties = _defaults.TIES,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
-    ) -> xr.DataArray:
+        self, other: xr.DataArray, *more: xr.DataArray, at: At = None,
+        **options: Unpack[RankDimOptions],
+    ) -> xr.DataArray:  # fmt: skip
         """Estimate the quantile dependence function of this array and others, in each cell.
 
-        Parameters
-        ----------
-        other : xarray.DataArray
-            The second variable.
-        *more : xarray.DataArray
-            Further variables.
-
-        Returns
-        -------
-        xarray.DataArray
-            The dimensions of levels take the arrays' names if those differ, or else x, y and z.
+        An array that lacks a kept dimension, such as an index against a field, serves every cell.
 
         Examples
         --------
-        >>> import numpy as np, xarray as xr, qdep
-        >>> noise = np.random.default_rng(0).normal(size=(3, 100))
-        >>> field = xr.DataArray(noise, dims=("site", "time"))
-        >>> field.qdep.q(field[0], dim="time").dims
-        ('site', 'x', 'y')
+        >>> import qdep
+        >>> runs = qdep.datasets.ethanol().to_xarray()
+        >>> runs["E"].qdep.q(runs["NOx"]).dims
+        ('E', 'NOx')
         """
-        source = DataArraySource(self._array, dim)
-        return surfaces.surface(source, (other, *more), at, settings_from(locals()))
+        return surfaces.surface(self._source, (other, *more), at, Settings.of(options))
 
-    @documented
+    @public()
     def copula(
-        self,
-        other: xr.DataArray,
-        *more: xr.DataArray,
-        at: At = None,
-        dim: Dim = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        ties: Ties = _defaults.TIES,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
-    ) -> xr.DataArray:
-        """Estimate the copula of this array and others, in each cell.
-
-        Parameters
-        ----------
-        other : xarray.DataArray
-            The second variable.
-        *more : xarray.DataArray
-            Further variables.
-
-        Returns
-        -------
-        xarray.DataArray
-            C̄_n, labelled as `q` labels it.
+        self, other: xr.DataArray, *more: xr.DataArray, at: At = None,
+        **options: Unpack[RankDimOptions],
+    ) -> xr.DataArray:  # fmt: skip
+        """Estimate the copula: the share of rows in which all the arrays lie below given levels.
 
         Examples
         --------
-        >>> import numpy as np, xarray as xr, qdep
-        >>> noise = np.random.default_rng(0).normal(size=(3, 100))
-        >>> field = xr.DataArray(noise, dims=("site", "time"))
-        >>> field[0].qdep.copula(field[0], at=0.5).item()
+        >>> import xarray as xr, qdep
+        >>> rising = xr.DataArray([1, 2, 3, 4])
+        >>> rising.qdep.copula(rising**2, at=0.5).item()
         0.5
         """
-        source = DataArraySource(self._array, dim)
-        return surfaces.surface(source, (other, *more), at, settings_from(locals()), copula=True)
+        return surfaces.surface(self._source, (other, *more), at, Settings.of(options), copula=True)
 
-    @documented
+    @public()
     def test(
-        self,
-        other: xr.DataArray,
-        *more: xr.DataArray,
-        dim: Dim = None,
-        adjust: Adjust = None,
-        min_periods: int = _defaults.MIN_PERIODS,
-        share_nulls: ShareNulls = _defaults.SHARE_NULLS,
-        method: str = _defaults.METHOD,
-        options: Options = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        t: float | None = None,
-        alternative: Alternative = _defaults.ALTERNATIVE,
-        ties: Ties = _defaults.TIES,
-        resample: Resample = _defaults.RESAMPLE,
-        n_resamples: int = _defaults.N_RESAMPLES,
-        min_pvalue: MinPvalue | Literal["if-adjusted"] = _defaults.MAP_MIN_PVALUE,
-        early_stop: bool = False,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
-    ) -> xr.Dataset:
+        self, other: xr.DataArray, *more: xr.DataArray, adjust: Adjust = None,
+        **options: Unpack[MapOptions],
+    ) -> xr.Dataset:  # fmt: skip
         """Test this array and others for independence, in each cell.
 
-        Parameters
-        ----------
-        other : xarray.DataArray
-            The second variable.
-        *more : xarray.DataArray
-            Further variables.
-        adjust : {"fdr_bh", "fdr_by", "holm", "bonferroni", None}
-            If given, add `pvalue_adjusted`, corrected over the cells that were tested.
-        min_pvalue : float or "auto" or "if-adjusted" or None
-            As for a DataFrame. The default means ``"auto"`` with `adjust`, and None without.
-
-        Returns
-        -------
-        xarray.Dataset
-            The fields of `TestResult`, over the kept dimensions.
-
         Examples
         --------
-        >>> import numpy as np, xarray as xr, qdep
-        >>> noise = np.random.default_rng(0).normal(size=(3, 100))
-        >>> field = xr.DataArray(noise, dims=("site", "time"))
-        >>> (field.qdep.test(abs(field[1]), dim="time")["pvalue"] < 0.001).values
-        array([False,  True, False])
+        >>> import qdep
+        >>> runs = qdep.datasets.ethanol().to_xarray()
+        >>> field = runs[["C", "E"]].to_dataarray()
+        >>> (field.qdep.test(runs["NOx"], dim="index")["pvalue"] < 0.001).values
+        array([False,  True])
         """
-        source, settings = (
-            DataArraySource(self._array, dim),
-            settings_from(testing.map_arguments(locals())),
-        )
-        return testing.test_of(source, (other, *more), settings, adjust).dataset()
+        return testing.test_of(self._source, (other, *more), options, adjust).dataset()
 
-    @documented
+    @public()
     def diagram(
-        self,
-        other: xr.DataArray,
-        alpha: float = _defaults.ALPHA,
-        bins: Bins = _defaults.BINS,
-        closed: Closed = _defaults.CLOSED,
-        familywise: bool = False,
-        *,
-        dim: Dim = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        alternative: Alternative = _defaults.ALTERNATIVE,
-        ties: Ties = _defaults.TIES,
-        resample: Resample = _defaults.RESAMPLE,
-        n_resamples: int = _defaults.N_RESAMPLES,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
-    ) -> xr.Dataset:
+        self, other: xr.DataArray, alpha: float = ALPHA, bins: Bins = BINS, closed: Closed = CLOSED,
+        familywise: bool = False, **options: Unpack[DiagramDimOptions],
+    ) -> xr.Dataset:  # fmt: skip
         """Find where in their ranges this array and another depend on each other, in each cell.
 
-        Parameters
-        ----------
-        other : xarray.DataArray
-            The second variable.
-
-        Returns
-        -------
-        xarray.Dataset
-            As from ``DataFrame.qdep.diagram``, after the kept dimensions.
-
         Examples
         --------
-        >>> import numpy as np, xarray as xr, qdep
-        >>> noise = np.random.default_rng(0).normal(size=(3, 100))
-        >>> field = xr.DataArray(noise, dims=("site", "time"))
-        >>> field.qdep.diagram(field[0], dim="time")["positive"].shape
-        (3, 10, 10)
+        >>> import qdep
+        >>> runs = qdep.datasets.ethanol().to_xarray()
+        >>> runs["E"].qdep.diagram(runs["NOx"])["positive"].shape
+        (10, 10)
         """
-        source, settings = DataArraySource(self._array, dim), settings_from(locals())
         return surfaces.dependence_diagram(
-            source, (other,), alpha, bins, closed, familywise, settings
+            self._source, (other,), (alpha, bins, closed, familywise), Settings.of(options)
         )
 
-    @documented
+    @public(**OF_MATRICES)
     def matrix(
-        self,
-        *,
-        dim: Dim = None,
-        across: Hashable = None,
-        columns: Labels = None,
-        against: Labels = None,
-        adjust: Adjust = _defaults.ADJUST,
-        min_periods: int = _defaults.MIN_PERIODS,
-        share_nulls: ShareNulls = _defaults.SHARE_NULLS,
-        dims: Sequence[Hashable] = _defaults.DIMS,
-        method: str = _defaults.METHOD,
-        options: Options = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        t: float | None = None,
-        alternative: Alternative = _defaults.ALTERNATIVE,
-        ties: Ties = _defaults.TIES,
-        resample: Resample = _defaults.RESAMPLE,
-        n_resamples: int = _defaults.N_RESAMPLES,
-        min_pvalue: MinPvalue = _defaults.MATRIX_MIN_PVALUE,
-        early_stop: bool = True,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
-    ) -> xr.Dataset:
+        self, *, columns: Labels = None, against: Labels = None, adjust: Adjust = ADJUST,
+        dims: Sequence[Hashable] = DEFAULT["dims"], **options: Unpack[AllOptions],
+    ) -> xr.Dataset:  # fmt: skip
         """Test every pair of the variables that lie along a dimension.
 
         A chunked array is tested block by block. With ``adjust=None`` the result can be written
@@ -276,18 +127,11 @@ class DataArrayAccessor:
         columns : label or list of labels, optional
             Coordinates along `across`. By default all of them.
 
-        Returns
-        -------
-        xarray.Dataset
-            The fields of `MatrixResult`, over the kept dimensions and `dims`.
-
         Examples
         --------
-        >>> import numpy as np, xarray as xr, qdep
-        >>> noise = np.random.default_rng(0).normal(size=(3, 100))
-        >>> field = xr.DataArray(noise, dims=("site", "time"))
-        >>> dict(field.qdep.matrix(dim="time", across="site").sizes)
+        >>> import qdep
+        >>> runs = qdep.datasets.ethanol().to_xarray()
+        >>> dict(runs.to_dataarray().qdep.matrix(dim="index", across="variable").sizes)
         {'x': 3, 'y': 3}
         """
-        source = DataArraySource(self._array, dim, across)
-        return Matrix(source, columns, against, adjust, settings_from(locals())).dataset(dims)
+        return Matrix(self._source, columns, against, adjust, Settings.of(options)).dataset(dims)

@@ -1,39 +1,33 @@
 """``ds.qdep``."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Literal
+from typing import Unpack
 
 import xarray as xr
 
-from qdep import _defaults
-from qdep._accessors.plots import PlotAccessor
-from qdep._docstrings import documented
-from qdep._inference.settings import settings_from
-from qdep._labelled import compare, surfaces, testing
-from qdep._labelled.matrix import Matrix
-from qdep._labelled.xarray_source import DatasetSource
-from qdep._types import (
-    Adjust,
-    Alternative,
-    At,
-    Bins,
-    Closed,
-    Combine,
-    Dim,
-    GridLike,
-    Labels,
-    MinPvalue,
-    NanPolicy,
-    Options,
-    Resample,
-    Rng,
-    ShareNulls,
-    Ties,
+from qdep._accessors.plots import Accessor
+from qdep._analyses import compare, surfaces, testing
+from qdep._analyses.matrix import Matrix
+from qdep._input.xarray_source import DatasetSource
+from qdep._options.declarations import (
+    OF_MATRICES,
+    CompareDimOptions,
+    DiagramDimOptions,
+    MapOptions,
+    OneTestDimOptions,
+    RankDimOptions,
+    TestDimOptions,
 )
+from qdep._options.defaults import ADJUST, ALPHA, BINS, CLOSED, MIN_PERIODS, SHARE_NULLS
+from qdep._options.publishing import DEFAULT, public
+from qdep._options.settings import Settings
+from qdep._tools.types import Adjust, At, Bins, Closed, Combine, Labels, ShareNulls
 
 
 @xr.register_dataset_accessor("qdep")
-class DatasetAccessor:
+class DatasetAccessor(Accessor):
     """Dependence between the variables of a Dataset, as ``ds.qdep``.
 
     Dimensions other than `dim` are broadcast by name and kept, so each result is a map. Cells with
@@ -48,39 +42,15 @@ class DatasetAccessor:
     """
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self._dataset = dataset
+        super().__init__(DatasetSource(dataset))
 
-    @property
-    def plot(self) -> PlotAccessor:
-        """Compute and draw one cell: ``q``, ``diagram``, ``summary``, ``matrix`` and ``pairs``."""
-        return PlotAccessor(DatasetSource(self._dataset, None))
-
-    @documented
+    @public()
     def q(
-        self,
-        *columns: Hashable,
-        at: At = None,
-        dim: Dim = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        ties: Ties = _defaults.TIES,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
+        self, *columns: Hashable, at: At = None, **options: Unpack[RankDimOptions]
     ) -> xr.DataArray:
         """Estimate the quantile dependence function of two or more variables, in each cell.
 
-        Parameters
-        ----------
-        *columns : hashable
-            Two or more variables' names.
-
-        Returns
-        -------
-        xarray.DataArray
-            The kept dimensions, then one of levels for each variable. The cells of a map share
-            the grid that the length of `dim` gives, and the coordinate `n` counts their rows.
+        A coordinate can be named as a variable.
 
         Examples
         --------
@@ -89,85 +59,27 @@ class DatasetAccessor:
         >>> runs.qdep.q("E", "NOx").dims
         ('E', 'NOx')
         """
-        return surfaces.surface(
-            DatasetSource(self._dataset, dim), columns, at, settings_from(locals())
-        )
+        return surfaces.surface(self._source, columns, at, Settings.of(options))
 
-    @documented
+    @public()
     def copula(
-        self,
-        *columns: Hashable,
-        at: At = None,
-        dim: Dim = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        ties: Ties = _defaults.TIES,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
+        self, *columns: Hashable, at: At = None, **options: Unpack[RankDimOptions]
     ) -> xr.DataArray:
-        """Estimate the copula of two or more variables, in each cell.
-
-        Parameters
-        ----------
-        *columns : hashable
-            Two or more variables' names.
-
-        Returns
-        -------
-        xarray.DataArray
-            C̄_n, labelled as `q` labels it. `at` may include 0 and 1.
+        """Estimate the copula: the share of rows in which the variables all lie below given levels.
 
         Examples
         --------
         >>> import qdep
-        >>> runs = qdep.datasets.ethanol().to_xarray()
-        >>> runs.qdep.copula("E", "NOx", "C", at=1).item()
+        >>> qdep.datasets.ethanol().to_xarray().qdep.copula("E", "NOx", "C", at=1).item()
         1.0
         """
-        source = DatasetSource(self._dataset, dim)
-        return surfaces.surface(source, columns, at, settings_from(locals()), copula=True)
+        return surfaces.surface(self._source, columns, at, Settings.of(options), copula=True)
 
-    @documented
+    @public()
     def test(
-        self,
-        *columns: Hashable,
-        dim: Dim = None,
-        adjust: Adjust = None,
-        min_periods: int = _defaults.MIN_PERIODS,
-        share_nulls: ShareNulls = _defaults.SHARE_NULLS,
-        method: str = _defaults.METHOD,
-        options: Options = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        t: float | None = None,
-        alternative: Alternative = _defaults.ALTERNATIVE,
-        ties: Ties = _defaults.TIES,
-        resample: Resample = _defaults.RESAMPLE,
-        n_resamples: int = _defaults.N_RESAMPLES,
-        min_pvalue: MinPvalue | Literal["if-adjusted"] = _defaults.MAP_MIN_PVALUE,
-        early_stop: bool = False,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
+        self, *columns: Hashable, adjust: Adjust = None, **options: Unpack[MapOptions]
     ) -> xr.Dataset:
         """Test two or more variables for independence, in each cell.
-
-        Parameters
-        ----------
-        *columns : hashable
-            Two or more variables' names.
-        adjust : {"fdr_bh", "fdr_by", "holm", "bonferroni", None}
-            If given, add `pvalue_adjusted`, corrected over the cells that were tested.
-        min_pvalue : float or "auto" or "if-adjusted" or None
-            As for a DataFrame. The default means ``"auto"`` with `adjust`, and None without.
-
-        Returns
-        -------
-        xarray.Dataset
-            The fields of `TestResult`, over the kept dimensions.
 
         Examples
         --------
@@ -179,46 +91,14 @@ class DatasetAccessor:
         >>> (result["pvalue_adjusted"] < 0.01).values
         array([ True, False, False])
         """
-        settings = settings_from(testing.map_arguments(locals()))
-        return testing.test_of(
-            DatasetSource(self._dataset, dim), columns, settings, adjust
-        ).dataset()
+        return testing.test_of(self._source, columns, options, adjust).dataset()
 
-    @documented
+    @public()
     def diagram(
-        self,
-        x: Hashable,
-        y: Hashable,
-        alpha: float = _defaults.ALPHA,
-        bins: Bins = _defaults.BINS,
-        closed: Closed = _defaults.CLOSED,
-        familywise: bool = False,
-        *,
-        dim: Dim = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        alternative: Alternative = _defaults.ALTERNATIVE,
-        ties: Ties = _defaults.TIES,
-        resample: Resample = _defaults.RESAMPLE,
-        n_resamples: int = _defaults.N_RESAMPLES,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
-    ) -> xr.Dataset:
+        self, x: Hashable, y: Hashable, alpha: float = ALPHA, bins: Bins = BINS,
+        closed: Closed = CLOSED, familywise: bool = False, **options: Unpack[DiagramDimOptions],
+    ) -> xr.Dataset:  # fmt: skip
         """Find where in their ranges two variables depend on each other, in each cell.
-
-        Parameters
-        ----------
-        x : hashable
-            The first variable.
-        y : hashable
-            The second variable.
-
-        Returns
-        -------
-        xarray.Dataset
-            As from ``DataFrame.qdep.diagram``, after the kept dimensions.
 
         Examples
         --------
@@ -227,44 +107,17 @@ class DatasetAccessor:
         >>> runs.qdep.diagram("E", "NOx", bins=4)["negative"].shape
         (4, 4)
         """
-        source, settings = DatasetSource(self._dataset, dim), settings_from(locals())
         return surfaces.dependence_diagram(
-            source, (x, y), alpha, bins, closed, familywise, settings
+            self._source, (x, y), (alpha, bins, closed, familywise), Settings.of(options)
         )
 
-    @documented
+    @public(**OF_MATRICES)
     def matrix(
-        self,
-        columns: Labels = None,
-        against: Labels = None,
-        adjust: Adjust = _defaults.ADJUST,
-        min_periods: int = _defaults.MIN_PERIODS,
-        share_nulls: ShareNulls = _defaults.SHARE_NULLS,
-        *,
-        dim: Dim = None,
-        dims: Sequence[Hashable] = _defaults.DIMS,
-        method: str = _defaults.METHOD,
-        options: Options = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        t: float | None = None,
-        alternative: Alternative = _defaults.ALTERNATIVE,
-        ties: Ties = _defaults.TIES,
-        resample: Resample = _defaults.RESAMPLE,
-        n_resamples: int = _defaults.N_RESAMPLES,
-        min_pvalue: MinPvalue = _defaults.MATRIX_MIN_PVALUE,
-        early_stop: bool = True,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
-    ) -> xr.Dataset:
+        self, columns: Labels = None, against: Labels = None, adjust: Adjust = ADJUST,
+        min_periods: int = MIN_PERIODS, share_nulls: ShareNulls = SHARE_NULLS, *,
+        dims: Sequence[Hashable] = DEFAULT["dims"], **options: Unpack[TestDimOptions],
+    ) -> xr.Dataset:  # fmt: skip
         """Test every pair of variables, in each cell, and correct within that cell.
-
-        Returns
-        -------
-        xarray.Dataset
-            The fields of `MatrixResult`, over the kept dimensions and `dims`.
 
         Examples
         --------
@@ -273,46 +126,20 @@ class DatasetAccessor:
         >>> float(runs.qdep.matrix()["strength"].sel(x="E", y="NOx").round(2))
         0.61
         """
-        source = DatasetSource(self._dataset, dim)
-        return Matrix(source, columns, against, adjust, settings_from(locals())).dataset(dims)
+        return Matrix(
+            self._source,
+            columns,
+            against,
+            adjust,
+            Settings.of(options, min_periods=min_periods, share_nulls=share_nulls),
+        ).dataset(dims)
 
-    @documented
+    @public()
     def compare(
-        self,
-        x: Hashable,
-        y: Hashable,
-        methods: Iterable[str] | None = None,
-        *,
-        dim: Dim = None,
-        options: Options = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        t: float | None = None,
-        alternative: Alternative = _defaults.ALTERNATIVE,
-        ties: Ties = _defaults.TIES,
-        resample: Resample = _defaults.RESAMPLE,
-        n_resamples: int = _defaults.N_RESAMPLES,
-        min_pvalue: MinPvalue = None,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
-    ) -> xr.Dataset:
+        self, x: Hashable, y: Hashable, methods: Iterable[str] | None = None,
+        **options: Unpack[CompareDimOptions],
+    ) -> xr.Dataset:  # fmt: skip
         """Test two variables by several methods, in each cell.
-
-        Parameters
-        ----------
-        x : hashable
-            The first variable.
-        y : hashable
-            The second variable.
-        options : mapping, optional
-            Each method's options under its name.
-
-        Returns
-        -------
-        xarray.Dataset
-            `statistic` and `pvalue`, over the kept dimensions and `method`.
 
         Examples
         --------
@@ -321,36 +148,14 @@ class DatasetAccessor:
         >>> runs.qdep.compare("E", "NOx", ["tn", "vn"])["statistic"].values.round(2)
         array([5.74, 6.95])
         """
-        return compare.compare(DatasetSource(self._dataset, dim), (x, y), methods, locals())
+        return compare.compare(self._source, (x, y), methods, options)
 
-    @documented
+    @public()
     def mutual_test(
-        self,
-        columns: Labels = None,
-        combine: Combine = _defaults.COMBINE,
-        *,
-        dim: Dim = None,
-        method: str = _defaults.METHOD,
-        options: Options = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        t: float | None = None,
-        alternative: Alternative = _defaults.ALTERNATIVE,
-        ties: Ties = _defaults.TIES,
-        resample: Resample = _defaults.RESAMPLE,
-        n_resamples: int = _defaults.N_RESAMPLES,
-        min_pvalue: MinPvalue = None,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
-    ) -> xr.Dataset:
+        self, columns: Labels = None, combine: Combine = DEFAULT["combine"],
+        **options: Unpack[OneTestDimOptions],
+    ) -> xr.Dataset:  # fmt: skip
         """Test many variables for mutual independence in each cell, from their pairs' statistics.
-
-        Returns
-        -------
-        xarray.Dataset
-            The fields of `TestResult`, over the kept dimensions.
 
         Examples
         --------
@@ -359,5 +164,6 @@ class DatasetAccessor:
         >>> bool(runs.qdep.mutual_test()["pvalue"] < 0.001)
         True
         """
-        source = DatasetSource(self._dataset, dim)
-        return testing.mutual_test_of(source, columns, combine, settings_from(locals())).dataset()
+        return testing.mutual_test_of(
+            self._source, columns, combine, Settings.of(options)
+        ).dataset()

@@ -1,61 +1,39 @@
 """The methods of the accessors, on one-dimensional arrays; and a null by itself."""
 
+from __future__ import annotations
+
+from typing import Unpack
+
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from qdep import _defaults
-from qdep._docstrings import documented
-from qdep._inference import checks
-from qdep._inference.null import NullDistribution
-from qdep._inference.settings import MIN_ROWS, settings_from
-from qdep._labelled import overviews, surfaces, testing
-from qdep._labelled.pandas_source import ArraySource
-from qdep._labelled.results import TestResult
-from qdep._types import (
-    Alternative,
-    At,
-    Bins,
-    Closed,
-    GridLike,
-    MinPvalue,
-    NanPolicy,
-    Options,
-    Resample,
-    Rng,
-    Ties,
+from qdep._analyses import overviews, surfaces, testing
+from qdep._input.pandas_source import ArraySource
+from qdep._options.declarations import (
+    DiagramOptions,
+    NullOptions,
+    PointOptions,
+    RankOptions,
+    TestOptions,
 )
+from qdep._options.defaults import ALPHA, BINS, CLOSED
+from qdep._options.publishing import public
+from qdep._options.settings import Settings
+from qdep._results.null_distribution import NullDistribution
+from qdep._results.single import TestResult
+from qdep._statistics.groups import MIN_ROWS
+from qdep._tools import checks
+from qdep._tools.types import At, Bins, Closed
 
 
-@documented
+@public()
 def q(
-    x: ArrayLike,
-    y: ArrayLike,
-    *more: ArrayLike,
-    at: At = None,
-    grid: GridLike = _defaults.GRID,
-    d: int | None = None,
-    ties: Ties = _defaults.TIES,
-    nan_policy: NanPolicy = _defaults.NAN_POLICY,
-    rng: Rng = _defaults.RNG,
-    workers: int | None = None,
-    progress: bool | None = None,
+    x: ArrayLike, y: ArrayLike, *more: ArrayLike, at: At = None, **options: Unpack[RankOptions]
 ) -> xr.DataArray:
     """Estimate the quantile dependence function of two or more arrays.
 
-    Parameters
-    ----------
-    x : array_like
-        One-dimensional. Series are aligned on their index.
-    y : array_like
-        The second variable.
-    *more : array_like
-        Further variables.
-
-    Returns
-    -------
-    xarray.DataArray
-        q̄_n, with a dimension of levels for each array, named as its Series or else x, y and z.
+    It runs from −1 to 1 for a pair, and is 0 everywhere under independence.
 
     Examples
     --------
@@ -63,38 +41,14 @@ def q(
     >>> qdep.q([1, 2, 3, 4], [8, 6, 4, 2], at=0.5).item()
     -1.0
     """
-    return surfaces.surface(ArraySource(), (x, y, *more), at, settings_from(locals()))
+    return surfaces.surface(ArraySource(), (x, y, *more), at, Settings.of(options))
 
 
-@documented
+@public()
 def copula(
-    x: ArrayLike,
-    y: ArrayLike,
-    *more: ArrayLike,
-    at: At = None,
-    grid: GridLike = _defaults.GRID,
-    d: int | None = None,
-    ties: Ties = _defaults.TIES,
-    nan_policy: NanPolicy = _defaults.NAN_POLICY,
-    rng: Rng = _defaults.RNG,
-    workers: int | None = None,
-    progress: bool | None = None,
+    x: ArrayLike, y: ArrayLike, *more: ArrayLike, at: At = None, **options: Unpack[RankOptions]
 ) -> xr.DataArray:
-    """Estimate the copula of two or more arrays.
-
-    Parameters
-    ----------
-    x : array_like
-        As for `q`.
-    y : array_like
-        As for `q`.
-    *more : array_like
-        As for `q`.
-
-    Returns
-    -------
-    xarray.DataArray
-        C̄_n, labelled as `q` labels it. `at` may include 0 and 1.
+    """Estimate the copula: the share of rows in which two or more arrays lie below given levels.
 
     Examples
     --------
@@ -102,44 +56,14 @@ def copula(
     >>> qdep.copula([1, 2, 3, 4], [2, 4, 6, 8], at={"x": 0.5, "y": [0.25, 1]}).values
     array([[0.25, 0.5 ]])
     """
-    return surfaces.surface(ArraySource(), (x, y, *more), at, settings_from(locals()), copula=True)
+    return surfaces.surface(ArraySource(), (x, y, *more), at, Settings.of(options), copula=True)
 
 
-@documented
+@public()
 def test(
-    x: ArrayLike,
-    y: ArrayLike,
-    *more: ArrayLike,
-    method: str = _defaults.METHOD,
-    options: Options = None,
-    grid: GridLike = _defaults.GRID,
-    d: int | None = None,
-    t: float | None = None,
-    alternative: Alternative = _defaults.ALTERNATIVE,
-    ties: Ties = _defaults.TIES,
-    resample: Resample = _defaults.RESAMPLE,
-    n_resamples: int = _defaults.N_RESAMPLES,
-    min_pvalue: MinPvalue = None,
-    early_stop: bool = False,
-    nan_policy: NanPolicy = _defaults.NAN_POLICY,
-    rng: Rng = _defaults.RNG,
-    workers: int | None = None,
-    progress: bool | None = None,
+    x: ArrayLike, y: ArrayLike, *more: ArrayLike, **options: Unpack[TestOptions]
 ) -> TestResult:
     """Test two arrays for independence, or more for mutual independence.
-
-    Parameters
-    ----------
-    x : array_like
-        One-dimensional. Series are aligned on their index.
-    y : array_like
-        The second variable.
-    *more : array_like
-        Further variables.
-
-    Returns
-    -------
-    TestResult
 
     Examples
     --------
@@ -148,45 +72,18 @@ def test(
     >>> qdep.test(x, x**2).pvalue
     0.0001
     """
-    return testing.test_of(ArraySource(), (x, y, *more), settings_from(locals())).result()
+    return testing.test_of(ArraySource(), (x, y, *more), options).result()
 
 
 test.__test__ = False  # type: ignore[attr-defined]  # Not for pytest to collect.
 
 
-@documented
+@public()
 def diagram(
-    x: ArrayLike,
-    y: ArrayLike,
-    alpha: float = _defaults.ALPHA,
-    bins: Bins = _defaults.BINS,
-    closed: Closed = _defaults.CLOSED,
-    familywise: bool = False,
-    *,
-    grid: GridLike = _defaults.GRID,
-    d: int | None = None,
-    alternative: Alternative = _defaults.ALTERNATIVE,
-    ties: Ties = _defaults.TIES,
-    resample: Resample = _defaults.RESAMPLE,
-    n_resamples: int = _defaults.N_RESAMPLES,
-    nan_policy: NanPolicy = _defaults.NAN_POLICY,
-    rng: Rng = _defaults.RNG,
-    workers: int | None = None,
-    progress: bool | None = None,
-) -> xr.Dataset:
+    x: ArrayLike, y: ArrayLike, alpha: float = ALPHA, bins: Bins = BINS, closed: Closed = CLOSED,
+    familywise: bool = False, **options: Unpack[DiagramOptions],
+) -> xr.Dataset:  # fmt: skip
     """Find where in their ranges two arrays depend on each other, and in which direction.
-
-    Parameters
-    ----------
-    x : array_like
-        One-dimensional. Series are aligned on their index.
-    y : array_like
-        The second variable.
-
-    Returns
-    -------
-    xarray.Dataset
-        As from ``DataFrame.qdep.diagram``.
 
     Examples
     --------
@@ -194,30 +91,16 @@ def diagram(
     >>> bool(qdep.diagram(np.arange(200), np.arange(200), bins=2)["positive"].all())
     True
     """
-    settings = settings_from(locals())
     return surfaces.dependence_diagram(
-        ArraySource(), (x, y), alpha, bins, closed, familywise, settings
+        ArraySource(), (x, y), (alpha, bins, closed, familywise), Settings.of(options)
     )
 
 
-@documented
+@public()
 def pseudo_observations(
-    x: ArrayLike,
-    y: ArrayLike,
-    *more: ArrayLike,
-    nan_policy: NanPolicy = _defaults.NAN_POLICY,
-    rng: Rng = _defaults.RNG,
+    x: ArrayLike, y: ArrayLike, *more: ArrayLike, **options: Unpack[PointOptions]
 ) -> pd.DataFrame:
     """Give the ranks over n on which a test of these arrays works, with ties broken as it does.
-
-    Parameters
-    ----------
-    x : array_like
-        One-dimensional. Series are aligned on their index.
-    y : array_like
-        The second variable.
-    *more : array_like
-        Further variables.
 
     Returns
     -------
@@ -230,27 +113,14 @@ def pseudo_observations(
     >>> qdep.pseudo_observations([3, 1, 4, 2, None], [10, 20, 30, 40, 50])["x"].tolist()
     [0.75, 0.25, 1.0, 0.5]
     """
-    settings = settings_from(locals())
-    return overviews.pseudo_observations(ArraySource().sample((x, y, *more), settings), settings)
+    settings = Settings.of(options)
+    return overviews.pseudo_observations(
+        ArraySource().variables((x, y, *more), settings.reading), settings
+    )
 
 
-@documented
-def null_distribution(
-    n: int,
-    *,
-    m: int = 2,
-    method: str = _defaults.METHOD,
-    options: Options = None,
-    grid: GridLike = _defaults.GRID,
-    d: int | None = None,
-    t: float | None = None,
-    alternative: Alternative = _defaults.ALTERNATIVE,
-    n_resamples: int = _defaults.N_RESAMPLES,
-    min_pvalue: MinPvalue = None,
-    rng: Rng = _defaults.RNG,
-    workers: int | None = None,
-    progress: bool | None = None,
-) -> NullDistribution:
+@public()
+def null_distribution(n: int, *, m: int = 2, **options: Unpack[NullOptions]) -> NullDistribution:
     """Draw a rank test's statistic under independence.
 
     Parameters
@@ -272,7 +142,7 @@ def null_distribution(
     >>> round(qdep.null_distribution(128, method="vn").critical_value(0.05), 2)
     5.57
     """
-    checks.integer("n_resamples", n_resamples, 1)
+    checks.integer("n_resamples", options["n_resamples"], 1)
     return NullDistribution(
-        checks.integer("n", n, MIN_ROWS), checks.integer("m", m, 2), settings_from(locals())
+        checks.integer("n", n, MIN_ROWS), checks.integer("m", m, 2), Settings.of(options)
     )

@@ -1,33 +1,25 @@
 """``.qdep.plot``, which is the same for DataFrames, Datasets and DataArrays."""
 
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from __future__ import annotations
 
-from qdep import _defaults, plot
-from qdep._docstrings import documented
-from qdep._inference import checks
-from qdep._inference.diagram import build_cells
-from qdep._inference.settings import settings_from
-from qdep._labelled import overviews, surfaces
-from qdep._labelled.matrix import Matrix
-from qdep._labelled.samples import Source
-from qdep._types import (
-    Adjust,
-    Alternative,
-    At,
-    Bins,
-    Closed,
-    Dim,
-    GridLike,
-    Labels,
-    MinPvalue,
-    NanPolicy,
-    Options,
-    Resample,
-    Rng,
-    ShareNulls,
-    Ties,
+from typing import TYPE_CHECKING, Any, Unpack
+
+from qdep import plot
+from qdep._analyses import overviews, surfaces
+from qdep._analyses.matrix import Matrix
+from qdep._input.variables import Source
+from qdep._options.declarations import (
+    OF_MATRICES,
+    DiagramDimOptions,
+    OneTestDimOptions,
+    RankAcrossOptions,
+    RankDimOptions,
+    TestAcrossOptions,
 )
+from qdep._options.defaults import ADJUST, ALPHA, BINS, CLOSED, MIN_PERIODS, SHARE_NULLS
+from qdep._options.publishing import public
+from qdep._options.settings import Settings
+from qdep._tools.types import Adjust, At, Bins, Closed, Labels, ShareNulls
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,39 +54,12 @@ class PlotAccessor:
     def __init__(self, source: Source) -> None:
         self._source = source
 
-    @documented
+    @public()
     def q(
-        self,
-        x: Any,
-        y: Any = _OMITTED,
-        *more: Any,
-        vmax: float | None = None,
-        ax: "Axes | None" = None,
-        at: At = None,
-        dim: Dim = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        ties: Ties = _defaults.TIES,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
-    ) -> "Axes | Figure":
+        self, x: Any, y: Any = _OMITTED, *more: Any, vmax: float | None = None,
+        ax: Axes | None = None, at: At = None, **options: Unpack[RankDimOptions],
+    ) -> Axes | Figure:  # fmt: skip
         """Draw q̄_n as a map centred on 0: red for positive dependence, blue for negative.
-
-        Parameters
-        ----------
-        x : hashable or xarray.DataArray
-            The first column. For ``da.qdep``, which is itself the first, the other array.
-        y : hashable or xarray.DataArray
-            The second column. Not needed for ``da.qdep``.
-        *more : hashable or xarray.DataArray
-            One or two more columns, at whose levels slices are drawn.
-
-        Returns
-        -------
-        matplotlib.axes.Axes or matplotlib.figure.Figure
-            The Figure, if there are slices.
 
         Examples
         --------
@@ -102,147 +67,51 @@ class PlotAccessor:
         >>> qdep.datasets.ethanol().qdep.plot.q("E", "NOx").get_ylabel()
         'NOx'
         """
-        settings = settings_from(locals())
-        sample = overviews.one_cell(self._source.along(dim), _given(x, y, *more), settings)
+        settings = Settings.of(options)
+        sample = overviews.one_cell(self._source, _given(x, y, *more), settings)
         return plot.q(surfaces.surface_of(sample, at, settings), vmax=vmax, ax=ax)
 
-    @documented
+    @public()
     def diagram(
-        self,
-        x: Any,
-        y: Any = _OMITTED,
-        alpha: float = _defaults.ALPHA,
-        bins: Bins = _defaults.BINS,
-        closed: Closed = _defaults.CLOSED,
-        familywise: bool = False,
-        *,
-        ax: "Axes | None" = None,
-        dim: Dim = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        alternative: Alternative = _defaults.ALTERNATIVE,
-        ties: Ties = _defaults.TIES,
-        resample: Resample = _defaults.RESAMPLE,
-        n_resamples: int = _defaults.N_RESAMPLES,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
-    ) -> "Axes":
+        self, x: Any, y: Any = _OMITTED, alpha: float = ALPHA, bins: Bins = BINS,
+        closed: Closed = CLOSED, familywise: bool = False, *, ax: Axes | None = None,
+        **options: Unpack[DiagramDimOptions],
+    ) -> Axes:  # fmt: skip
         """Draw the dependence diagram: pink for positive cells, blue for negative, purple for both.
-
-        Parameters
-        ----------
-        x : hashable or xarray.DataArray
-            The first column. For ``da.qdep``, which is itself the first, the other array.
-        y : hashable or xarray.DataArray
-            The second column. Not needed for ``da.qdep``.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
 
         Examples
         --------
         >>> import qdep
         >>> ax = qdep.datasets.ethanol().qdep.plot.diagram("E", "NOx", familywise=True)
         """
-        settings = settings_from(locals())
-        cells = build_cells(alpha, bins, closed, familywise, settings)
-        sample = overviews.one_cell(self._source.along(dim), _given(x, y), settings)
+        settings = Settings.of(options)
+        cells = surfaces.cells_of((alpha, bins, closed, familywise), settings)
+        sample = overviews.one_cell(self._source, _given(x, y), settings)
         return plot.diagram(surfaces.diagram_of(sample, cells, settings), ax=ax)
 
-    @documented
+    @public()
     def summary(
-        self,
-        x: Any,
-        y: Any = _OMITTED,
-        alpha: float = _defaults.ALPHA,
-        bins: Bins = _defaults.BINS,
-        closed: Closed = _defaults.CLOSED,
-        familywise: bool = False,
-        *,
-        dim: Dim = None,
-        method: str = _defaults.METHOD,
-        options: Options = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        t: float | None = None,
-        alternative: Alternative = _defaults.ALTERNATIVE,
-        ties: Ties = _defaults.TIES,
-        resample: Resample = _defaults.RESAMPLE,
-        n_resamples: int = _defaults.N_RESAMPLES,
-        min_pvalue: MinPvalue = None,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
-    ) -> "Figure":
+        self, x: Any, y: Any = _OMITTED, alpha: float = ALPHA, bins: Bins = BINS,
+        closed: Closed = CLOSED, familywise: bool = False, **options: Unpack[OneTestDimOptions],
+    ) -> Figure:  # fmt: skip
         """Draw the pseudo-observations, q̄_n and the diagram side by side, with the test.
-
-        Parameters
-        ----------
-        x : hashable or xarray.DataArray
-            The first column. For ``da.qdep``, which is itself the first, the other array.
-        y : hashable or xarray.DataArray
-            The second column. Not needed for ``da.qdep``.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
 
         Examples
         --------
         >>> import qdep
         >>> figure = qdep.datasets.ethanol().qdep.plot.summary("E", "NOx", alpha=0.1)
         """
-        from qdep._plots.diagram import draw_summary
+        shape = alpha, bins, closed, familywise
+        return overviews.summary_figure(self._source, _given(x, y), shape, Settings.of(options))
 
-        settings = settings_from(locals())
-        cells = build_cells(alpha, bins, closed, familywise, settings)
-        sample = overviews.one_cell(self._source.along(dim), _given(x, y), settings)
-        return draw_summary(overviews.summary_of(sample, cells, settings))
-
-    @documented
+    @public(**OF_MATRICES)
     def matrix(
-        self,
-        columns: Labels = None,
-        against: Labels = None,
-        adjust: Adjust = _defaults.ADJUST,
-        min_periods: int = _defaults.MIN_PERIODS,
-        share_nulls: ShareNulls = _defaults.SHARE_NULLS,
-        *,
-        alpha: float = _defaults.ALPHA,
-        cluster: bool = False,
-        ax: "Axes | None" = None,
-        dim: Dim = None,
-        across: Hashable = None,
-        method: str = _defaults.METHOD,
-        options: Options = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        t: float | None = None,
-        alternative: Alternative = _defaults.ALTERNATIVE,
-        ties: Ties = _defaults.TIES,
-        resample: Resample = _defaults.RESAMPLE,
-        n_resamples: int = _defaults.N_RESAMPLES,
-        min_pvalue: MinPvalue = _defaults.MATRIX_MIN_PVALUE,
-        early_stop: bool = True,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
-    ) -> "Axes":
+        self, columns: Labels = None, against: Labels = None, adjust: Adjust = ADJUST,
+        min_periods: int = MIN_PERIODS, share_nulls: ShareNulls = SHARE_NULLS, *,
+        alpha: float = ALPHA, cluster: bool = False, ax: Axes | None = None,
+        **options: Unpack[TestAcrossOptions],
+    ) -> Axes:  # fmt: skip
         """Draw every pair's strength as a heatmap, with the significant pairs marked.
-
-        Parameters
-        ----------
-        alpha : float
-            A pair is marked if its adjusted p-value is at most this.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
 
         Examples
         --------
@@ -250,43 +119,38 @@ class PlotAccessor:
         >>> ax = qdep.datasets.ethanol().qdep.plot.matrix(cluster=True)
         """
         matrix = Matrix(
-            self._source.along(dim, across), columns, against, adjust, settings_from(locals())
+            self._source,
+            columns,
+            against,
+            adjust,
+            Settings.of(options, min_periods=min_periods, share_nulls=share_nulls),
         )
         overviews.check_one_cell(matrix.stack.layout)
         result = matrix.dataset(("qdep_rows", "qdep_columns")).compute()
         return plot.matrix(result, alpha=alpha, cluster=cluster, ax=ax)
 
-    @documented
+    @public()
     def pairs(
-        self,
-        columns: Labels = None,
-        against: Labels = None,
-        *,
-        vmax: float | None = None,
-        dim: Dim = None,
-        across: Hashable = None,
-        grid: GridLike = _defaults.GRID,
-        d: int | None = None,
-        ties: Ties = _defaults.TIES,
-        nan_policy: NanPolicy = _defaults.NAN_POLICY,
-        rng: Rng = _defaults.RNG,
-        workers: int | None = None,
-        progress: bool | None = None,
-    ) -> "Figure":
+        self, columns: Labels = None, against: Labels = None, *, vmax: float | None = None,
+        **options: Unpack[RankAcrossOptions],
+    ) -> Figure:  # fmt: skip
         """Draw q̄_n for every pair of up to 13 columns, on one colour scale.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
 
         Examples
         --------
         >>> import qdep
         >>> figure = qdep.datasets.ethanol().qdep.plot.pairs()
         """
-        from qdep._plots.surface import draw_pairs
+        return overviews.pairs_figure(self._source, columns, against, vmax, Settings.of(options))
 
-        source, settings = self._source.along(dim, across), settings_from(locals())
-        return draw_pairs(
-            overviews.pair_surfaces(source, columns, against, settings), checks.colour_limit(vmax)
-        )
+
+class Accessor:
+    """What ``.qdep`` has on every kind of object."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+
+    @property
+    def plot(self) -> PlotAccessor:
+        """Compute a result and draw it."""
+        return PlotAccessor(self._source)

@@ -16,7 +16,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_n
 
 @functools.cache
 def _sources_digest() -> str:
-    paths = sorted(pathlib.Path(__file__).parent.glob("*.py"))
+    paths = sorted(pathlib.Path(__file__).parent.rglob("*.py"))
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"
 
 

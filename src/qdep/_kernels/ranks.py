@@ -6,10 +6,10 @@ The arrays that follow a kernel's outputs are scratch, each with a place for eve
 
 import numpy as np
 
+from qdep._kernels.draws.permutations import shuffle_into
+from qdep._kernels.draws.streams import mix, stream
 from qdep._kernels.jit import helper, kernel
-from qdep._kernels.permutations import shuffle_into
-from qdep._kernels.streams import mix, stream
-from qdep._types import Bools, Floats, Ints
+from qdep._tools.types import Bools, Floats, Ints
 
 
 @helper

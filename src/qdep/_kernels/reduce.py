@@ -6,7 +6,7 @@ import numpy as np
 
 from qdep._kernels.jit import helper
 from qdep._kernels.select import Scratch, top_mean
-from qdep._types import Floats, Ints
+from qdep._tools.types import Floats, Ints
 
 TOP_MEAN, BIN_RANGES, WHOLE_GRID = range(3)
 

@@ -16,7 +16,7 @@ import numpy as np
 from qdep._kernels import simd
 from qdep._kernels.jit import helper
 from qdep._kernels.simd import LANES
-from qdep._types import Floats, Ints
+from qdep._tools.types import Floats, Ints
 
 PADDING = 2 * LANES
 """Grids are padded to a multiple of this."""

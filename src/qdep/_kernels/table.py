@@ -7,7 +7,7 @@ import numpy as np
 from qdep._kernels.jit import helper, kernel
 from qdep._kernels.reduce import Reduction, reduce_grid
 from qdep._kernels.select import Scratch
-from qdep._types import Floats, Ints
+from qdep._tools.types import Floats, Ints
 
 
 class Table(NamedTuple):

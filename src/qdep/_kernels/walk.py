@@ -15,7 +15,7 @@ from qdep._kernels.jit import helper, kernel
 from qdep._kernels.reduce import Reduction
 from qdep._kernels.select import KEY_RANGE, PADDING
 from qdep._kernels.simd import LANES
-from qdep._types import Floats, Ints
+from qdep._tools.types import Floats, Ints
 
 STRIP = 4 * LANES
 """The y levels that are walked together. A grid no wider than half of this takes that half."""

@@ -1,1 +1,1 @@
-"""Drawing results. Nothing here computes one, and it is imported only on use."""
+"""Drawing labelled arrays. Nothing here computes a result, and it is imported only on use."""

@@ -12,7 +12,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.transforms import offset_copy
 
-from qdep._messages import listing
+from qdep._tools.messages import listing
 
 DIVERGING = sns.color_palette("vlag", as_cmap=True)
 UNTESTED = "#bdbdbd"

@@ -1,6 +1,5 @@
 """Finding plugins, and resolving names to their records."""
 
-import importlib
 import importlib.metadata
 import os
 import threading
@@ -8,9 +7,9 @@ from typing import Any, NamedTuple
 
 import pluggy
 
-from qdep._messages import PluginWarning, suggestion, warn
 from qdep._plugins import hookspecs
 from qdep._plugins.records import Grid, RankTest, ValueTest
+from qdep._tools.messages import PluginWarning, suggestion, warn
 
 TESTS, GRIDS = "qdep_tests", "qdep_grids"
 _RECORD_TYPES: dict[str, tuple[type, ...]] = {TESTS: (RankTest, ValueTest), GRIDS: (Grid,)}
@@ -34,6 +33,9 @@ class Provided(NamedTuple):
 
 class Registry:
     """Entry points are loaded on first use. One plugin's fault never disables another."""
+
+    builtin: object
+    """The module of qdep's own tests, which sets this as it is imported."""
 
     def __init__(self) -> None:
         self._manager = pluggy.PluginManager(hookspecs.PROJECT)
@@ -59,9 +61,8 @@ class Registry:
             warn(fault, PluginWarning)
 
     def _load_installed(self) -> list[str]:
-        builtin = importlib.import_module("qdep._inference.builtin")
-        if not self._manager.is_registered(builtin):
-            self._add(builtin, hookspecs.PROJECT)
+        if not self._manager.is_registered(self.builtin):
+            self._add(self.builtin, hookspecs.PROJECT)
         faults = []
         points = importlib.metadata.entry_points(group=hookspecs.PROJECT)
         for point in sorted(points, key=lambda point: (point.name, point.value)):

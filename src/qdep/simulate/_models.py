@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from qdep._types import Floats
+from qdep._tools.types import Floats
 
 Pair: TypeAlias = tuple[Floats, Floats]
 Model: TypeAlias = Callable[[int, Generator], Pair]

@@ -1,31 +1,25 @@
 """Drawing from models, and counting rejections."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from qdep import _defaults
-from qdep._docstrings import documented
-from qdep._inference import checks, seeds
-from qdep._inference.groups import Groups, form_groups
-from qdep._inference.methods import settings_by_method
-from qdep._inference.ranks import rank_columns
-from qdep._inference.runner import Runner
-from qdep._inference.settings import MIN_ROWS, Settings
-from qdep._inference.testing import run_tests
-from qdep._labelled.columns import as_floats
-from qdep._messages import suggestion
-from qdep._types import (
-    Alternative,
-    Floats,
-    GridLike,
-    Options,
-    Resample,
-    Rng,
-    Ties,
-)
+from qdep._analyses.batches import run_tests
+from qdep._input.columns import as_floats
+from qdep._options.declarations import PowerOptions, SeedOptions
+from qdep._options.publishing import DEFAULT, public
+from qdep._options.settings import Settings
+from qdep._options.several import settings_by_method
+from qdep._statistics.groups import MIN_ROWS, Groups, form_groups
+from qdep._statistics.ranking import rank_columns
+from qdep._tools import checks, seeds
+from qdep._tools.messages import suggestion
+from qdep._tools.runner import Runner
+from qdep._tools.types import Floats
 from qdep.simulate import _models
 
 MODELS = tuple(_models.MODELS)
@@ -80,13 +74,8 @@ def _by_name(models: Model | Iterable[Model] | Mapping[str, Model] | None) -> di
     return named
 
 
-@documented
-def sample(
-    model: Model,
-    n: int,
-    *,
-    rng: Rng = _defaults.RNG,
-) -> pd.DataFrame:
+@public()
+def sample(model: Model, n: int, **options: Unpack[SeedOptions]) -> pd.DataFrame:
     """Draw one sample from a model.
 
     Parameters
@@ -109,7 +98,7 @@ def sample(
     >>> qdep.simulate.sample("HR2", 500).qdep.test("x", "y").pvalue < 0.01
     True
     """
-    x, y = _draw(model, 1, checks.integer("n", n, 1), np.random.default_rng(seeds.seed_of(rng)))
+    x, y = _draw(model, 1, checks.integer("n", n, 1), np.random.default_rng(options["rng"]))
     return pd.DataFrame({"x": x[0], "y": y[0]})
 
 
@@ -117,29 +106,17 @@ def _groups_of(drawn: Floats, settings: Settings, runner: Runner) -> Groups:
     runs = drawn.shape[1]
     keys = np.repeat([seeds.column_key(settings.seed, label) for label in "xy"], runs)
     columns = rank_columns(list(drawn), keys, runner, keep_values=True)
-    return form_groups(columns, np.arange(2 * runs).reshape(2, runs).T, (), settings, runner)
+    return form_groups(columns, np.arange(2 * runs).reshape(2, runs).T, (), MIN_ROWS, runner)
 
 
-@documented
+@public(early_stop=True)
 def power(
     models: Model | Iterable[Model] | Mapping[str, Model] | None = None,
     methods: Iterable[str] | None = None,
     n: int = 128,
-    alpha: float = _defaults.ALPHA,
+    alpha: float = DEFAULT["alpha"],
     n_runs: int = 10_000,
-    *,
-    options: Options = None,
-    grid: GridLike = _defaults.GRID,
-    d: int | None = None,
-    t: float | None = None,
-    alternative: Alternative = _defaults.ALTERNATIVE,
-    ties: Ties = _defaults.TIES,
-    resample: Resample = _defaults.RESAMPLE,
-    n_resamples: int = _defaults.N_RESAMPLES,
-    early_stop: bool = True,
-    rng: Rng = _defaults.RNG,
-    workers: int | None = None,
-    progress: bool | None = None,
+    **options: Unpack[PowerOptions],
 ) -> pd.DataFrame:
     """Estimate how often each test rejects each model. All the tests see the same samples.
 
@@ -173,8 +150,8 @@ def power(
     BM8     1.0
     """
     n, n_runs = checks.integer("n", n, MIN_ROWS), checks.integer("n_runs", n_runs, 1)
-    listed, by_method = settings_by_method(methods, n, locals())
-    if checks.fraction("alpha", alpha) < 1 / (n_resamples + 1):
+    listed, by_method = settings_by_method(methods, n, options)
+    if alpha < 1 / ((n_resamples := options["n_resamples"]) + 1):
         raise ValueError(
             f"No p-value from {n_resamples} draws reaches alpha={alpha}. Raise n_resamples."
         )
@@ -182,7 +159,7 @@ def power(
     table = pd.DataFrame(
         np.nan, pd.Index(list(named), name="model"), pd.Index(listed, name="method")
     )
-    runner, batch = Runner(first.workers, first.progress), max(_VALUES_PER_BATCH // n, 1)
+    runner, batch = first.running.runner(), max(_VALUES_PER_BATCH // n, 1)
     with runner.stage("power", len(named) * len(by_method) * n_runs) as stage:
         for name, model in named.items():
             generator = np.random.default_rng(seeds.derive(first.seed, "samples", name))

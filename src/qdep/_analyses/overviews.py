@@ -1,0 +1,110 @@
+"""The results behind the plots that show several at once."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from qdep._analyses.surfaces import CellOptions, cells_of, diagram_of, surface_of
+from qdep._analyses.testing import Test
+from qdep._execution.jobs import job_for
+from qdep._execution.matrix_blocks import RankedStack, Rectangle
+from qdep._input.findings import Reporter
+from qdep._input.variables import Layout, Source, Variables
+from qdep._options.settings import Settings
+from qdep._results.single import TestResult
+from qdep._results.wording import format_pvalue, symbol_of
+from qdep._statistics.estimates import estimate
+from qdep._statistics.groups import Groups
+from qdep._tools.messages import listing
+from qdep._tools.runner import Runner
+from qdep._tools.types import Fields, Labels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_PANELS = 144
+
+
+def check_one_cell(layout: Layout) -> None:
+    if layout.dims:
+        raise ValueError(
+            f"A plot shows one cell, but there are also the dimensions {listing(layout.dims)}. "
+            "Choose a cell with .sel or .isel, or add them to dim=."
+        )
+
+
+def one_cell(source: Source, names: Sequence[Any], settings: Settings) -> Variables:
+    """The variables of a plot, in memory."""
+    variables = source.variables(names, settings.reading)
+    check_one_cell(variables.layout)
+    return dataclasses.replace(variables, arrays=tuple(map(np.asarray, variables.arrays)))
+
+
+def _scaled_ranks(groups: Groups, settings: Settings, runner: Runner) -> Fields:
+    ranks = groups.columns.ranks_by_row(groups.members[0])
+    return {"ranks": np.where(groups.testable[0], (ranks.T + 1) / groups.sizes[0], np.nan)[None]}
+
+
+def pseudo_observations(
+    variables: Variables, settings: Settings, reporter: Reporter | None = None
+) -> pd.DataFrame:
+    job = job_for(variables, _scaled_ranks, settings.without_null(), reporter)
+    labels = pd.Index(variables.labels, tupleize_cols=False)
+    return pd.DataFrame(job(None, *variables.arrays)["ranks"], columns=labels)
+
+
+def _heading(test: TestResult) -> str:
+    pvalue, symbol = format_pvalue(test.pvalue, test.pvalue_floor), symbol_of(test.method)
+    outcome = f"p {pvalue}" if pvalue.startswith("<") else f"p = {pvalue}"
+    name = symbol.replace("$", r"\$") if symbol == test.method else f"${symbol}$"
+    return f"{name} = {test.statistic:.3g},  {outcome},  n = {test.n:,}"
+
+
+def summary_figure(
+    source: Source, names: Sequence[Any], shape: CellOptions, settings: Settings
+) -> "Figure":
+    from qdep._plots.diagram_cells import draw_summary
+
+    cells, variables = cells_of(shape, settings), one_cell(source, names, settings)
+    reporter = Reporter(single=True, resamples=True)
+    return draw_summary(
+        pseudo_observations(variables, settings, reporter),
+        surface_of(variables, None, settings, reporter=reporter),
+        diagram_of(variables, cells, settings, reporter),
+        _heading(Test(variables, settings, reporter=reporter).result()),
+    )
+
+
+def pairs_figure(
+    source: Source, columns: Labels, against: Labels, vmax: float | None, settings: Settings
+) -> "Figure":
+    """A square of pairs is given as its lower triangle, with the earlier column across."""
+    from qdep._plots.q_maps import draw_pairs
+
+    stack = source.stack(columns, against, settings.reading)
+    check_one_cell(stack.layout)
+    square = np.array_equal(stack.rows, stack.columns)
+    across, down = (stack.rows[:-1], stack.rows[1:]) if square else (stack.rows, stack.columns)
+    if across.size * down.size > _MOST_PANELS:
+        raise ValueError(
+            f"{len(stack.labels)} columns are too many for one figure of pairs. Choose up to 13 "
+            "with columns=, such as those that lead matrix().pairs()."
+        )
+    runner = settings.running.runner()
+    variables = RankedStack.ranked(np.asarray(stack.values), list(stack.labels), settings, runner)
+    whole = Rectangle.of(variables, stack.rows, stack.columns, (), settings, runner)
+    Reporter(single=False, resamples=False).report(whole.groups, whole.label_of, settings)
+    row_of, column_of = ({own: at for at, own in enumerate(side)} for side in (down, across))
+    surfaces = {}
+    for index, (first, second) in enumerate(whole.pairs.members):
+        one = whole.groups.only(index)
+        levels = settings.method.levels(max(int(one.sizes[0]), settings.reading.min_periods), 2)
+        values = estimate(one, [levels, levels], False, settings.method.ties, runner)[0]
+        surfaces[row_of[second], column_of[first]] = levels, values
+        if not square and first in row_of and second in column_of:
+            surfaces[row_of[first], column_of[second]] = levels, values.T
+    names = [str(label) for label in stack.labels]
+    return draw_pairs([names[at] for at in down], [names[at] for at in across], surfaces, vmax)

@@ -1,0 +1,144 @@
+"""Tests of pairs and groups: one, or a map of them."""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from qdep._analyses import mutual
+from qdep._analyses.batches import run_tests
+from qdep._execution.cells import per_cell
+from qdep._execution.jobs import Compute, Output, job_for
+from qdep._input.findings import Reporter, heavily_tied
+from qdep._input.variables import Source, Variables
+from qdep._nulls.adjust import adjusted
+from qdep._nulls.outcomes import PValueSource
+from qdep._options.settings import Settings
+from qdep._results import labelling
+from qdep._results.fields import FIELD_TYPES, TEST_SETTINGS
+from qdep._results.single import Context, TestResult
+from qdep._statistics.groups import Groups
+from qdep._tools.runner import Runner
+from qdep._tools.stored_format import attrs_for
+from qdep._tools.types import Adjust, Combine, Fields, Labels
+
+
+def _with_grids(
+    compute: Compute, axes: int, groups: Groups, settings: Settings, runner: Runner
+) -> Fields:
+    """Add the d and t of each group, which follow its n."""
+    fields = compute(groups, settings, runner)
+    sizes, places = np.unique(groups.sizes, return_inverse=True)
+    usable = [int(n) if n >= settings.reading.min_periods else 0 for n in sizes]
+    if settings.method.uses_grid:
+        fields["d"] = np.array(
+            [n and settings.method.levels(n, axes).size for n in usable], np.int64
+        )[places]
+    if settings.method.uses_t:
+        fields["t"] = np.array([settings.method.trimming(n) if n else np.nan for n in usable])[
+            places
+        ]
+    return fields
+
+
+class Test:
+    """A test of the variables together, or with `combine` of all their pairs."""
+
+    def __init__(
+        self,
+        variables: Variables,
+        settings: Settings,
+        *,
+        combine: Combine | None = None,
+        adjust: Adjust = None,
+        reporter: Reporter | None = None,
+    ) -> None:
+        self._axes = 2 if combine else len(variables.labels)
+        self._variables, self._combine, self._adjust = variables, combine, adjust
+        m = len(variables.labels)
+        self._permuted = m if not combine or mutual.simulates(settings, m) else 2
+        cells = math.prod(variables.layout.shape)
+        self._settings = settings = settings.resampled(
+            settings.resampling.for_tests(cells, variables.rows, self._permuted)
+        )
+        settings.method.check_columns(self._axes)
+        settings.check_grid(variables.rows, self._axes)
+        compute: Compute = functools.partial(mutual.run_mutual, combine) if combine else run_tests
+        self._job = job_for(
+            variables, functools.partial(_with_grids, compute, self._axes), settings, reporter
+        )
+
+    def _floor(self, n: int) -> float:
+        return self._settings.resampling.floor(n, self._permuted)
+
+    def _attrs(self, n: int, **more: Any) -> dict[str, Any]:
+        columns = repr([str(label) for label in self._variables.labels])
+        more |= {"combine": self._combine} if self._combine else {"adjust": self._adjust}
+        return attrs_for(
+            "test",
+            **self._settings.recorded(TEST_SETTINGS),
+            columns=columns,
+            pvalue_floor=self._floor(n),
+            **more,
+        )
+
+    def result(self) -> TestResult:
+        settings = self._settings
+        fields, groups, label_of = self._job.run(self._variables.arrays, settings)
+        values: dict[str, Any] = {"d": None, "t": None}
+        values |= {name: value.item() for name, value in fields.items()}
+        values["pvalue_source"] = PValueSource(values["pvalue_source"]).name
+        return TestResult(
+            **values,
+            method=settings.method.record.name,
+            pvalue_floor=self._floor(values["n"]),
+            n_resamples=settings.resampling.draws,
+            alternative=settings.method.alternative,
+            ties=settings.method.ties,
+            columns=self._variables.labels,
+            _context=Context(
+                heavily_tied(groups, label_of, settings.method), self._attrs(values["n"])
+            ),
+        )
+
+    def dataset(self) -> xr.Dataset:
+        variables, settings = self._variables, self._settings
+        outputs = {name: Output(dtype) for name, dtype in FIELD_TYPES.items()}
+        outputs |= {"d": Output(np.int64)} if settings.method.uses_grid else {}
+        outputs |= {"t": Output(np.float64)} if settings.method.uses_t else {}
+        fields = per_cell(variables, self._job, outputs)
+        for name in {"d", "t"} & fields.keys() & labelling.names_in(variables.layout):
+            fields[labelling.free_name(name, labelling.names_in(variables.layout), "_")] = (
+                fields.pop(name)
+            )
+        if self._adjust:
+            correct = functools.partial(adjusted, method=self._adjust)
+            if variables.lazy:
+                from qdep._execution.lazy import on_whole
+
+                correct = functools.partial(on_whole, correct, trailing=len(variables.layout.dims))
+            fields["pvalue_adjusted"] = correct(fields["pvalue"])
+        n = int(fields["n"]) if variables.single else variables.rows
+        return labelling.build_dataset(fields, variables.layout, {}, self._attrs(n))
+
+
+def test_of(
+    source: Source, names: Sequence[Any], options: Mapping[str, Any], adjust: Adjust = None
+) -> Test:
+    if options["min_pvalue"] == "if-adjusted":
+        options = {**options, "min_pvalue": "auto" if adjust else None}
+    settings = Settings.of(options)
+    return Test(source.variables(names, settings.reading), settings, adjust=adjust)
+
+
+def mutual_test_of(source: Source, columns: Labels, combine: Combine, settings: Settings) -> Test:
+    if settings.method.on_values:
+        raise ValueError(
+            f"mutual_test needs a test on ranks, but {settings.method.test} is on values."
+        )
+    stack = source.stack(columns, None, settings.reading)
+    arrays = tuple(stack.values[..., at, :] for at in range(len(stack.labels)))
+    return Test(Variables(tuple(stack.labels), arrays, stack.layout), settings, combine=combine)

@@ -1,0 +1,1 @@
+"""Running a job over cells or pairs, in memory or on Dask."""

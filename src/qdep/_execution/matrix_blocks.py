@@ -1,0 +1,126 @@
+"""One rectangle of a matrix, for every cell of a map: the whole, or a block of a lazy one."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qdep._execution.jobs import Compute
+from qdep._input.findings import Reporter
+from qdep._nulls.adjust import adjusted
+from qdep._options.settings import Settings
+from qdep._results.fields import untested
+from qdep._statistics.groups import Groups, form_groups
+from qdep._statistics.pairs import Pairs
+from qdep._statistics.ranking import Ranked, joined, rank_columns
+from qdep._tools import seeds
+from qdep._tools.runner import Runner
+from qdep._tools.types import Adjust, Fields, Floats, Ints, TimeOrders
+
+_WORTH_THREADS = 2**16
+
+
+class RankedStack(NamedTuple):
+    """Ranked variables. ``slots[..., k]`` are the columns of variable k, one for each cell."""
+
+    labels: Sequence[Hashable]
+    columns: Ranked
+    slots: Ints
+
+    @classmethod
+    def ranked(
+        cls, values: Floats, labels: Sequence[Hashable], settings: Settings, runner: Runner
+    ) -> "RankedStack":
+        count = math.prod(values.shape[:-1])
+        keys = np.resize([seeds.column_key(settings.seed, label) for label in labels], count)
+        block = values.reshape(count, values.shape[-1])
+        columns = rank_columns([block], keys, runner, keep_values=settings.reading.raw)
+        return cls(labels, columns, np.arange(count, dtype=np.int32).reshape(values.shape[:-1]))
+
+    def followed_by(self, other: "RankedStack") -> "RankedStack":
+        slots = np.concatenate([self.slots, other.slots + self.slots.size], axis=-1)
+        return RankedStack(
+            [*self.labels, *other.labels], joined(self.columns, other.columns), slots
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class Rectangle:
+    variables: RankedStack
+    pairs: Pairs
+    groups: Groups
+
+    @classmethod
+    def of(
+        cls,
+        variables: RankedStack,
+        rows: Ints,
+        columns: Ints,
+        time_orders: TimeOrders,
+        settings: Settings,
+        runner: Runner,
+    ) -> "Rectangle":
+        pairs = Pairs.of(rows, columns, settings.method.record.symmetric)
+        members = np.take(variables.slots, pairs.members, axis=-1).reshape(-1, 2)
+        return cls(
+            variables,
+            pairs,
+            form_groups(
+                variables.columns, members, time_orders, settings.reading.min_periods, runner
+            ),
+        )
+
+    def label_of(self, column: int) -> Hashable:
+        return self.variables.labels[self._owners[column]]
+
+    @functools.cached_property
+    def _owners(self) -> Ints:
+        slots = self.variables.slots
+        owners = np.empty(slots.size, np.int64)
+        owners[slots] = np.arange(slots.shape[-1])
+        return owners
+
+    def run(
+        self,
+        compute: Compute,
+        adjust: Adjust,
+        settings: Settings,
+        reporter: Reporter,
+        runner: Runner,
+    ) -> Fields:
+        """Each field as ``(*cells, rows, columns)``, and with `adjust` `pvalue_adjusted`."""
+        reporter.report(self.groups, self.label_of, settings)
+        shape = (*self.variables.slots.shape[:-1], len(self.pairs.members))
+        of_pairs = {
+            name: own.reshape(shape) for name, own in compute(self.groups, settings, runner).items()
+        }
+        alone = untested(self.variables.columns.counts[self.variables.slots])
+        names, pvalues = ["pvalue_adjusted"] * bool(adjust) + list(of_pairs), of_pairs["pvalue"]
+
+        def spread(part: slice) -> Floats:
+            if (name := names[part.start]) == "pvalue_adjusted":
+                return self.pairs.spread(_adjusted_per_cell(pvalues, adjust), alone["pvalue"])
+            return self.pairs.spread(of_pairs.pop(name), alone[name])
+
+        if math.prod(shape) < _WORTH_THREADS:
+            runner = runner.inner()
+        return dict(zip(names, runner.map(spread, len(names), 1, "arranging"), strict=True))
+
+
+def _adjusted_per_cell(pvalues: Floats, adjust: Adjust) -> Floats:
+    result = np.empty_like(pvalues)
+    for cell in np.ndindex(pvalues.shape[:-1]):
+        result[cell] = adjusted(pvalues[cell], adjust)
+    return result
+
+
+def adjusted_matrices(
+    pvalues: Floats, rows: Ints, columns: Ints, symmetric: bool, adjust: Adjust
+) -> Floats:
+    """Correct each matrix along the last two axes over its distinct pairs."""
+    pairs = Pairs.of(rows, columns, symmetric)
+    alone = np.full((*pvalues.shape[:-2], max(rows.max(), columns.max()) + 1), np.nan)
+    return pairs.spread(_adjusted_per_cell(pairs.collect(pvalues), adjust), alone)

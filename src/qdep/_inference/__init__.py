@@ -1,1 +1,0 @@
-"""Ranks, grids, nulls, p-values, barriers and pairs. Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Any container to variables, and the checks on users' data."""

@@ -1,0 +1,134 @@
+"""Finding the columns that a call names, or sweeps up."""
+
+import dataclasses
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qdep._input.columns import NoOrderError
+from qdep._input.text import separator_hint
+from qdep._input.variables import Layout, Stack
+from qdep._tools.messages import SkippedColumnsWarning, abridged, listing, suggestion, warn
+from qdep._tools.types import Labels
+
+
+def check_group(labels: Sequence[Any]) -> None:
+    if len(labels) < 2:
+        hint = (
+            " Pass them one by one, as *columns." if labels and isinstance(labels[0], list) else ""
+        )
+        raise ValueError(f"Dependence needs at least two columns, but got {len(labels)}.{hint}")
+
+
+def positions(labels: pd.Index, wanted: Sequence[Any]) -> list[int]:
+    """Where each wanted label is. Each must be there once, and be wanted once."""
+    found = [_position(labels, label) for label in wanted]
+    if len(set(found)) < len(found):
+        twice = next(label for label, at in zip(wanted, found, strict=True) if found.count(at) > 1)
+        raise ValueError(f"Column {twice!r} is given twice. Name each column once.")
+    return found
+
+
+def _position(labels: pd.Index, label: Any) -> int:
+    if not pd.api.types.is_hashable(label):
+        raise TypeError(
+            f"Columns are named by their labels, one by one, not by a {type(label).__name__}. "
+            "For arrays, use qdep.test and the other functions."
+        )
+    try:
+        where = labels.get_loc(label)
+    except (KeyError, TypeError, pd.errors.InvalidIndexError):
+        hint = separator_hint(labels)
+        raise KeyError(f"There is no column {label!r}. {suggestion(label, labels)}{hint}") from None
+    if isinstance(where, int | np.integer):
+        return int(where)
+    matches = np.arange(len(labels))[where]
+    if isinstance(labels, pd.MultiIndex) and labels[matches[0]] != label:
+        raise KeyError(
+            f"{label!r} is only part of a label. Name one of {listing(labels[matches])}."
+        )
+    if matches.size > 1:
+        raise _duplicate_error([label])
+    return int(matches[0])
+
+
+def _duplicate_error(labels: Sequence[Hashable]) -> ValueError:
+    return ValueError(
+        f"Duplicate column labels: {listing(labels)}. Rename or drop some, so each is unique."
+    )
+
+
+def _as_list(labels: pd.Index, given: Any) -> list[Any]:
+    """One label, or many. A tuple is one label if there is such a column."""
+    if isinstance(given, tuple) and pd.api.types.is_hashable(given) and given in list(labels):
+        return [given]
+    if isinstance(given, set | frozenset):
+        return sorted(given, key=str)
+    if hasattr(given, "to_index"):
+        return list(given.to_index())
+    return list(given) if pd.api.types.is_list_like(given) else [given]
+
+
+@dataclasses.dataclass
+class Selection:
+    """The positions along a matrix's sides. Rows that the user did not name are swept up."""
+
+    labels: pd.Index
+    rows: list[int]
+    columns: list[int] | None
+    swept: bool
+
+    @classmethod
+    def of(cls, labels: pd.Index, columns: Labels, against: Labels) -> "Selection":
+        across = None if against is None else positions(labels, _as_list(labels, against))
+        if columns is not None:
+            return cls(labels, positions(labels, _as_list(labels, columns)), across, False)
+        if labels.has_duplicates:
+            raise _duplicate_error(list(labels[labels.duplicated()].unique()))
+        taken = set(across or ())
+        return cls(labels, [at for at in range(len(labels)) if at not in taken], across, True)
+
+    @property
+    def needed(self) -> list[int]:
+        return list(dict.fromkeys(self.rows + (self.columns or [])))
+
+    def paired_among(self, some: Collection[int]) -> list[int]:
+        """The rows among these that meet another of them in a pair."""
+        others = set(self.rows if self.columns is None else self.columns).intersection(some)
+        return [at for at in self.rows if at in some and others - {at}]
+
+    def leave_out(self, faults: Mapping[int, NoOrderError]) -> None:
+        """Drop the swept columns that cannot be ranked. Named ones are an error."""
+        named = [at for at in faults if not self.swept or at in (self.columns or ())]
+        if named:
+            raise TypeError(abridged((str(faults[at]) for at in named), " "))
+        self.rows = [at for at in self.rows if at not in faults]
+        # Numbers read as text matter most, since the user surely meant to test them.
+        ordered = sorted(
+            faults.values(), key=lambda fault: "looks like numbers" not in fault.reason
+        )
+        reasons = abridged((f"\n  {fault}" for fault in ordered), "")
+        hint = separator_hint(self.labels)
+        if len(self.needed) < 2 or not self.rows or self.columns == []:
+            raise ValueError(
+                "A matrix needs at least two columns that can be ranked, and one on each side, "
+                f"but there {'is' if len(self.needed) == 1 else 'are'} {len(self.needed)}."
+                f"{hint}{reasons}"
+            )
+        if faults:
+            names = ", ".join(repr(fault.label) for fault in ordered[:50])
+            total = len(self.needed) + len(faults)
+            warn(
+                f"Left out {len(faults)} of {total} columns, which cannot be ranked: "
+                f"{names}.{hint}{reasons}",
+                SkippedColumnsWarning,
+            )
+
+    def stack(self, values: Any, layout: Layout) -> Stack:
+        """`values` holds the needed variables, in that order."""
+        place = {at: index for index, at in enumerate(self.needed)}
+        rows = np.array([place[at] for at in self.rows])
+        columns = rows if self.columns is None else np.array([place[at] for at in self.columns])
+        return Stack(self.labels.take(self.needed), values, rows, columns, layout)

@@ -1,0 +1,82 @@
+"""What every kind of input is turned into: float arrays whose last axis is the observations."""
+
+import abc
+import dataclasses
+import functools
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qdep._options.settings import Reading
+from qdep._tools.types import Ints, Labels, TimeOrders
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """The dimensions that are kept. A table has none."""
+
+    dims: tuple[Hashable, ...] = ()
+    shape: tuple[int, ...] = ()
+    coords: Any = dataclasses.field(default_factory=dict)
+    time_orders: TimeOrders = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class Variables:
+    """Variables to be tested together. Each array broadcasts to ``(*layout.shape, rows)``.
+
+    Where labels only stand for positions, `identities` seed the breaking of ties in their place.
+    """
+
+    labels: tuple[Hashable, ...]
+    arrays: tuple[Any, ...]
+    layout: Layout
+    identities: tuple[Hashable, ...] = ()
+
+    @property
+    def rows(self) -> int:
+        return self.arrays[0].shape[-1]
+
+    @property
+    def lazy(self) -> bool:
+        return not all(isinstance(array, np.ndarray) for array in self.arrays)
+
+    @property
+    def single(self) -> bool:
+        """Whether this is one group in memory, whose faults are errors."""
+        return not self.layout.dims and not self.lazy
+
+    def most_usable_rows(self) -> int:
+        """The n of a single group. For a map it is the number of rows, which needs no values."""
+        if not self.single:
+            return self.rows
+        return int(np.sum(~functools.reduce(np.logical_or, map(np.isnan, self.arrays))))
+
+
+@dataclasses.dataclass(frozen=True)
+class Stack:
+    """Many variables, as ``(*layout.shape, variables, rows)``, and those along a matrix's sides."""
+
+    labels: pd.Index
+    values: Any
+    rows: Ints
+    columns: Ints
+    layout: Layout
+
+    @property
+    def lazy(self) -> bool:
+        return not isinstance(self.values, np.ndarray)
+
+
+class Source(abc.ABC):
+    """A DataFrame, a Dataset or a DataArray, with the dimensions that the user named."""
+
+    @abc.abstractmethod
+    def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
+        """The named variables."""
+
+    @abc.abstractmethod
+    def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
+        """The variables of a matrix."""

@@ -1,0 +1,175 @@
+"""Samples from Datasets and DataArrays, broadcast by name and, where chunked, left lazy."""
+
+import dataclasses
+import functools
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from qdep._input.arguments import aligned_arrays, identities_of, labels_of
+from qdep._input.columns import NoOrderError, as_floats
+from qdep._input.selection import Selection, check_group, positions
+from qdep._input.variables import Source, Stack, Variables
+from qdep._input.xarray_layout import all_dims, all_sizes, layout_of, observation_dims
+from qdep._options.settings import Reading
+from qdep._tools.messages import listing, suggestion
+from qdep._tools.types import Labels
+
+
+def _repeated(label: Hashable, dim: Hashable) -> NoOrderError:
+    """Copies of one pair of values would be counted as independent observations."""
+    return NoOrderError(
+        label,
+        f"does not have the dimension {dim!r}, and neither does another variable, so pooling it "
+        "would count their values many times. Leave that dimension out of dim= for them",
+    )
+
+
+def _floats(
+    variable: xr.DataArray,
+    label: Hashable,
+    kept: Sequence[Hashable],
+    dims: dict[Hashable, int],
+    reading: Reading,
+) -> Any:
+    """An array with an axis for each kept dimension, if only of length 1, then the observations."""
+    if not dims.keys() & set(variable.dims):
+        reason = f"does not have the dimension {listing(dims)}. Choose variables that do"
+        raise NoOrderError(label, reason)
+    data = variable.data
+    if variable.chunks is None:
+        is_pandas = isinstance(data, pd.api.extensions.ExtensionArray)
+        data = as_floats(data if is_pandas else variable.to_numpy(), label, reading.raw)
+    elif variable.dtype.kind in "UST":
+        raise NoOrderError(label, "holds text, which has no order. Convert it to numbers")
+    elif variable.dtype.kind in "cV":  # Refused now, and not when the result is computed.
+        as_floats(np.zeros(1, variable.dtype), label, raw=False)
+    sizes = {name: variable.sizes.get(name, 1) for name in kept} | dims
+    array = xr.Variable(variable.dims, data).set_dims(sizes).data
+    shape = (*array.shape[: len(kept)], int(np.prod(list(dims.values()))))
+    if variable.chunks is None:
+        return array.reshape(shape)
+    from qdep._input.chunks import with_whole_rows
+
+    array = with_whole_rows(array, len(dims)).reshape(shape)
+    convert = functools.partial(as_floats, label=label, raw=reading.raw)
+    return array.map_blocks(convert, dtype=np.float64, meta=np.empty((0,) * array.ndim))
+
+
+def _broadcast(
+    variables: Sequence[xr.DataArray], labels: Sequence[Hashable], reading: Reading
+) -> Variables:
+    dims = observation_dims(all_dims(variables), reading)
+    layout, sizes = layout_of(variables, dims, [], reading), all_sizes(variables)
+    arrays = tuple(
+        _floats(variable, label, layout.dims, {name: sizes[name] for name in dims}, reading)
+        for variable, label in zip(variables, labels, strict=True)
+    )
+    for name in dims:
+        lacking = [
+            own for own, array in zip(labels, variables, strict=True) if name not in array.dims
+        ]
+        if len(lacking) > 1 and sizes[name] > 1:
+            raise _repeated(lacking[0], name)
+    return Variables(tuple(labels), arrays, layout)
+
+
+def _check_sweepable(variable: xr.DataArray, dataset: xr.Dataset) -> None:
+    """Refuse what is tested only if the user names it."""
+    for name, coord in dataset.coords.items():
+        if coord.attrs.get("bounds", coord.encoding.get("bounds")) == variable.name:
+            raise NoOrderError(variable.name, f"holds the bounds of the coordinate {name!r}")
+    if variable.chunks is not None and variable.dtype == object:
+        raise NoOrderError(
+            variable.name,
+            "holds chunked objects, which are usually text. If they can be ranked, name it in "
+            "columns= or load it",
+        )
+
+
+class DatasetSource(Source):
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
+        check_group(names)
+        positions(pd.Index(list(self._dataset.variables), tupleize_cols=False), names)
+        return _broadcast([self._dataset[name] for name in names], names, reading)
+
+    def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
+        dataset = self._dataset
+        if reading.across is not None:
+            raise TypeError("across is for a DataArray: a Dataset's variables are named.")
+        labels = pd.Index([*dataset.data_vars, *dataset.coords], tupleize_cols=False)
+        selection = Selection.of(labels, columns, against)
+        if selection.swept:  # A coordinate is tested only if it is named.
+            selection.rows = [at for at in selection.rows if at < len(dataset.data_vars)]
+        variables = {at: dataset[labels[at]] for at in selection.needed}
+        dims = observation_dims(all_dims(list(variables.values())), reading)
+        sizes = {name: dataset.sizes[name] for name in dims}
+        floats, faults = {}, {}
+        for at, variable in variables.items():
+            own = [name for name in variable.dims if name not in dims]
+            try:
+                if selection.swept and at not in (selection.columns or ()):
+                    _check_sweepable(variable, dataset)
+                floats[at] = xr.Variable(
+                    [*own, dims[0]], _floats(variable, labels[at], own, sizes, reading)
+                )
+            except NoOrderError as fault:
+                faults[at] = fault
+        for name in (name for name in dims if sizes[name] > 1):
+            lacking = {at for at in floats if name not in variables[at].dims}
+            faults |= {at: _repeated(labels[at], name) for at in selection.paired_among(lacking)}
+        selection.leave_out(faults)
+        layout = layout_of([variables[at] for at in selection.needed], dims, [], reading)
+        whole = dict(zip(layout.dims, layout.shape, strict=True)) | {
+            dims[0]: int(np.prod(list(sizes.values())))
+        }
+        values = np.stack([floats[at].set_dims(whole).data for at in selection.needed], axis=-2)
+        return selection.stack(values, layout)
+
+
+class DataArraySource(Source):
+    """The array is the first variable of a group; or, for a matrix, all those along `across`."""
+
+    def __init__(self, array: xr.DataArray) -> None:
+        self._array = array
+
+    def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
+        for other in names:
+            if not isinstance(other, xr.DataArray):
+                raise TypeError(
+                    f"The other variable must be a DataArray, not a {type(other).__name__}. "
+                    "For plain arrays, use qdep.test and the other functions."
+                )
+        check_group([self._array, *names])
+        variables = aligned_arrays([self._array, *names])
+        sample = _broadcast(variables, labels_of(variables), reading)
+        return dataclasses.replace(sample, identities=identities_of(variables))
+
+    def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
+        array, across = self._array, reading.across
+        if across is not None and across not in array.dims:
+            raise ValueError(f"There is no dimension {across!r}. {suggestion(across, array.dims)}")
+        dims = observation_dims([name for name in array.dims if name != across], reading)
+        if across is None:
+            others = [name for name in array.dims if name not in dims]
+            if len(others) != 1:
+                raise ValueError(
+                    "Say which dimension holds the variables with across=. "
+                    f"The dimensions are {listing(array.dims)}."
+                )
+            across = others[0]
+        selection = Selection.of(array.get_index(across), columns, against)
+        selection.leave_out({})
+        if selection.needed != list(range(array.sizes[across])):
+            array = array.isel({across: selection.needed})
+        layout = layout_of([array], dims, [across], reading)
+        sizes = {name: array.sizes[name] for name in dims}
+        return selection.stack(
+            _floats(array, array.name, [*layout.dims, across], sizes, reading), layout
+        )

@@ -1,1 +1,0 @@
-"""Columns in, labelled results out: pandas, xarray, broadcasting and Dask."""

@@ -1,0 +1,74 @@
+"""A scheme, with the options that say how far its p-values are taken."""
+
+import dataclasses
+from typing import Any, Self
+
+import numpy as np
+
+from qdep._nulls import splitting
+from qdep._nulls.schemes import Scheme
+from qdep._tools.types import MinPvalue, ShareNulls
+
+_AUTO_FROM_TESTS = 500
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Resampling:
+    scheme: Scheme
+    min_pvalue: MinPvalue
+    early_stop: bool
+    share_nulls: ShareNulls
+
+    @property
+    def draws(self) -> int:
+        return self.scheme.wanted
+
+    @property
+    def resolution(self) -> float | None:
+        """The p-value down to which a tail goes, or None where plain draws are enough."""
+        if isinstance(self.min_pvalue, float) and self.min_pvalue < 1 / (self.draws + 1):
+            return self.min_pvalue
+        return None
+
+    def replace(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+    def without_null(self) -> Self:
+        return self.replace(scheme=dataclasses.replace(self.scheme, wanted=0), min_pvalue=None)
+
+    def floor(self, n: int, m: int = 2) -> float:
+        """The smallest p-value that these options can give."""
+        if not self.draws:
+            return np.nan
+        return self.resolution or 1 / (1 + self.scheme.count(n, m))
+
+    def for_tests(self, count: int, n: int, m: int = 2) -> Self:
+        """Settle ``min_pvalue="auto"`` for a call that makes this many tests of n rows."""
+        fits = n <= splitting.most_rows(m)
+        if self.resolution and not fits:
+            raise ValueError(
+                f"min_pvalue keeps hundreds of permutations in memory, which {n:,} rows do not "
+                f"allow: the limit is {splitting.most_rows(m):,}. Leave min_pvalue out."
+            )
+        if self.min_pvalue != "auto":
+            return self
+        possible = fits and self.draws and "min_pvalue" not in self.scheme.refusals
+        return self.replace(
+            min_pvalue=0.01 / count if possible and count > _AUTO_FROM_TESTS else None
+        )
+
+    def check(self) -> None:
+        asked = {
+            "min_pvalue": isinstance(self.min_pvalue, float),
+            "share_nulls=True": self.share_nulls is True,
+        }
+        if asked["min_pvalue"] and not self.draws:
+            raise ValueError(
+                "min_pvalue needs a null, but n_resamples is 0. Leave one of them out."
+            )
+        for option, reason in self.scheme.refusals.items():
+            if asked[option]:
+                raise ValueError(
+                    f"{option} cannot be honoured with resample={self.scheme.name!r}: {reason}. "
+                    f"Leave {option.partition('=')[0]} out."
+                )

@@ -1,0 +1,85 @@
+"""P-values for many sample sizes from the nulls of a few."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from qdep._nulls.outcomes import PValues, PValueSource
+from qdep._nulls.pvalues import by_drawing, draw_null
+from qdep._nulls.resampling import Resampling
+from qdep._statistics import grids
+from qdep._statistics.method import Method
+from qdep._statistics.statistic import rank_statistic
+from qdep._tools.runner import Runner
+from qdep._tools.types import Floats
+
+MOST_EXACT_SIZES = 8
+_LOWEST_RUNG = 200
+_RUNG_RATIO = 1.1
+# Coarser grids and shorter tops give nulls with atoms, which move erratically with n.
+_FEWEST_LEVELS = 31
+_SHORTEST_TOP = 10
+
+
+def depends_on_sizes(method: Method, resampling: Resampling, rows: int) -> bool:
+    """Whether the sizes that a call meets must be known before its p-values."""
+    draws_nulls = resampling.draws > 0 and resampling.scheme.key is not None
+    return (
+        resampling.share_nulls == "auto" and draws_nulls and method.smooth and rows > _LOWEST_RUNG
+    )
+
+
+def settled(method: Method, resampling: Resampling, sizes: Collection[int]) -> Resampling:
+    if resampling.share_nulls != "auto":
+        return resampling
+    return resampling.replace(share_nulls=method.smooth and len(sizes) > MOST_EXACT_SIZES)
+
+
+def _rung(index: int) -> int:
+    return round(_LOWEST_RUNG * _RUNG_RATIO**index)
+
+
+def rungs_around(method: Method, resampling: Resampling, n: int, m: int) -> tuple[int, int] | None:
+    """The sizes between which this one is interpolated; None if it has a null of its own."""
+    if resampling.share_nulls is not True or n <= _LOWEST_RUNG:
+        return None
+    index = int(math.log(n / _LOWEST_RUNG, _RUNG_RATIO)) + 1
+    while _rung(index) > n:
+        index -= 1
+    low, high = _rung(index), _rung(index + 1)
+    if n == low or high > (method.record.max_n or high):
+        return None
+    if method.uses_grid:
+        d = method.levels(n, m).size
+        t = method.trimming(n)
+        if d < _FEWEST_LEVELS or t > grids.default_t(n) or grids.top_count(d**m, t) < _SHORTEST_TOP:
+            return None
+        if n % (d + 1) == 0:  # No rank straddles a level, so this null is wider than those near it.
+            return None
+    return low, high
+
+
+def by_interpolation(
+    n: int,
+    m: int,
+    rungs: tuple[int, int],
+    values: Floats,
+    method: Method,
+    resampling: Resampling,
+    runner: Runner,
+) -> PValues:
+    """Interpolate log p between the rungs, after bringing each null to the scale at n."""
+    # A rung may lie across a step of the default d.
+    method = method.with_default_d(grids.default_d(n, m))
+    statistics = [rank_statistic(method, rung, m, runner) for rung in rungs]
+    nulls = [draw_null(statistic, resampling.scheme, runner) for statistic in statistics]
+    weight = math.log(n / rungs[0]) / math.log(rungs[1] / rungs[0])
+    growth = nulls[1].scale / nulls[0].scale if nulls[0].scale and nulls[1].scale else 1.0
+    low = by_drawing(statistics[0], values / growth**weight, resampling, runner)
+    high = by_drawing(statistics[1], values * growth ** (1 - weight), resampling, runner)
+    pvalues = low.value * (high.value / low.value) ** weight
+    relative = np.hypot((1 - weight) * low.error / low.value, weight * high.error / high.value)
+    return PValues(
+        pvalues, pvalues * relative, np.full(values.shape, PValueSource.shared_nulls, np.int8)
+    )

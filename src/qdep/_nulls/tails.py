@@ -1,0 +1,27 @@
+"""What gives p-values beyond the plain draws."""
+
+import abc
+from typing import ClassVar
+
+from qdep._nulls.outcomes import PValueSource
+from qdep._nulls.schemes import Scheme
+from qdep._statistics.statistic import Statistic
+from qdep._tools.runner import Runner
+from qdep._tools.types import Floats
+
+
+class Tail(abc.ABC):
+    """The far tail of one statistic's null. It is cached wherever the null is."""
+
+    source: ClassVar[PValueSource]
+
+    @abc.abstractmethod
+    def __init__(self, statistic: Statistic, scheme: Scheme) -> None: ...
+
+    @classmethod
+    @abc.abstractmethod
+    def serves(cls, statistic: Statistic, scheme: Scheme) -> bool: ...
+
+    @abc.abstractmethod
+    def pvalues(self, values: Floats, floor: float, runner: Runner) -> tuple[Floats, Floats]:
+        """Tail probabilities and their standard errors. At the floor, both are the floor."""

@@ -1,0 +1,1 @@
+"""Each option's type, default, check and description, once."""

@@ -1,0 +1,33 @@
+"""What the docstrings of several calls say about their variables and their results."""
+
+VARIABLES = {
+    "Hashable": "hashable\n    The label of a column, or the name of a variable.",
+    "ArrayLike": "array_like\n    One-dimensional. Series are aligned on their index.",
+    "xr.DataArray": "xarray.DataArray\n    Aligned with this array, which is the first variable.",
+    "Any": "hashable or xarray.DataArray\n    A label. For ``da.qdep``, which is itself the first "
+    "variable, another array.",
+}
+"""The description of an argument that is a variable, by its annotation."""
+
+RESULTS = {
+    "q": "q̄_n, with a dimension of levels for each variable, and `n` in its attrs. A map has its "
+    "kept dimensions first; its cells share the grid that the length of `dim` gives, and the "
+    "coordinate `n` counts their rows. Arrays whose names do not differ are called x, y and z.",
+    "copula": "The multilinear copula C̄_n, labelled as `q` labels it. `at` may include 0 and 1.",
+    "test": "The statistic and its p-value. For xarray, the fields of `TestResult` over the kept "
+    "dimensions; and with `adjust`, `pvalue_adjusted`, corrected over the cells.",
+    "mutual_test": "As from `test`.",
+    "diagram": "Over the midpoints of the bins: each cell's `minimum` and `maximum` of q̄_n, their "
+    "barriers `lower` and `upper`, and whether it is marked `positive` or `negative`.",
+    "matrix": "Every pair's test. For xarray, the fields of `MatrixResult` over the kept "
+    "dimensions and `dims`.",
+    "compare": "`statistic` and `pvalue` by `method`, after any kept dimensions.",
+}
+"""By the call's name."""
+
+PICTURES = {
+    "Axes": "The matplotlib Axes that were drawn on.",
+    "Figure": "A new matplotlib Figure.",
+    "Axes | Figure": "The matplotlib Axes, or the Figure if there are several panels.",
+}
+"""By the annotation of the result."""

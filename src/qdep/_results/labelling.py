@@ -1,0 +1,73 @@
+"""Names, coordinates and attributes that survive netCDF and zarr."""
+
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from qdep._input.variables import Layout
+from qdep._nulls.outcomes import PValueSource
+from qdep._tools.messages import listing
+
+FIELD_ATTRS: dict[str, dict[str, Any]] = {
+    "pvalue_source": {
+        "flag_values": np.array(list(PValueSource), np.int8),
+        "flag_meanings": " ".join(source.name for source in PValueSource),
+    }
+}
+
+
+def names_in(layout: Layout) -> set[Hashable]:
+    return {*layout.dims, *layout.coords}
+
+
+def free_name(name: str, taken: Collection[Hashable], suffix: str) -> str:
+    while name in taken:
+        name += suffix
+    return name
+
+
+def level_dims(labels: Sequence[Hashable], taken: Collection[Hashable]) -> list[str]:
+    """``str(label)`` for each column, unless that is taken or has a slash, which zarr loses."""
+    names: list[str] = []
+    for label in labels:
+        names.append(free_name(str(label).replace("/", "_"), {*taken, *names}, "_level"))
+    return names
+
+
+def level_coord(name: str, label: Hashable, values: Any, **attrs: Any) -> xr.Variable:
+    return xr.Variable(name, values, {"long_name": str(label), **attrs})
+
+
+def label_values(labels: pd.Index) -> Any:
+    """Labels as a coordinate: numbers and times as they are, and all else as text."""
+    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iufmM":
+        return labels.to_numpy()
+    values = pd.Index(list(labels), tupleize_cols=False)
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
+        return values.to_numpy()
+    texts = [str(label) for label in labels]
+    if len(set(texts)) < len(texts):
+        texts = [repr(label) for label in labels]
+    return np.array(texts, object)
+
+
+def build_dataset(
+    fields: Mapping[str, Any],
+    layout: Layout,
+    coords: Mapping[Hashable, xr.Variable],
+    attrs: dict[str, Any],
+) -> xr.Dataset:
+    """The fields over the kept dimensions, and then those of `coords`."""
+    if clashes := names_in(layout) & fields.keys():
+        raise ValueError(
+            f"The result has a field {listing(clashes)}, and so has the input a dimension or "
+            "coordinate. Rename that with .rename."
+        )
+    dims = (*layout.dims, *coords)
+    variables = {
+        name: xr.Variable(dims, values, FIELD_ATTRS.get(name)) for name, values in fields.items()
+    }
+    return xr.Dataset(variables, layout.coords, attrs).assign_coords(coords)

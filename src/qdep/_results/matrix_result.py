@@ -1,0 +1,238 @@
+"""The result of a matrix, for pandas and for xarray."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from qdep._input.variables import Layout
+from qdep._nulls.outcomes import PValueSource
+from qdep._options.publishing import DEFAULT, public
+from qdep._results import labelling
+from qdep._results.fields import FIELD_TYPES
+from qdep._results.wording import as_html, format_pvalue, is_at_floor, symbol_of, ties_note
+from qdep._statistics.pairs import Pairs
+from qdep._tools.messages import listing
+from qdep._tools.types import Fields, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PAIR_FIELDS = ("statistic", "pvalue", "pvalue_adjusted", "strength", "q_min", "q_max", "n")
+_SHOWN_PAIRS = 5
+_ALPHA = DEFAULT["alpha"]
+
+
+def check_dims(dims: Sequence[Hashable], layout: Layout) -> None:
+    if (
+        isinstance(dims, str)
+        or not isinstance(dims, Sequence)
+        or len(dims) != 2
+        or dims[0] == dims[1]
+    ):
+        raise ValueError(f"dims must be two different names, not {dims!r}.")
+    if clashes := set(dims) & {*labelling.names_in(layout), *FIELD_TYPES, *_PAIR_FIELDS}:
+        raise ValueError(
+            f"The matrix's dimension {listing(sorted(clashes, key=str))} clashes with a kept "
+            "dimension, coordinate or field. Rename it, as in dims=('row', 'column')."
+        )
+
+
+def matrix_dataset(
+    fields: Fields,
+    labels: pd.Index,
+    rows: Ints,
+    columns: Ints,
+    layout: Layout,
+    dims: Sequence[Hashable],
+    attrs: dict[str, Any],
+) -> xr.Dataset:
+    values = labelling.label_values(labels)
+    coords = {
+        name: xr.Variable((name,), values[side], {"qdep_axis": axis})
+        for axis, (name, side) in enumerate(zip(dims, (rows, columns), strict=True))
+    }
+    return labelling.build_dataset(fields, layout, coords, attrs)
+
+
+class MatrixResult:
+    """The tests of many pairs, as ``DataFrame.qdep.matrix`` returns them.
+
+    Each attribute is a DataFrame under the columns' own labels. A column is not tested against
+    itself, so that entry is NaN, but for `n`.
+
+    Attributes
+    ----------
+    statistic, pvalue, strength, q_min, q_max, n : pandas.DataFrame
+        As in `TestResult`.
+    pvalue_adjusted : pandas.DataFrame
+        Corrected over the distinct pairs that were tested; with ``adjust=None``, the p-values.
+    pvalue_error : pandas.DataFrame
+        The Monte Carlo standard error of each p-value.
+    pvalue_source : pandas.DataFrame
+        How each p-value was obtained, in the words of `TestResult`.
+
+    Examples
+    --------
+    >>> import qdep
+    >>> result = qdep.datasets.ethanol().qdep.matrix()
+    >>> float(result.statistic.loc["E", "NOx"].round(2))
+    5.74
+    """
+
+    def __init__(
+        self,
+        fields: Fields,
+        labels: pd.Index,
+        rows: Ints,
+        columns: Ints,
+        attrs: dict[str, Any],
+        heavily_tied: tuple[Hashable, ...],
+        floor: Callable[[int], float],
+    ) -> None:
+        self._fields, self._labels, self._rows, self._columns = fields, labels, rows, columns
+        self._attrs, self._heavily_tied, self._floor = attrs, heavily_tied, floor
+        self.statistic = self._frame(fields["statistic"])
+        self.pvalue = self._frame(fields["pvalue"])
+        self.pvalue_adjusted = self._frame(fields["pvalue_adjusted"])
+        self.pvalue_error = self._frame(fields["pvalue_error"])
+        self.strength = self._frame(fields["strength"])
+        self.q_min = self._frame(fields["q_min"])
+        self.q_max = self._frame(fields["q_max"])
+        self.n = self._frame(fields["n"])
+
+    def _frame(self, values: Any) -> pd.DataFrame:
+        return pd.DataFrame(
+            values, self._labels.take(self._rows), self._labels.take(self._columns), copy=False
+        )
+
+    @property
+    def pvalue_source(self) -> pd.DataFrame:
+        """How each p-value was obtained."""
+        return self._frame(
+            np.array([source.name for source in PValueSource], object)[
+                self._fields["pvalue_source"]
+            ]
+        )
+
+    def _ranked_pairs(self, most: int | None = None) -> tuple[pd.DataFrame, Fields]:
+        """The table of the leading pairs, and the fields of all the pairs."""
+        pairs = Pairs.of(self._rows, self._columns, bool(self._attrs["symmetric"]))
+        fields = {
+            name: pairs.collect(self._fields[name]) for name in (*_PAIR_FIELDS, "pvalue_source")
+        }
+        order = np.lexsort((-fields["strength"], fields["pvalue"]))[:most]
+        labels = self._labels.to_flat_index()
+        sides = {
+            name: labels.take(side).array
+            for name, side in zip("xy", pairs.members[order].T, strict=True)
+        }
+        return pd.DataFrame(sides | {name: fields[name][order] for name in _PAIR_FIELDS}), fields
+
+    def pairs(self) -> pd.DataFrame:
+        """List the distinct pairs, the most significant first, and then the strongest.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With `x`, `y`, `statistic`, `pvalue`, `pvalue_adjusted`, `strength`, `q_min`, `q_max`
+            and `n`. Pairs that could not be tested come last.
+
+        Examples
+        --------
+        >>> import qdep
+        >>> qdep.datasets.ethanol().qdep.matrix().pairs().loc[0, ["x", "y"]].tolist()
+        ['NOx', 'E']
+        """
+        return self._ranked_pairs()[0]
+
+    @public()
+    def to_xarray(self, *, dims: Sequence[Hashable] = DEFAULT["dims"]) -> xr.Dataset:
+        """Convert to a Dataset, for netCDF or zarr.
+
+        Returns
+        -------
+        xarray.Dataset
+            With the settings in its attrs. Labels other than numbers and times become text.
+
+        Examples
+        --------
+        >>> import qdep
+        >>> dict(qdep.datasets.ethanol().qdep.matrix().to_xarray().sizes)
+        {'x': 3, 'y': 3}
+        """
+        check_dims(dims, Layout())
+        sides = self._labels, self._rows, self._columns
+        return matrix_dataset(self._fields, *sides, Layout(), dims, dict(self._attrs))
+
+    @public()
+    def plot(self, *, alpha: float = _ALPHA, cluster: bool = False, ax: Axes | None = None) -> Axes:
+        """Draw the pairs' strengths as a heatmap, with the significant pairs marked.
+
+        Examples
+        --------
+        >>> import qdep
+        >>> ax = qdep.datasets.ethanol().qdep.matrix().plot(cluster=True)
+        """
+        from qdep._plots.heatmap import draw_matrix
+
+        return draw_matrix(self.to_xarray(), alpha, cluster, ax)
+
+    def _summary(self) -> tuple[str, pd.DataFrame, list[str]]:
+        attrs, (table, fields) = self._attrs, self._ranked_pairs(_SHOWN_PAIRS)
+        tested = int(np.sum(~np.isnan(fields["statistic"])))
+        floor = attrs["pvalue_floor"] if attrs["n_resamples"] else np.nan
+        symbol, count = symbol_of(attrs["method"]), fields["n"].size
+        title = f"MatrixResult: {symbol} for {tested:,} of {count:,} pairs"
+        notes = []
+        if attrs["n_resamples"]:
+            found = int(np.sum(fields["pvalue_adjusted"] <= _ALPHA))
+            how = "unadjusted" if attrs["adjust"] == "none" else attrs["adjust"]
+            title += f"; {found:,} significant at {_ALPHA} ({how})"
+            if np.any(is_at_floor(fields["pvalue"], floor) & (fields["pvalue_adjusted"] > _ALPHA)):
+                notes.append(
+                    f"No p-value can be below {floor:.3g}, which is too coarse for this many pairs."
+                )
+        sources = set(np.unique(fields["pvalue_source"]).tolist())
+        notes += [note for source, note in _NOTES.items() if source in sources]
+        notes += [ties_note(self._heavily_tied)] if self._heavily_tied else []
+        floors = np.array([self._floor(max(n, 1)) for n in table["n"]])
+        bounds = np.where(
+            is_at_floor(table["pvalue"], floors) & (table["pvalue_adjusted"] < 1),
+            table["pvalue_adjusted"],
+            0,
+        )
+        shown = (
+            table[["x", "y"]]
+            .astype(object)
+            .map(str)
+            .assign(
+                statistic=[f"{value:.4g}" for value in table["statistic"]],
+                pvalue=list(map(format_pvalue, table["pvalue"], floors)),
+                pvalue_adjusted=list(map(format_pvalue, table["pvalue_adjusted"], bounds)),
+                strength=[f"{value:.3f}" for value in table["strength"]],
+                n=table["n"],
+            )
+        )
+        return title, shown, notes
+
+    def __repr__(self) -> str:
+        title, table, notes = self._summary()
+        return "\n".join([title, table.to_string(index=False), *notes])
+
+    def _repr_html_(self) -> str:
+        title, table, notes = self._summary()
+        paragraphs = [f"<p>{html.escape(text)}</p>" for text in (title, *notes)]
+        return as_html("".join([paragraphs[0], table.to_html(index=False), *paragraphs[1:]]))
+
+
+_NOTES = {
+    PValueSource.splitting: "Small p-values are estimates: see pvalue_error.",
+    PValueSource.shared_nulls: "Nulls are shared: p-values are interpolated between nearby sizes.",
+    PValueSource.early_stop: "Permuting stopped early for pairs that are far from significant.",
+}

@@ -1,0 +1,80 @@
+"""Groups of ranked columns, and which of them can be tested."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qdep._statistics.ranking import Ranked
+from qdep._tools.runner import Runner
+from qdep._tools.types import Bools, Ints, Ties, TimeOrders
+
+MIN_ROWS = 4
+_STRONG_LAG_CORRELATION = 0.3
+
+
+class Groups(NamedTuple):
+    """A group is a row of `members`: a pair of a matrix, or the variables in one cell of a map.
+
+    `constant` names a column that is constant on the group's usable rows, or is −1.
+    """
+
+    columns: Ranked
+    members: Ints
+    sizes: Ints
+    constant: Ints
+    enough: Bools
+    time_orders: TimeOrders
+
+    @property
+    def sequence(self) -> Ints | None:
+        """The order in which rows are shifted, unless it is their own."""
+        return self.time_orders[0] if self.time_orders else None
+
+    @property
+    def testable(self) -> Bools:
+        return self.enough & (self.constant < 0)
+
+    def usable_rows(self, index: int, in_time: bool) -> Ints:
+        usable, order = self.columns.usable_rows(self.members[index]), self.sequence
+        return order[usable[order]] if in_time and order is not None else np.flatnonzero(usable)
+
+    def ranks_in_time(self, index: int) -> Ints:
+        return self.columns.ranks_by_row(self.members[index], self.sequence)
+
+    def distinct_sizes(self) -> list[int]:
+        return np.flatnonzero(np.bincount(self.sizes)).tolist()
+
+    def only(self, index: int) -> "Groups":
+        at = slice(index, index + 1)
+        return Groups(
+            self.columns,
+            self.members[at],
+            self.sizes[at],
+            self.constant[at],
+            self.enough[at],
+            self.time_orders,
+        )
+
+    def checkerboard(self, ties: Ties) -> Bools:
+        """The groups whose estimator and null depend on their own ties."""
+        if ties == "checkerboard":
+            return self.columns.has_ties(self.members)
+        return np.zeros(len(self.members), bool)
+
+    def autocorrelated(self) -> Bools:
+        """The groups in which two or more series are strongly autocorrelated."""
+        if not self.time_orders:
+            return np.zeros(len(self.members), bool)
+        # Four standard errors, so that thousands of independent columns raise no alarm.
+        noise = 4 / np.sqrt(np.maximum(self.columns.counts, 1))
+        correlations = np.abs([self.columns.lag_correlations(own) for own in self.time_orders])
+        strong = correlations.max(axis=0) > np.clip(noise, _STRONG_LAG_CORRELATION, None)
+        return self.testable & (strong[self.members].sum(axis=1) >= 2)
+
+
+def form_groups(
+    columns: Ranked, members: Ints, time_orders: TimeOrders, min_periods: int, runner: Runner
+) -> Groups:
+    members = np.require(members, np.int32, ["C", "W"])
+    sizes, constant = columns.survey(members, runner)
+    return Groups(columns, members, sizes, constant, sizes >= min_periods, time_orders)

@@ -1,0 +1,140 @@
+"""A test with its options, before it is bound to a sample size."""
+
+import dataclasses
+import inspect
+import uuid
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from qdep._plugins.records import RankTest, ValueTest
+from qdep._plugins.registry import Provided
+from qdep._statistics import grids
+from qdep._statistics.builtin import SurfaceTest
+from qdep._tools.types import Alternative, Floats, Ties
+
+N_RESAMPLES = 9999
+
+
+def _key_of(value: Any) -> Hashable:
+    """Equal for equal plain data. Anything else may change unseen, so it matches nothing."""
+    if isinstance(value, dict):
+        return ("dict", *sorted((repr(name), _key_of(item)) for name, item in value.items()))
+    if isinstance(value, list | tuple):
+        return (type(value).__name__, *map(_key_of, value))
+    if isinstance(value, np.ndarray | np.generic) and value.dtype != object:
+        return (value.dtype.str, value.shape, value.tobytes())
+    if value is None or type(value) in (bool, int, float, str, bytes):
+        return repr(value)
+    return uuid.uuid4().hex
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Method:
+    """`test` and `grid` are resolved records, since a worker may not know their names.
+
+    `draws` bounds the effort of putting a plugin's components on one scale. `default_d` stands in
+    for the default that n would give.
+    """
+
+    test: Provided
+    options: dict[str, Any]
+    grid: Provided | Floats
+    d: int | None
+    t: float | None
+    alternative: Alternative
+    ties: Ties
+    draws: int
+    default_d: int | None = None
+    options_key: Hashable = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "options_key", self.options_key or _key_of(self.options))
+
+    @property
+    def record(self) -> RankTest | ValueTest:
+        return self.test.record
+
+    @property
+    def builtin(self) -> bool:
+        return isinstance(self.record, SurfaceTest)
+
+    @property
+    def on_values(self) -> bool:
+        return isinstance(self.record, ValueTest)
+
+    @property
+    def uses_grid(self) -> bool:
+        return getattr(self.record, "uses_grid", False)
+
+    @property
+    def uses_t(self) -> bool:
+        return getattr(self.record, "trims", self.uses_grid)
+
+    @property
+    def smooth(self) -> bool:
+        return getattr(self.record, "smooth_null", False)
+
+    @property
+    def grid_name(self) -> str:
+        return (
+            self.grid.record.name if isinstance(self.grid, Provided) else repr(self.grid.tolist())
+        )
+
+    def with_default_d(self, d: int) -> "Method":
+        return dataclasses.replace(self, default_d=d)
+
+    def levels(self, n: int, m: int) -> Floats:
+        return grids.levels_of(self.grid, n, m, self.d, self.default_d)
+
+    def trimming(self, n: int) -> float:
+        return grids.default_t(n) if self.t is None else self.t
+
+    def check_columns(self, m: int) -> None:
+        if m > 2 and not self.builtin:
+            raise ValueError(
+                f"The method {self.test} tests pairs, not {m} columns. "
+                "Use method='tn', matrix or mutual_test."
+            )
+
+    def check_rows(self, n: int) -> None:
+        if self.record.max_n is not None and n > self.record.max_n:
+            raise ValueError(
+                f"The method {self.test} takes at most n = {self.record.max_n:,} rows, but there "
+                f"are {n:,}. Use a random subset of the rows, or method='tn'."
+            )
+
+    def check(self, also_refused: Mapping[str, bool]) -> None:
+        """Refuse the options that this test cannot honour."""
+        if self.d is not None and not isinstance(self.grid, Provided):
+            raise ValueError("d cannot be given with an array of levels as the grid. Leave d out.")
+        refused = {
+            "grid": self.grid_name != grids.DEFAULT and not self.uses_grid,
+            "d": self.d is not None and not self.uses_grid,
+            "t": self.t is not None and not self.uses_t,
+            "alternative": self.alternative != "two-sided" and not self.record.one_sided,
+            "ties='checkerboard'": self.ties == "checkerboard" and not self.builtin,
+            **also_refused,
+            "options": self.builtin and bool(self.options),
+        }
+        if names := " or ".join(name for name, is_refused in refused.items() if is_refused):
+            raise ValueError(
+                f"The method {self.test} cannot honour {names}. Leave that out, or use a method "
+                "that can."
+            )
+        if self.options:
+            self._check_options()
+
+    def _check_options(self) -> None:
+        data = (None, None) if self.on_values else (None,)
+        from_host = {"levels", "t"} if self.uses_grid else set()
+        from_host |= {"alternative"} if self.record.one_sided else set()
+        if taken := from_host & self.options.keys():
+            raise ValueError(f"Give {sorted(taken)} as grid=, t= or alternative=, not in options.")
+        try:
+            inspect.signature(self.record.statistic).bind_partial(*data, **self.options)
+        except TypeError as error:
+            raise TypeError(f"The method {self.test} cannot take these options: {error}.") from None
+        except ValueError:  # A compiled function with no signature checks its own arguments.
+            return

@@ -1,0 +1,162 @@
+"""The tables that tell the kernels how ranks are weighted at a set of levels."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdep._kernels.draws.dealing import GUIDE_BITS, WORD_BITS, Poisson
+from qdep._kernels.select import KEY_RANGE, PADDING
+from qdep._kernels.simd import INTERLEAVED, LANES
+from qdep._kernels.table import Table
+from qdep._kernels.walk import STRIP, Singles, Walk
+from qdep._tools.cache import CACHE
+from qdep._tools.types import Floats, Ints
+
+
+class _Axis(NamedTuple):
+    """Categories of ranks with equal weights; category ``c`` spans ``breaks[c]:breaks[c + 1]``.
+
+    Its weight is positive from level ``touched[c]``, and 1 from level ``full[c]``.
+    """
+
+    breaks: Ints
+    touched: Ints
+    full: Ints
+    fraction: Floats
+
+    @property
+    def category(self) -> Ints:
+        sizes = np.diff(self.breaks)
+        return np.repeat(np.arange(sizes.size, dtype=np.int32), sizes)
+
+
+def _axis(n: int, levels: Floats, blocks: Ints | None) -> _Axis:
+    """`blocks` lists the ranks at which tie blocks start, and n; None if there are no ties."""
+    cuts = n * levels
+    low: Ints
+    high: Ints
+    if blocks is None:
+        low, high = np.floor(cuts).astype(np.int64), np.ceil(cuts).astype(np.int64)
+    else:
+        low = blocks[np.searchsorted(blocks, cuts, "right") - 1]
+        high = blocks[np.searchsorted(blocks, cuts, "left")]
+    breaks = np.unique(np.concatenate([[0, n], low, high]))
+    return _Axis(
+        breaks,
+        touched=np.searchsorted(cuts, breaks[:-1], "right"),
+        full=np.searchsorted(cuts, breaks[1:], "left"),
+        fraction=(cuts - low) / np.maximum(high - low, 1),
+    )
+
+
+def walk_plan(n: int, d: int) -> Walk:
+    """For the levels j/(d + 1), in integers."""
+    steps, strip = d + 1, STRIP if d > STRIP // 2 else STRIP // 2
+    strips = -(-d // strip)
+    numerators = np.minimum(np.arange(1, strips * strip + 1), d)
+    cuts, real = n * numerators, np.arange(numerators.size) < d
+    rows: list[Ints] = []
+    offset = np.empty((strips, n), np.int32)
+    for index, own in enumerate(np.arange(numerators.size).reshape(strips, strip)):
+        changes = np.unique([0, *cuts[own] // steps, *-(-cuts[own] // steps)])
+        offset[index] = strip * (
+            sum(map(len, rows)) + np.searchsorted(changes, np.arange(n), "right") - 1
+        )
+        rows.append(np.clip(cuts[own] - steps * changes[:, None], 0, steps) - numerators[own])
+    scale = 1 / np.sqrt(numerators * (steps - numerators))
+    in_strip, level, block = np.indices((strips, d, strip // LANES), np.uint32).reshape(3, -1)
+    column = strip * in_strip + LANES * block
+    # |C̄ − uv| is at most |q̄|/4, and one observation moves n·(C̄ − uv) by less than 1.
+    exact_q = 4 * (2**24 / steps**2 - 2) / n
+    return Walk(
+        whole=cuts[:d] // steps,
+        rough=np.column_stack([cuts[:d] % steps, scale[:d] / n]).astype(np.float32),
+        rows=_singles(np.concatenate(rows)),
+        offset=offset,
+        y_key_scale=_singles(KEY_RANGE * scale),
+        x_scale=scale[:d] / n,
+        y_scale=np.where(real, scale, np.nan),
+        level=level,
+        column=column,
+        padding=np.flatnonzero(column[:, None] + INTERLEAVED >= d).astype(np.uint32),
+        exact_up_to=KEY_RANGE * exact_q,
+    )
+
+
+def poisson_plan(n: int, d: int) -> Poisson:
+    """The law of a cell's count. Rows tend to fall short, as adding is cheaper than removing."""
+    members = n / (d + 1)
+    mean = (members - math.sqrt(members) / 2) / (d + 1)
+    counts = np.arange(int(mean + 10 * math.sqrt(mean)) + 20)
+    logs = counts * math.log(mean) - np.array([math.lgamma(count + 1) for count in counts])
+    sums = np.cumsum(np.exp(logs - logs.max()))
+    bounds = (sums / sums[-1] * 2.0**WORD_BITS).astype(np.int64)
+    starts = np.arange(2**GUIDE_BITS) << (WORD_BITS - GUIDE_BITS)
+    return Poisson(bounds, np.searchsorted(bounds, starts, "right").astype(np.int16))
+
+
+def aligned(size: int, dtype: type) -> NDArray[Any]:
+    """An empty array that starts on a cache line, so that no vector lies across two."""
+    room: NDArray[Any] = np.empty(size + 32, dtype)
+    start = -room.ctypes.data % 64 // room.itemsize
+    return room[start : start + size]
+
+
+def _singles(values: NDArray[Any]) -> Singles:
+    singles = aligned(values.size, np.float32)
+    singles[:] = values.ravel()
+    return singles
+
+
+def _variance(levels: Sequence[Floats]) -> Floats:
+    """σ² = P·(1 + (m−1)·P − Σ P/t), summed so that nothing cancels near 1.
+
+    The bracket is the chance that at least two of m independent events of chance 1 − t occur.
+    """
+    none, one, several = np.ones(()), np.zeros(()), np.zeros(())
+    for level in levels:
+        none, one, several = none[..., None], one[..., None], several[..., None]
+        several = several + one * (1 - level)
+        one = one * level + none * (1 - level)
+        none = none * level
+    return none * several
+
+
+def _standardisation(n: int, levels: Sequence[Floats], copula: bool) -> tuple[Floats, Floats]:
+    product = functools.reduce(np.multiply.outer, levels).ravel()
+    size = -(-product.size // PADDING) * PADDING
+    centre, scale = np.zeros(size), np.full(size, np.nan)
+    if copula:
+        scale[: product.size] = 1 / n
+    else:
+        centre[: product.size] = n * product
+        scale[: product.size] = 1 / (n * np.sqrt(_variance(levels).ravel()))
+    return centre, scale
+
+
+def table_plan(
+    n: int, levels: Sequence[Floats], blocks: Sequence[Ints] | None, copula: bool
+) -> Table:
+    m = len(levels)
+    axes = [_axis(n, levels[k], None if blocks is None else blocks[k]) for k in range(m)]
+    categories, points = max(axis.full.size for axis in axes), max(map(len, levels))
+    size, slot = np.zeros((2, m, categories), np.int64)
+    share = np.ones((m, categories))
+    ramp_end, fraction = np.zeros((m, points), np.int64), np.zeros((m, points))
+    for k, axis in enumerate(axes):
+        straddled = axis.full - axis.touched
+        size[k, : straddled.size] = np.diff(axis.breaks)
+        slot[k, : straddled.size] = axis.full - (straddled > 0)
+        narrow, wide = np.flatnonzero(straddled == 1), straddled > 1
+        share[k, narrow] = axis.fraction[axis.touched[narrow]]
+        ramp_end[k, axis.touched[wide]] = axis.full[wide] - 1
+        fraction[k, : axis.fraction.size] = axis.fraction
+    key = ("standardisation", n, copula, *(level.tobytes() for level in levels))
+    centre, scale = CACHE.get(key, lambda: _standardisation(n, levels, copula))
+    shape = np.array([len(level) for level in levels], np.int64)
+    category = np.stack([axis.category for axis in axes])
+    return Table(shape, category, size, slot, share, ramp_end, fraction, centre, scale)
