@@ -24,8 +24,8 @@ docs: .venv/.with-docs
 bench: .venv/.with-bench
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
-power trust: .venv/.plain
-	$(BIN)/python benchmarks/$@_study.py
+power trust: .venv/.with-bench
+	$(BIN)/python benchmarks/$@_study.py $(ONLY)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

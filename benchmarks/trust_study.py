@@ -10,6 +10,7 @@ from scipy import signal, stats
 
 import qdep
 from pages import markdown, publish
+from real import false_alarms
 
 ALPHA = 0.05
 RHO = 0.35
@@ -153,6 +154,7 @@ def tails() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
+    publish("input.md", "alarms", markdown(false_alarms()))
     columns = ["Data", "Options", "Level, %", "Power, %", "ρ", "Runs"]
     publish("pvalues.md", "levels", markdown(pd.DataFrame(cases(), columns=columns)))
     publish("pvalues.md", "tails", markdown(tails()))

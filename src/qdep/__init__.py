@@ -29,16 +29,22 @@ from qdep._results.null_distribution import NullDistribution
 from qdep._results.saving import storable
 from qdep._results.single import TestResult
 from qdep._tools.messages import (
+    AlignmentWarning,
     AutocorrelationWarning,
     ConstantInputWarning,
+    NonStationaryWarning,
     PluginWarning,
+    PValueFloorWarning,
     QdepWarning,
+    RepeatedRowsWarning,
+    RoundingWarning,
     SkippedColumnsWarning,
     TooFewRowsWarning,
 )
 from qdep._version import __version__
 
 __all__ = [
+    "AlignmentWarning",
     "AutocorrelationWarning",
     "ConstantInputWarning",
     "DataArrayAccessor",
@@ -46,11 +52,15 @@ __all__ = [
     "DatasetAccessor",
     "Grid",
     "MatrixResult",
+    "NonStationaryWarning",
     "NullDistribution",
+    "PValueFloorWarning",
     "PlotAccessor",
     "PluginWarning",
     "QdepWarning",
     "RankTest",
+    "RepeatedRowsWarning",
+    "RoundingWarning",
     "SkippedColumnsWarning",
     "TestResult",
     "TooFewRowsWarning",

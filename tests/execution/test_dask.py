@@ -2,6 +2,7 @@ import collections
 import os
 import time
 import uuid
+import warnings
 
 import dask
 import dask.array
@@ -211,8 +212,8 @@ class TestOnWorkerProcesses:
 
         wide = xr.concat([genes.drop_vars("gene")] * 2, "gene").chunk(gene=16)
         held = [
-            wait(wide.qdep.matrix(dim="sample", adjust=None, n_resamples=0).persist())
-            for _ in range(4)
+            wait(wide.qdep.matrix(dim="sample", adjust=None, n_resamples=0, rng=seed).persist())
+            for seed in range(4)
         ]
         assert client.run_on_scheduler(queued).count(True) >= 28 * len(held)
 
@@ -252,3 +253,22 @@ def test_dask_shows_its_own_progress(climate):
     for call in (climate.chunk().qdep.matrix, climate.chunk().qdep.mutual_test):
         with pytest.raises(ValueError, match="ProgressBar"):
             call(dim="time", progress=True)
+
+
+def test_equal_calls_have_equal_tokens(climate, call):
+    first, second = (dask.base.tokenize(call(climate.chunk(lat=2))) for _ in range(2))
+    assert first == second != dask.base.tokenize(call((climate + 1).chunk(lat=2)))
+
+
+def test_calls_that_differ_can_be_computed_together(climate):
+    options = [{}, {"rng": 1}, {"d": 7}, {"method": "vn"}, {"n_resamples": 99}, {"min_periods": 58}]
+    for verb in (
+        lambda own, **more: own.qdep.test("rain", "sst", **more),
+        lambda own, **more: own.qdep.matrix(**more),
+    ):
+        with warnings.catch_warnings(action="ignore", category=qdep.TooFewRowsWarning):
+            together = dask.compute(
+                *(verb(climate.chunk(lat=2), dim="time", **own) for own in options)
+            )
+            for result, own in zip(together, options, strict=True):
+                xr.testing.assert_equal(result, verb(climate, dim="time", **own))

@@ -86,13 +86,15 @@ def test_an_adjusted_map_resolves_small_pvalues():
         return field.qdep.test(field[0], dim="row", **options)["pvalue"].min()
 
     assert least(adjust="holm") == 0.01 / 600
-    assert least() == least(adjust="holm", min_pvalue=None) == 1e-4
+    with pytest.warns(qdep.PValueFloorWarning):
+        assert least() == least(adjust="holm", min_pvalue=None) == 1e-4
 
 
 def test_names_that_clash(climate):
     gridded = climate.rename(lat="y", lon="x")
+    assert gridded.qdep.matrix(dim="time")["n"].dims == ("y", "x", "x_variable", "y_variable")
     with pytest.raises(ValueError, match=r"clashes.*dims="):
-        gridded.qdep.matrix(dim="time")
+        gridded.qdep.matrix(dim="time", dims=("x", "other"))
     assert gridded.qdep.matrix(dim="time", dims=("a", "b"), n_resamples=0)["n"].dims == (
         "y",
         "x",

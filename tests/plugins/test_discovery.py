@@ -96,3 +96,22 @@ def test_the_manuals_plugin_works_as_written(tmp_path):
     (name,) = tomllib.loads(project)["project"]["entry-points"]["qdep"].values()
     install(tmp_path, name, module)
     assert run_python(use, PYTHONPATH=str(tmp_path)) == "0.0001"
+
+
+def test_a_plugin_that_is_imported_first_and_uses_the_registry(tmp_path):
+    source = GOOD.format(name="early").replace(
+        "qdep\n", "qdep\n    TN = qdep.plugins.tests()['tn']\n", 1
+    )
+    install(tmp_path, "early_bird", source)
+    code = "import early_bird, qdep; print('early' in qdep.plugins.tests())"
+    assert run_python(code, PYTHONPATH=str(tmp_path), PYTHONWARNINGS="error::UserWarning") == "True"
+
+
+def test_another_packages_malformed_entry_points(tmp_path):
+    install(tmp_path, "good", GOOD.format(name="footrule"))
+    install(tmp_path, "other", "")
+    (tmp_path / "other-1.0.dist-info" / "entry_points.txt").write_text(
+        "[scripts]\nno equals sign\n"
+    )
+    code = "import qdep; print('footrule' in qdep.plugins.tests())"
+    assert run_python(code, PYTHONPATH=str(tmp_path), PYTHONWARNINGS="error::UserWarning") == "True"

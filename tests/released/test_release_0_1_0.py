@@ -14,6 +14,12 @@ FROZEN = pathlib.Path(__file__).parent / "0.1.0"
 INTERFACE = json.loads((FROZEN / "interface.json").read_text("utf-8"))
 RESULTS = json.loads((FROZEN / "results.json").read_text("utf-8"))
 
+# The one default that has changed: pictures of ties that were broken at random mislead.
+for verb in ("q", "diagram", "summary", "pairs"):
+    for parameter in INTERFACE[f"qdep.PlotAccessor.{verb}"]["parameters"]:
+        if parameter[0] == "ties":
+            parameter[2] = "'checkerboard'"
+
 pytestmark = pytest.mark.xdist_group("released")
 
 

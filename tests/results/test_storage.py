@@ -87,7 +87,7 @@ def test_files_of_format_1_open_whole(kind):
     runs, stored = qdep.datasets.ethanol(), xr.load_dataset(STORED / f"{kind}.nc")
     fresh = runs.qdep.matrix() if kind == "matrix" else getattr(runs.qdep, kind)("E", "NOx")
     fresh = fresh.to_dataset() if kind == "q" else fresh if kind == "diagram" else fresh.to_xarray()
-    assert set(fresh.variables) <= set(stored.variables)
+    assert set(stored.variables) <= set(fresh.variables)
     field = {"q": "q", "diagram": "maximum"}.get(kind, "statistic")
     xr.testing.assert_allclose(stored[field], fresh[field])
     if kind != "test":
@@ -112,3 +112,50 @@ def test_attrs_are_strict_json_even_without_pvalues():
         assert "nan" in repr(result)
         attrs = json.loads(json.dumps(result.to_xarray().attrs, allow_nan=False))
         assert attrs["pvalue_floor"] == "none"
+
+
+def test_a_backslash_keeps_its_coordinate(reloaded):
+    result = noise(20, 2).set_axis([r"T $\alpha$", "y"], axis=1).qdep.q(r"T $\alpha$", "y")
+    xr.testing.assert_identical(reloaded(result), result)
+    assert qdep.plot.q(reloaded(result)).get_xlabel() == r"T $\alpha$"
+
+
+def test_names_differ_in_more_than_case(climate):
+    data = climate.rename(rain="N", sst="Q")
+    for result in (
+        data.qdep.q("N", "Q", dim="time").to_dataset(),
+        data.qdep.diagram("N", "Q", dim="time", n_resamples=99),
+        qdep.storable(climate.rename(lat="N", lon="T").qdep.test("rain", "sst", dim="time")),
+    ):
+        assert len({name.casefold() for name in result.variables}) == len(result.variables)
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        (pd.date_range("2020", periods=4, tz="Asia/Tokyo"), np.datetime64("2019-12-31T15")),
+        (pd.period_range("2020", periods=4, freq="M"), "2020-01"),
+        (pd.array([7, 8, 9, 10], "Int64"), 7),
+        (pd.array([7, 8, None, 10], "Int64"), 7),
+        (pd.date_range("2020", periods=4).date, np.datetime64("2020-01-01")),
+        (np.array([1, "a", None, 2.5], object), "1"),
+    ],
+    ids=lambda own: str(getattr(own, "dtype", "")),
+)
+def test_kept_coordinates_of_pandas_types(climate, reloaded, labels, expected):
+    result = climate.assign_coords(lat=labels).qdep.test("sst", "index", dim="time", n_resamples=9)
+    loaded = reloaded(qdep.storable(result))
+    assert loaded["lat"].values[0] == expected
+    np.testing.assert_array_equal(loaded["statistic"], result["statistic"])
+
+
+@pytest.mark.parametrize("label", ["é" * 300, "cafe\u0301", "身長", "float"], ids=range(4))
+@pytest.mark.parametrize("engine", ["netcdf4", "scipy", "zarr"])
+def test_labels_that_an_engine_refuses(label, engine, tmp_path):
+    labels = [label, f"{label}2"]
+    result = qdep.storable(noise(20, 2).set_axis(labels, axis=1).qdep.diagram(*labels))
+    path = tmp_path / "result"
+    result.to_zarr(path) if engine == "zarr" else result.to_netcdf(path, engine=engine)
+    loaded = xr.load_dataset(path, engine=engine)
+    xr.testing.assert_equal(loaded, result)
+    assert [loaded[name].attrs["long_name"] for name in loaded["maximum"].dims] == labels

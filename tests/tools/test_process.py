@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import qdep
+from qdep._tools import runner
 from qdep._tools.cache import CACHE
 from support import messy, registered, run_python
 
@@ -90,3 +91,42 @@ def test_an_interruption_stops_the_work_and_leaves_the_caches_sound(workers, aft
         resumed = pvalue()
         CACHE.clear()
         assert resumed == pvalue() < 1e-5
+
+
+def test_a_cache_that_cannot_be_written(tmp_path):
+    code = """
+        import resource
+        resource.setrlimit(resource.RLIMIT_FSIZE, (8192, 8192))
+        import qdep
+        print(qdep.q([1, 2, 3, 4], [8, 6, 4, 2], at=0.5).item())
+    """
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "-1.0"
+
+
+def test_without_the_compiler_it_says_why():
+    code = """
+        import qdep
+        try:
+            qdep.test(range(9), range(9))
+        except RuntimeError as error:
+            print(error)
+    """
+    assert "cannot run with NUMBA_DISABLE_JIT=1" in run_python(code, NUMBA_DISABLE_JIT="1")
+
+
+def test_a_workers_limit_is_honoured(monkeypatch):
+    import dask
+    import joblib
+
+    monkeypatch.setattr(runner, "available_cpus", lambda: 8)
+    for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    assert runner.Runner(None, False).workers == 8
+    assert dask.delayed(runner.default_workers)().compute(scheduler="threads") == 1
+    for backend in ("threading", "loky"):
+        with joblib.parallel_config(
+            backend, **{"inner_max_num_threads": 1} if backend == "loky" else {}
+        ):
+            assert joblib.Parallel(2)([joblib.delayed(runner.default_workers)()]) == [1]
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    assert runner.default_workers() == 3

@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, Unpack
 
 from qdep import plot
-from qdep._analyses import overviews, surfaces
+from qdep._analyses import overviews
 from qdep._analyses.matrix import Matrix
 from qdep._input.variables import Source
 from qdep._options.declarations import (
     OF_MATRICES,
+    OF_PICTURES,
     DiagramDimOptions,
     OneTestDimOptions,
     RankAcrossOptions,
@@ -54,7 +55,7 @@ class PlotAccessor:
     def __init__(self, source: Source) -> None:
         self._source = source
 
-    @public()
+    @public(**OF_PICTURES)
     def q(
         self, x: Any, y: Any = _OMITTED, *more: Any, vmax: float | None = None,
         ax: Axes | None = None, at: At = None, **options: Unpack[RankDimOptions],
@@ -67,11 +68,11 @@ class PlotAccessor:
         >>> qdep.datasets.ethanol().qdep.plot.q("E", "NOx").get_ylabel()
         'NOx'
         """
-        settings = Settings.of(options)
-        sample = overviews.one_cell(self._source, _given(x, y, *more), settings)
-        return plot.q(surfaces.surface_of(sample, at, settings), vmax=vmax, ax=ax)
+        return overviews.q_figure(
+            self._source, _given(x, y, *more), at, vmax, ax, Settings.of(options)
+        )
 
-    @public()
+    @public(**OF_PICTURES)
     def diagram(
         self, x: Any, y: Any = _OMITTED, alpha: float = ALPHA, bins: Bins = BINS,
         closed: Closed = CLOSED, familywise: bool = False, *, ax: Axes | None = None,
@@ -84,17 +85,15 @@ class PlotAccessor:
         >>> import qdep
         >>> ax = qdep.datasets.ethanol().qdep.plot.diagram("E", "NOx", familywise=True)
         """
-        settings = Settings.of(options)
-        cells = surfaces.cells_of((alpha, bins, closed, familywise), settings)
-        sample = overviews.one_cell(self._source, _given(x, y), settings)
-        return plot.diagram(surfaces.diagram_of(sample, cells, settings), ax=ax)
+        shape = alpha, bins, closed, familywise
+        return overviews.diagram_figure(self._source, _given(x, y), shape, ax, Settings.of(options))
 
-    @public()
+    @public(**OF_PICTURES)
     def summary(
         self, x: Any, y: Any = _OMITTED, alpha: float = ALPHA, bins: Bins = BINS,
         closed: Closed = CLOSED, familywise: bool = False, **options: Unpack[OneTestDimOptions],
     ) -> Figure:  # fmt: skip
-        """Draw the pseudo-observations, q̄_n and the diagram side by side, with the test.
+        """Draw the data, their ranks, q̄_n and the diagram in one figure, with the test.
 
         Examples
         --------
@@ -102,7 +101,7 @@ class PlotAccessor:
         >>> figure = qdep.datasets.ethanol().qdep.plot.summary("E", "NOx", alpha=0.1)
         """
         shape = alpha, bins, closed, familywise
-        return overviews.summary_figure(self._source, _given(x, y), shape, Settings.of(options))
+        return overviews.summary_figure(self._source, _given(x, y), shape, options)
 
     @public(**OF_MATRICES)
     def matrix(
@@ -129,7 +128,7 @@ class PlotAccessor:
         result = matrix.dataset(("qdep_rows", "qdep_columns")).compute()
         return plot.matrix(result, alpha=alpha, cluster=cluster, ax=ax)
 
-    @public()
+    @public(**OF_PICTURES)
     def pairs(
         self, columns: Labels = None, against: Labels = None, *, vmax: float | None = None,
         **options: Unpack[RankAcrossOptions],

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from qdep._analyses.testing import Test
-from qdep._input.findings import Reporter
+from qdep._input.health.findings import Reporter
 from qdep._input.variables import Source
 from qdep._options.settings import Settings
 from qdep._options.several import settings_by_method
@@ -31,7 +31,7 @@ def compare(
         raise ValueError("The result has a dimension 'method', and so has the input. Rename that.")
     listed, by_method = settings_by_method(methods, variables.most_usable_rows(), arguments)
     first = next(iter(by_method.values()))
-    reporter = Reporter(variables.single, resamples=first.resampling.draws > 0)
+    reporter = Reporter.on(variables.arrays, variables.single, first.resampling.draws > 0)
     results = [
         Test(
             source.variables(names, settings.reading) if settings.method.on_values else variables,

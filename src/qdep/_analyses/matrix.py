@@ -5,15 +5,17 @@ import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from qdep._analyses.batches import run_tests
 from qdep._execution.matrix_blocks import RankedStack, Rectangle, adjusted_matrices
-from qdep._input.findings import Reporter, heavily_tied
+from qdep._input.health.correction import Correction
+from qdep._input.health.findings import Reporter, heavily_tied
 from qdep._input.variables import Source
 from qdep._options.settings import Settings
 from qdep._results.fields import TEST_SETTINGS
-from qdep._results.matrix_result import MatrixResult, check_dims, matrix_dataset
+from qdep._results.matrix_result import MatrixResult, checked_dims, matrix_dataset
 from qdep._statistics import pairs
 from qdep._tools.stored_format import attrs_for
 from qdep._tools.types import Adjust, Labels
@@ -31,7 +33,12 @@ class Matrix:
         self._settings = settings.resampled(
             settings.resampling.for_tests(count, stack.values.shape[-1])
         )
-        self._reporter = Reporter(single=False, resamples=settings.resampling.draws > 0)
+        self._reporter = Reporter.on([stack.values], False, settings.resampling.draws > 0)
+        rows = stack.values.shape[-1]
+        self._correct = Correction(
+            adjust, self._settings.resampling, max(rows, 1), 2, self._reporter
+        )
+        self._tie_shares = np.zeros(len(stack.labels))
         self._heavily_tied: tuple[Hashable, ...] = ()
         settings.check_grid(stack.values.shape[-1], 2)
         self._check_size()
@@ -58,7 +65,11 @@ class Matrix:
             variables, stack.rows, stack.columns, stack.layout.time_orders, settings, runner
         )
         self._heavily_tied = heavily_tied(whole.groups, whole.label_of, settings.method)
-        fields = whole.run(run_tests, self._adjust, settings, self._reporter, runner)
+        if settings.method.ties == "random" and not settings.reading.raw:
+            self._tie_shares = variables.columns.tie_shares
+        fields = whole.run(
+            run_tests, self._correct if self._adjust else None, settings, self._reporter, runner
+        )
         return fields if self._adjust else fields | {"pvalue_adjusted": fields["pvalue"].copy()}
 
     def _lazy_fields(self) -> dict[str, Any]:
@@ -70,7 +81,7 @@ class Matrix:
             return fields | {"pvalue_adjusted": fields["pvalue"]}
         sides: dict[str, Any] = {"rows": self.stack.rows, "columns": self.stack.columns}
         correct = functools.partial(
-            adjusted_matrices, **sides, symmetric=self._symmetric, adjust=self._adjust
+            adjusted_matrices, **sides, symmetric=self._symmetric, correct=self._correct
         )
         return fields | {"pvalue_adjusted": on_whole(correct, fields["pvalue"], 2)}
 
@@ -92,11 +103,14 @@ class Matrix:
             stack.columns,
             self._attrs(),
             self._heavily_tied,
+            self._tie_shares,
             self._settings.resampling.floor,
         )
 
     def dataset(self, dims: Sequence[Hashable]) -> xr.Dataset:
         stack = self.stack
-        check_dims(dims, stack.layout)
+        dims = checked_dims(dims, stack.layout)
         sides = stack.labels, stack.rows, stack.columns
-        return matrix_dataset(self._fields(), *sides, stack.layout, dims, self._attrs())
+        return matrix_dataset(
+            self._fields(), *sides, stack.layout, dims, self._attrs(), stack.beside
+        )

@@ -1,7 +1,7 @@
 """The results behind the plots that show several at once."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from qdep._analyses.surfaces import CellOptions, cells_of, diagram_of, surface_o
 from qdep._analyses.testing import Test
 from qdep._execution.jobs import job_for
 from qdep._execution.matrix_blocks import RankedStack, Rectangle
-from qdep._input.findings import Reporter
+from qdep._input.health.findings import Reporter
 from qdep._input.variables import Layout, Source, Variables
 from qdep._options.settings import Settings
 from qdep._results.single import TestResult
@@ -20,10 +20,13 @@ from qdep._statistics.estimates import estimate
 from qdep._statistics.groups import Groups
 from qdep._tools.messages import listing
 from qdep._tools.runner import Runner
-from qdep._tools.types import Fields, Labels
+from qdep._tools.types import At, Fields, Labels
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from qdep._plots.margins import Margin
 
 _MOST_PANELS = 144
 
@@ -43,6 +46,42 @@ def one_cell(source: Source, names: Sequence[Any], settings: Settings) -> Variab
     return dataclasses.replace(variables, arrays=tuple(map(np.asarray, variables.arrays)))
 
 
+def margins_of(variables: Variables) -> list["Margin"]:
+    from qdep._plots.margins import Margin
+
+    assert variables.shown
+    usable, pairs = (
+        ~np.isnan(variables.arrays).any(axis=0),
+        zip(variables.labels, variables.arrays, strict=True),
+    )
+    return [
+        Margin.of(label, variables.shown(k), own, usable) for k, (label, own) in enumerate(pairs)
+    ]
+
+
+def q_figure(
+    source: Source,
+    names: Sequence[Any],
+    at: At,
+    vmax: float | None,
+    ax: "Axes | None",
+    settings: Settings,
+) -> "Axes | Figure":
+    from qdep._plots.q_maps import draw_q
+
+    variables = one_cell(source, names, settings)
+    return draw_q(surface_of(variables, at, settings), ax, vmax, margins_of(variables))
+
+
+def diagram_figure(
+    source: Source, names: Sequence[Any], shape: CellOptions, ax: "Axes | None", settings: Settings
+) -> "Axes":
+    from qdep._plots.diagram_cells import draw_diagram
+
+    cells, variables = cells_of(shape, settings), one_cell(source, names, settings)
+    return draw_diagram(diagram_of(variables, cells, settings), ax, margins_of(variables))
+
+
 def _scaled_ranks(groups: Groups, settings: Settings, runner: Runner) -> Fields:
     ranks = groups.columns.ranks_by_row(groups.members[0])
     return {"ranks": np.where(groups.testable[0], (ranks.T + 1) / groups.sizes[0], np.nan)[None]}
@@ -60,21 +99,29 @@ def _heading(test: TestResult) -> str:
     pvalue, symbol = format_pvalue(test.pvalue, test.pvalue_floor), symbol_of(test.method)
     outcome = f"p {pvalue}" if pvalue.startswith("<") else f"p = {pvalue}"
     name = symbol.replace("$", r"\$") if symbol == test.method else f"${symbol}$"
-    return f"{name} = {test.statistic:.3g},  {outcome},  n = {test.n:,}"
+    chance = "\n(the test broke ties at random, which could turn its verdict)" * test.tie_sensitive
+    return f"{name} = {test.statistic:.3g},  {outcome},  n = {test.n:,}{chance}"
 
 
 def summary_figure(
-    source: Source, names: Sequence[Any], shape: CellOptions, settings: Settings
+    source: Source, names: Sequence[Any], shape: CellOptions, options: Mapping[str, Any]
 ) -> "Figure":
-    from qdep._plots.diagram_cells import draw_summary
+    """A plugin's test takes ties in its own way, whatever the pictures do."""
+    from qdep._plots.summary import draw_summary
 
+    tested = Settings.of(options, ties="random")
+    if tested.method.builtin:
+        settings = tested = Settings.of(options)
+    else:
+        settings = tested._replace(method=dataclasses.replace(tested.method, ties=options["ties"]))
     cells, variables = cells_of(shape, settings), one_cell(source, names, settings)
     reporter = Reporter(single=True, resamples=True)
     return draw_summary(
         pseudo_observations(variables, settings, reporter),
         surface_of(variables, None, settings, reporter=reporter),
         diagram_of(variables, cells, settings, reporter),
-        _heading(Test(variables, settings, reporter=reporter).result()),
+        margins_of(variables),
+        _heading(Test(variables, tested, reporter=reporter).result()),
     )
 
 
@@ -82,7 +129,8 @@ def pairs_figure(
     source: Source, columns: Labels, against: Labels, vmax: float | None, settings: Settings
 ) -> "Figure":
     """A square of pairs is given as its lower triangle, with the earlier column across."""
-    from qdep._plots.q_maps import draw_pairs
+    from qdep._plots.margins import Margin
+    from qdep._plots.q_maps import Panel, draw_pairs
 
     stack = source.stack(columns, against, settings.reading)
     check_one_cell(stack.layout)
@@ -98,13 +146,14 @@ def pairs_figure(
     whole = Rectangle.of(variables, stack.rows, stack.columns, (), settings, runner)
     Reporter(single=False, resamples=False).report(whole.groups, whole.label_of, settings)
     row_of, column_of = ({own: at for at, own in enumerate(side)} for side in (down, across))
-    surfaces = {}
-    for index, (first, second) in enumerate(whole.pairs.members):
-        one = whole.groups.only(index)
+    panels, arrays = {}, np.asarray(stack.values)
+    for index, pair in enumerate(whole.pairs.members):
+        one, (first, second) = whole.groups.only(index), pair
         levels = settings.method.levels(max(int(one.sizes[0]), settings.reading.min_periods), 2)
         values = estimate(one, [levels, levels], False, settings.method.ties, runner)[0]
-        surfaces[row_of[second], column_of[first]] = levels, values
+        usable = ~np.isnan(arrays[pair]).any(axis=0)
+        x, y = (Margin.of(stack.labels[at], stack.shown(at), arrays[at], usable) for at in pair)
+        panels[row_of[second], column_of[first]] = Panel(levels, values, x, y)
         if not square and first in row_of and second in column_of:
-            surfaces[row_of[first], column_of[second]] = levels, values.T
-    names = [str(label) for label in stack.labels]
-    return draw_pairs([names[at] for at in down], [names[at] for at in across], surfaces, vmax)
+            panels[row_of[first], column_of[second]] = Panel(levels, values.T, y, x)
+    return draw_pairs(panels, settings.method.ties, vmax)

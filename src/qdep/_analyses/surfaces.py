@@ -10,7 +10,7 @@ import xarray as xr
 
 from qdep._execution.cells import per_cell
 from qdep._execution.jobs import Output, job_for
-from qdep._input.findings import Reporter
+from qdep._input.health.findings import Reporter
 from qdep._input.variables import Source, Variables
 from qdep._nulls import barriers
 from qdep._nulls.barriers import Cells

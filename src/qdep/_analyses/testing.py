@@ -12,13 +12,14 @@ from qdep._analyses import mutual
 from qdep._analyses.batches import run_tests
 from qdep._execution.cells import per_cell
 from qdep._execution.jobs import Compute, Output, job_for
-from qdep._input.findings import Reporter, heavily_tied
+from qdep._input.health.correction import Correction
+from qdep._input.health.findings import Reporter, heavily_tied
 from qdep._input.variables import Source, Variables
-from qdep._nulls.adjust import adjusted
 from qdep._nulls.outcomes import PValueSource
+from qdep._options.defaults import ALPHA
 from qdep._options.settings import Settings
 from qdep._results import labelling
-from qdep._results.fields import FIELD_TYPES, TEST_SETTINGS
+from qdep._results.fields import FIELD_TYPES, TEST_SETTINGS, turns_on_ties
 from qdep._results.single import Context, TestResult
 from qdep._statistics.groups import Groups
 from qdep._tools.runner import Runner
@@ -29,8 +30,12 @@ from qdep._tools.types import Adjust, Combine, Fields, Labels
 def _with_grids(
     compute: Compute, axes: int, groups: Groups, settings: Settings, runner: Runner
 ) -> Fields:
-    """Add the d and t of each group, which follow its n."""
+    """Add the d and t of each group, which follow its n, and whether its ties could turn it."""
     fields = compute(groups, settings, runner)
+    random = settings.method.ties == "random" and not settings.reading.raw
+    shares = random * np.sort(groups.columns.tie_shares[groups.members], axis=1)[:, -2:].sum(axis=1)
+    floors = settings.resampling.floor(max(groups.columns.rows, 1))
+    fields["tie_sensitive"] = turns_on_ties(fields["pvalue"], floors, shares, ALPHA)
     sizes, places = np.unique(groups.sizes, return_inverse=True)
     usable = [int(n) if n >= settings.reading.min_periods else 0 for n in sizes]
     if settings.method.uses_grid:
@@ -107,15 +112,19 @@ class Test:
     def dataset(self) -> xr.Dataset:
         variables, settings = self._variables, self._settings
         outputs = {name: Output(dtype) for name, dtype in FIELD_TYPES.items()}
+        outputs |= {"tie_sensitive": Output(np.bool_)}
         outputs |= {"d": Output(np.int64)} if settings.method.uses_grid else {}
         outputs |= {"t": Output(np.float64)} if settings.method.uses_t else {}
         fields = per_cell(variables, self._job, outputs)
-        for name in {"d", "t"} & fields.keys() & labelling.names_in(variables.layout):
+        for name in sorted({"d", "t"} & fields.keys() & labelling.names_in(variables.layout)):
             fields[labelling.free_name(name, labelling.names_in(variables.layout), "_")] = (
                 fields.pop(name)
             )
         if self._adjust:
-            correct = functools.partial(adjusted, method=self._adjust)
+            rows, reporter = max(variables.rows, 1), self._job.reporter
+            correct: Any = Correction(
+                self._adjust, settings.resampling, rows, self._permuted, reporter
+            )
             if variables.lazy:
                 from qdep._execution.lazy import on_whole
 

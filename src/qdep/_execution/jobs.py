@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qdep._input.findings import LabelOf, Reporter
+from qdep._input.health.findings import LabelOf, Reporter
 from qdep._input.variables import Variables
 from qdep._options.settings import Settings
 from qdep._statistics.groups import Groups, form_groups
@@ -90,7 +90,9 @@ def job_for(
     variables: Variables, compute: Compute, settings: Settings, reporter: Reporter | None = None
 ) -> CellJob:
     settings.running.check(variables.lazy)
-    reporter = reporter or Reporter(variables.single, resamples=settings.resampling.draws > 0)
+    reporter = reporter or Reporter.on(
+        variables.arrays, variables.single, settings.resampling.draws > 0
+    )
     names = variables.labels, variables.identities or variables.labels
     return CellJob(
         compute, *names, variables.layout.time_orders, settings, reporter, variables.lazy

@@ -3,13 +3,13 @@
 import functools
 import math
 import operator
-import uuid
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import dask
 import dask.array
 import numpy as np
+from dask.base import tokenize
 from dask.graph_manipulation import bind
 
 from qdep._execution.jobs import CellJob, Output
@@ -19,9 +19,8 @@ from qdep._nulls import sharing
 from qdep._tools.types import Floats
 
 
-def task_name(what: str) -> str:
-    """A fresh name, which spares Dask from hashing a plugin's code."""
-    return f"qdep-{what}-{uuid.uuid4().hex}"
+def task_name(what: str, *inputs: Any) -> str:
+    return f"qdep-{what}-{tokenize(*inputs)}"
 
 
 def meta_for(ndim: int, dtype: Any) -> Any:
@@ -69,7 +68,12 @@ def _over_chunks(function: Callable[..., Any], what: str, arrays: list[Any], *fi
     arguments += [part for array in arrays for part in (array, axes)]
     meta = meta_for(len(axes) - 1, object)
     return dask.array.blockwise(
-        function, axes[:-1], *arguments, name=task_name(what), concatenate=True, meta=meta
+        function,
+        axes[:-1],
+        *arguments,
+        name=task_name(what, function, arrays, first),
+        concatenate=True,
+        meta=meta,
     )
 
 
@@ -82,9 +86,11 @@ def map_cells(variables: Variables, job: CellJob, outputs: Mapping[str, Output])
     ):
         per_chunk = _over_chunks(_sizes_in, "sizes", arrays)
         if per_chunk.npartitions > 1:
-            sizes = dask.delayed(union)(*per_chunk.to_delayed(optimize_graph=False).ravel())
+            sizes = dask.delayed(union, pure=True)(
+                *per_chunk.to_delayed(optimize_graph=False).ravel()
+            )
             # Read the input again, rather than hold all of it until the sizes are known.
-            arrays = bind(arrays, sizes)
+            arrays = bind(arrays, sizes, seed=sizes.key)
     results = _over_chunks(job, "cells", arrays, sizes)
     axes = tuple(range(results.ndim))
     fields = {}
@@ -96,7 +102,7 @@ def map_cells(variables: Variables, job: CellJob, outputs: Mapping[str, Output])
             results,
             axes,
             new_axes=new_axes,
-            name=task_name(name),
+            name=task_name(name, results),
             meta=meta_for(results.ndim + len(new_axes), output.dtype),
         )
     return fields
@@ -106,4 +112,6 @@ def on_whole(function: Callable[[Floats], Floats], array: Any, trailing: int) ->
     """Apply a function that needs the last axes whole, and keep the array's chunks."""
     merged = array.rechunk(dict.fromkeys(range(array.ndim - trailing, array.ndim), -1))
     meta = meta_for(array.ndim, np.float64)
-    return merged.map_blocks(function, name=task_name("adjust"), meta=meta).rechunk(array.chunks)
+    return merged.map_blocks(
+        function, name=task_name("adjust", function, merged), meta=meta
+    ).rechunk(array.chunks)

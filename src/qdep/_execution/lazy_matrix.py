@@ -16,7 +16,7 @@ from qdep._execution.jobs import Compute
 from qdep._execution.lazy import meta_for, task_name, union
 from qdep._execution.matrix_blocks import RankedStack, Rectangle
 from qdep._input.chunks import evened
-from qdep._input.findings import Reporter
+from qdep._input.health.findings import Reporter
 from qdep._input.variables import Stack
 from qdep._nulls import sharing
 from qdep._options.settings import Settings
@@ -65,9 +65,9 @@ class _Job:
         return self._rectangle(at, blocks).run(self.compute, None, settings, self.reporter, runner)
 
 
-def _lone_key(what: str) -> tuple[str, int]:
+def _lone_key(what: str, *inputs: Any) -> tuple[str, int]:
     """A tuple, since a cluster would count plain strings with those of earlier calls."""
-    return task_name(what), 0
+    return task_name(what, *inputs), 0
 
 
 def _together(*blocks: _Block) -> tuple[_Block, ...]:
@@ -104,18 +104,15 @@ class _Graph:
         self.chunks = (*rows.chunks[:-1], columns.chunks[-2])
         self._tasks: dict[Any, Any] = {}
         self._keys: dict[tuple[int, ...], Any] = {}
-        self._name, sizes_name, all_sizes = (
-            task_name("pairs"),
-            task_name("sizes"),
-            _lone_key("all-sizes"),
-        )
+        self._name = task_name("pairs", job, self._sides, list(map(repr, stack.labels)))
+        sizes_name, all_sizes = task_name("sizes", self._name), _lone_key("all-sizes", self._name)
         mirrors = square and job.settings.method.record.symmetric
         counts, sizes = (rows.numblocks[-2], columns.numblocks[-2]), []
         needs_sizes = sharing.depends_on_sizes(
             job.settings.method, job.settings.resampling, rows.shape[-1]
         )
         for cell in np.ndindex(rows.numblocks[:-2]):
-            ranked, name = self._rank(cell), task_name("pairs")
+            ranked, name = self._rank(cell), task_name("pairs", self._name, cell)
             for i, j in itertools.product(*map(range, counts)):
                 if mirrors and i > j:
                     continue
@@ -134,7 +131,11 @@ class _Graph:
         A cluster queues tasks that have so few inputs, and starts one only when the earlier ones'
         results have been written. With an input for each block it would pile them up.
         """
-        name, together, keys = task_name("rank"), _lone_key("ranked"), []
+        name, together, keys = (
+            task_name("rank", self._name, cell),
+            _lone_key("ranked", self._name, cell),
+            [],
+        )
         for side, (values, ids) in enumerate(self._sides):
             for index, own in enumerate(np.split(ids, np.cumsum(values.chunks[-2])[:-1])):
                 rank = functools.partial(self._job.rank, list(self._stack.labels.take(own)), own)
@@ -144,7 +145,7 @@ class _Graph:
         return together
 
     def field(self, field: str, dtype: Any) -> Any:
-        name = task_name(field)
+        name = task_name(field, self._name)
         layer: dict[Any, Any] = {}
         for at in np.ndindex(*map(len, self.chunks)):
             if at in self._keys:

@@ -3,24 +3,25 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from qdep._execution.jobs import Compute
-from qdep._input.findings import Reporter
-from qdep._nulls.adjust import adjusted
+from qdep._input.health.findings import Reporter
 from qdep._options.settings import Settings
 from qdep._results.fields import untested
 from qdep._statistics.groups import Groups, form_groups
 from qdep._statistics.pairs import Pairs
-from qdep._statistics.ranking import Ranked, joined, rank_columns
+from qdep._statistics.ranking import Ranked, joined, rank_columns, with_twins_apart
 from qdep._tools import seeds
 from qdep._tools.runner import Runner
-from qdep._tools.types import Adjust, Fields, Floats, Ints, TimeOrders
+from qdep._tools.types import Fields, Floats, Ints, TimeOrders
 
 _WORTH_THREADS = 2**16
+
+Correct = Callable[[Floats], Floats]
 
 
 class RankedStack(NamedTuple):
@@ -52,6 +53,7 @@ class Rectangle:
     variables: RankedStack
     pairs: Pairs
     groups: Groups
+    originals: Ints
 
     @classmethod
     def of(
@@ -65,16 +67,18 @@ class Rectangle:
     ) -> "Rectangle":
         pairs = Pairs.of(rows, columns, settings.method.record.symmetric)
         members = np.take(variables.slots, pairs.members, axis=-1).reshape(-1, 2)
-        return cls(
-            variables,
-            pairs,
-            form_groups(
-                variables.columns, members, time_orders, settings.reading.min_periods, runner
-            ),
-        )
+        ranked = variables.columns
+        originals: Ints = np.arange(variables.slots.size)
+        keys = ranked.keys[
+            variables.slots.reshape(-1, len(variables.labels))[:1, np.union1d(rows, columns)]
+        ]
+        if np.unique(keys).size < keys.size:  # Labels that print alike.
+            ranked, members, originals = with_twins_apart(ranked, members, runner)
+        groups = form_groups(ranked, members, time_orders, settings.reading.min_periods, runner)
+        return cls(variables, pairs, groups, originals)
 
     def label_of(self, column: int) -> Hashable:
-        return self.variables.labels[self._owners[column]]
+        return self.variables.labels[self._owners[self.originals[column]]]
 
     @functools.cached_property
     def _owners(self) -> Ints:
@@ -86,23 +90,23 @@ class Rectangle:
     def run(
         self,
         compute: Compute,
-        adjust: Adjust,
+        correct: Correct | None,
         settings: Settings,
         reporter: Reporter,
         runner: Runner,
     ) -> Fields:
-        """Each field as ``(*cells, rows, columns)``, and with `adjust` `pvalue_adjusted`."""
+        """Each field as ``(*cells, rows, columns)``, and with `correct` `pvalue_adjusted`."""
         reporter.report(self.groups, self.label_of, settings)
         shape = (*self.variables.slots.shape[:-1], len(self.pairs.members))
         of_pairs = {
             name: own.reshape(shape) for name, own in compute(self.groups, settings, runner).items()
         }
         alone = untested(self.variables.columns.counts[self.variables.slots])
-        names, pvalues = ["pvalue_adjusted"] * bool(adjust) + list(of_pairs), of_pairs["pvalue"]
+        names, pvalues = ["pvalue_adjusted"] * bool(correct) + list(of_pairs), of_pairs["pvalue"]
 
         def spread(part: slice) -> Floats:
-            if (name := names[part.start]) == "pvalue_adjusted":
-                return self.pairs.spread(_adjusted_per_cell(pvalues, adjust), alone["pvalue"])
+            if (name := names[part.start]) == "pvalue_adjusted" and correct:
+                return self.pairs.spread(_adjusted_per_cell(pvalues, correct), alone["pvalue"])
             return self.pairs.spread(of_pairs.pop(name), alone[name])
 
         if math.prod(shape) < _WORTH_THREADS:
@@ -110,17 +114,17 @@ class Rectangle:
         return dict(zip(names, runner.map(spread, len(names), 1, "arranging"), strict=True))
 
 
-def _adjusted_per_cell(pvalues: Floats, adjust: Adjust) -> Floats:
+def _adjusted_per_cell(pvalues: Floats, correct: Correct) -> Floats:
     result = np.empty_like(pvalues)
     for cell in np.ndindex(pvalues.shape[:-1]):
-        result[cell] = adjusted(pvalues[cell], adjust)
+        result[cell] = correct(pvalues[cell])
     return result
 
 
 def adjusted_matrices(
-    pvalues: Floats, rows: Ints, columns: Ints, symmetric: bool, adjust: Adjust
+    pvalues: Floats, rows: Ints, columns: Ints, symmetric: bool, correct: Correct
 ) -> Floats:
     """Correct each matrix along the last two axes over its distinct pairs."""
     pairs = Pairs.of(rows, columns, symmetric)
     alone = np.full((*pvalues.shape[:-2], max(rows.max(), columns.max()) + 1), np.nan)
-    return pairs.spread(_adjusted_per_cell(pairs.collect(pvalues), adjust), alone)
+    return pairs.spread(_adjusted_per_cell(pairs.collect(pvalues), correct), alone)

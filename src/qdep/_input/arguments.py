@@ -6,7 +6,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from qdep._input.health import alignment
 from qdep._input.xarray_layout import all_sizes
+from qdep._tools.messages import listing
+
+_BY_POSITION = "Only if their rows match one for one, pair them by position with .to_numpy()."
 
 
 def labels_of(variables: Sequence[Any]) -> tuple[Hashable, ...]:
@@ -70,19 +74,22 @@ def aligned_series(variables: list[Any]) -> tuple[list[Any], pd.Index | None]:
     indexes = [values.index for values in variables if isinstance(values, pd.Series)]
     if all(index.equals(first) for index in indexes[1:]):
         return variables, first
+    alignment.check_comparable(indexes, "of the Series")
     if len(indexes) < len(variables) or not all(index.is_unique for index in indexes):
         raise ValueError(
             "The Series have different indexes, and cannot be aligned because labels repeat or "
-            "plain arrays are among them. Align them first, or pair by position with .to_numpy()."
+            f"plain arrays are among them. Align them first. {_BY_POSITION}"
         )
     shared = indexes[0]
     for index in indexes[1:]:
         shared = shared[shared.isin(index)]
-    if shared.empty:
+    if shared.empty and all(map(len, indexes)):
         raise ValueError(
-            "The Series are aligned on their index, and share no label. To pair them by "
-            "position, pass .to_numpy()."
+            "The Series are aligned on their index, and share no label: they start with "
+            f"{listing(index[0] for index in indexes if len(index))}. Give them the same labels. "
+            f"{_BY_POSITION}"
         )
+    alignment.check_kept(indexes, len(shared), "of the Series")
     return [values.loc[shared] for values in variables], shared
 
 
@@ -97,6 +104,15 @@ def aligned_arrays(arrays: Sequence[xr.DataArray]) -> tuple[xr.DataArray, ...]:
             ):
                 array = array.reorder_levels({dim: order})
         reordered.append(array)
+    indexes = {
+        dim: [
+            array.indexes[dim] for array in reordered if dim in array.dims and dim in array.indexes
+        ]
+        for dim in all_sizes(arrays)
+    }
+    indexes = {dim: own for dim, own in indexes.items() if len(own) > 1}
+    for dim, own in indexes.items():
+        alignment.check_comparable(own, f"along {dim!r}")
     aligned = xr.align(*reordered, join="inner", copy=False)
     for dim, size in all_sizes(aligned).items():
         if not size and all(array.sizes.get(dim, 1) for array in arrays):
@@ -104,4 +120,6 @@ def aligned_arrays(arrays: Sequence[xr.DataArray]) -> tuple[xr.DataArray, ...]:
                 f"The arrays share no coordinate along {dim!r}. Put them on the same "
                 "coordinates, with assign_coords, reindex_like or interp_like."
             )
+        if dim in indexes:
+            alignment.check_kept(indexes[dim], size, f"along {dim!r}")
     return aligned

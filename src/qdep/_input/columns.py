@@ -18,6 +18,7 @@ from qdep._input.text import describe_text
 from qdep._tools.types import Bools, Floats
 
 _EXACT_INTEGERS = 2**53
+_MISSING_ATTRS = ("_FillValue", "missing_value", "nodata", "nodatavals")
 _TIMES = (
     datetime.date,
     datetime.time,
@@ -39,8 +40,20 @@ class NoOrderError(TypeError):
         return f"Column {self.label!r} {self.reason}."
 
 
-def as_floats(values: Any, label: Hashable, raw: bool) -> Floats:
+def declared_missing(variable: Any) -> tuple[Any, ...]:
+    """The numbers that a variable's attrs say stand for a missing value."""
+    attrs = getattr(variable, "attrs", {})
+    found = [np.ravel(attrs[name]) for name in _MISSING_ATTRS if name in attrs]
+    return tuple(code for codes in found if codes.dtype.kind in "fiu" for code in codes.tolist())
+
+
+def as_floats(values: Any, label: Hashable, raw: bool, missing: tuple[Any, ...] = ()) -> Floats:
     """Convert a NumPy array of any shape, or a pandas array. The result may be a view."""
+    if missing and values.dtype.kind in "fiu":
+        # Python's numbers are compared in the array's own type, as a float32 fill value needs.
+        with np.errstate(over="ignore"):
+            coded = np.any([_true(values == code) for code in missing], axis=0)
+        return np.where(coded, np.nan, as_floats(values, label, raw))
     if isinstance(values, np.ma.MaskedArray):
         return _except(np.ma.getmaskarray(values), values.data, label, raw)
     if isinstance(values, np.ndarray):
@@ -48,6 +61,10 @@ def as_floats(values: Any, label: Hashable, raw: bool) -> Floats:
     if isinstance(values, pd.arrays.NumpyExtensionArray):
         return _from_numpy(np.asarray(values), label, raw)
     return _from_pandas(values, label, raw)
+
+
+def _true(flags: Any) -> Bools:
+    return flags.to_numpy(bool, na_value=False) if hasattr(flags, "to_numpy") else np.asarray(flags)
 
 
 def _except(missing: Bools, values: NDArray[Any], label: Hashable, raw: bool) -> Floats:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from qdep._input import time_axis
 from qdep._input.arguments import aligned_series, identities_of, labels_of
-from qdep._input.columns import NoOrderError, as_floats
+from qdep._input.columns import NoOrderError, as_floats, declared_missing
 from qdep._input.selection import Selection, check_group, positions
 from qdep._input.variables import Layout, Source, Stack, Variables
 from qdep._options.settings import Reading
@@ -23,7 +23,10 @@ class FrameSource(Source):
     def _floats(self, at: int, reading: Reading) -> Floats:
         column = self._frame.iloc[:, at]
         label = self._frame.columns[at : at + 1].tolist()[0]
-        return as_floats(column.array, label, reading.raw)
+        return as_floats(column.array, label, reading.raw, declared_missing(self._frame))
+
+    def _shown(self, at: int) -> Any:
+        return self._frame.iloc[:, at].array
 
     def _layout(self, reading: Reading) -> Layout:
         if reading.dim is not None or reading.across is not None:
@@ -34,14 +37,23 @@ class FrameSource(Source):
         check_group(names)
         found = positions(self._frame.columns, names)
         arrays = tuple(self._floats(at, reading) for at in found)
-        return Variables(tuple(self._frame.columns.take(found)), arrays, self._layout(reading))
+        return Variables(
+            tuple(self._frame.columns.take(found)),
+            arrays,
+            self._layout(reading),
+            shown=lambda k: self._shown(found[k]),
+        )
 
     def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
         frame = self._frame
         selection = Selection.of(frame.columns, columns, against)
-        if all(dtype == np.dtype(np.float64) for dtype in set(frame.dtypes)):
+        if not declared_missing(frame) and all(
+            dtype == np.dtype(np.float64) for dtype in set(frame.dtypes)
+        ):
             selection.leave_out({})
-            return selection.stack(frame.to_numpy().T[selection.needed], self._layout(reading))
+            return selection.stack(
+                frame.to_numpy().T[selection.needed], self._layout(reading), self._shown
+            )
         floats, faults = {}, {}
         for at in selection.needed:
             try:
@@ -50,7 +62,7 @@ class FrameSource(Source):
                 faults[at] = fault
         selection.leave_out(faults)
         return selection.stack(
-            np.stack([floats[at] for at in selection.needed]), self._layout(reading)
+            np.stack([floats[at] for at in selection.needed]), self._layout(reading), self._shown
         )
 
 
@@ -85,12 +97,15 @@ class ArraySource(Source):
             raise ValueError(
                 f"The arrays must be equally long, but have {lengths[0]} and {lengths[1]} values."
             )
+        plain = [values.array if isinstance(values, pd.Series) else values for values in variables]
         arrays = tuple(
-            as_floats(values.array if isinstance(values, pd.Series) else values, label, reading.raw)
-            for values, label in zip(variables, labels, strict=True)
+            as_floats(values, label, reading.raw, declared_missing(given))
+            for values, label, given in zip(plain, labels, names, strict=True)
         )
         orders = () if index is None else time_axis.of_index(index, reading)
-        return Variables(labels, arrays, Layout(time_orders=orders), identities_of(names))
+        return Variables(
+            labels, arrays, Layout(time_orders=orders), identities_of(names), plain.__getitem__
+        )
 
     def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
         raise TypeError("A matrix needs a DataFrame, a Dataset or a DataArray.")

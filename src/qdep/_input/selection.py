@@ -1,7 +1,7 @@
 """Finding the columns that a call names, or sweeps up."""
 
 import dataclasses
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -71,6 +71,24 @@ def _as_list(labels: pd.Index, given: Any) -> list[Any]:
     return list(given) if pd.api.types.is_list_like(given) else [given]
 
 
+def _named(labels: pd.Index, given: Any, option: str) -> list[int]:
+    wanted = _as_list(labels, given)
+    try:
+        return positions(labels, wanted)
+    except (KeyError, ValueError):
+        known = sum(pd.api.types.is_hashable(own) and own in labels for own in wanted[:100])
+        is_data = len(wanted) > len(labels) or not known
+        if not (
+            is_data and hasattr(given, "dtype") and not isinstance(given, pd.Index | np.generic)
+        ):
+            raise
+    raise TypeError(
+        f"{option} takes the labels of columns, but got a {type(given).__name__} of values. Make "
+        f"it "
+        "a column first, as in data.assign(target=values).qdep.matrix(against='target')."
+    )
+
+
 @dataclasses.dataclass
 class Selection:
     """The positions along a matrix's sides. Rows that the user did not name are swept up."""
@@ -82,9 +100,9 @@ class Selection:
 
     @classmethod
     def of(cls, labels: pd.Index, columns: Labels, against: Labels) -> "Selection":
-        across = None if against is None else positions(labels, _as_list(labels, against))
+        across = None if against is None else _named(labels, against, "against")
         if columns is not None:
-            return cls(labels, positions(labels, _as_list(labels, columns)), across, False)
+            return cls(labels, _named(labels, columns, "columns"), across, False)
         if labels.has_duplicates:
             raise _duplicate_error(list(labels[labels.duplicated()].unique()))
         taken = set(across or ())
@@ -109,8 +127,13 @@ class Selection:
         ordered = sorted(
             faults.values(), key=lambda fault: "looks like numbers" not in fault.reason
         )
-        reasons = abridged((f"\n  {fault}" for fault in ordered), "")
         hint = separator_hint(self.labels)
+        # Until the file is split into its columns, advice on their text would corrupt it.
+        reasons = "" if "sep=" in hint else abridged((f"\n  {fault}" for fault in ordered), "")
+        if not self.swept and self.columns is None and len(self.rows) == 1:
+            hint += (
+                f" To test it against the others, use against={listing(self.labels[self.rows])}."
+            )
         if len(self.needed) < 2 or not self.rows or self.columns == []:
             raise ValueError(
                 "A matrix needs at least two columns that can be ranked, and one on each side, "
@@ -126,9 +149,17 @@ class Selection:
                 SkippedColumnsWarning,
             )
 
-    def stack(self, values: Any, layout: Layout) -> Stack:
-        """`values` holds the needed variables, in that order."""
+    def stack(self, values: Any, layout: Layout, shown: Callable[[int], Any]) -> Stack:
+        """`values` holds the needed variables, in that order. `shown` goes by the position among
+        all."""
         place = {at: index for index, at in enumerate(self.needed)}
         rows = np.array([place[at] for at in self.rows])
         columns = rows if self.columns is None else np.array([place[at] for at in self.columns])
-        return Stack(self.labels.take(self.needed), values, rows, columns, layout)
+        return Stack(
+            self.labels.take(self.needed),
+            values,
+            rows,
+            columns,
+            layout,
+            lambda k: shown(self.needed[k]),
+        )

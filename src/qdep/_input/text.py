@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 
 _EXAMINED = 2000
+_SEPARATORS = (";", "\t", "|")
 _SIGNS = r"[-+−(]?\s*[$€£¥]?\s*[-+−]?"
 _NUMBER = re.compile(
     rf"{_SIGNS}(\d[\d.,'’\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[%$€£¥]?\s*[-)]?|[-+]?inf", re.IGNORECASE
@@ -21,6 +22,14 @@ def describe_text(values: Sequence[object]) -> str:
     step = max(len(values) // _EXAMINED, 1)
     examined = [*values[::step], next(value for value in values if isinstance(value, str))]
     texts = list(dict.fromkeys(value for value in examined if isinstance(value, str)))
+    for separator in _SEPARATORS:
+        if all(separator in text.strip() for text in texts) and any(
+            _NUMBER.fullmatch(part) for part in texts[-1].split(separator)
+        ):
+            return (
+                f"holds several columns as one text, such as {texts[0]!r}: "
+                f"pass sep={separator!r} to pd.read_csv"
+            )
     dates = [
         text for text in texts if _DATE.fullmatch(text.strip()) and not _GROUPED.fullmatch(text)
     ]
@@ -55,13 +64,19 @@ def _separators(numbers: list[str]) -> str | None:
     commas = [text for text in numbers if "," in text]
     if any("." in text and text.rindex(".") < text.rindex(",") for text in commas):
         return 'decimal=",", thousands="."'
+    points = [text for text in numbers if "." in text]
+    grouped = bool(points) and all(map(_GROUPED.fullmatch, points))
     if any(not _GROUPED.fullmatch(text) and "." not in text for text in commas):
-        return 'decimal=","'
+        return 'decimal=",", thousands="."' if grouped else 'decimal=","'
     if any("." in text or text.count(",") > 1 for text in commas):
         return 'thousands=","'
     if commas:
         return 'thousands="," if the commas mark thousands, or decimal="," if they mark decimals'
-    return 'thousands=".", decimal=","' if any(text.count(".") > 1 for text in numbers) else None
+    if any(text.count(".") > 1 for text in points):
+        return 'thousands=".", decimal=","'
+    if grouped:
+        return 'thousands=".", decimal="," if the points mark thousands, or decimal="." if not,'
+    return None
 
 
 def _remedies(numbers: list[str], strays: list[str]) -> Iterable[str]:
@@ -77,20 +92,23 @@ def _remedies(numbers: list[str], strays: list[str]) -> Iterable[str]:
     if any(_NUMBER.fullmatch(unicodedata.normalize("NFKC", text)) for text in strays):
         yield "make the digits plain with .str.normalize('NFKC'), then use pd.to_numeric"
     elif strays:
+        coerce = "" if separators else ", or use pd.to_numeric with errors='coerce'"
         yield (
             f"pass na_values={strays[:3]!r} to pd.read_csv if that marks missing values, or "
-            "skiprows= if it is a heading, or use pd.to_numeric with errors='coerce'"
+            f"skiprows= if it is a heading{coerce}"
         )
 
 
 def separator_hint(labels: Iterable[Hashable]) -> str:
     """A sentence for a table whose header was not split into columns; empty for any other."""
     for label in labels:
-        for separator in (";", "\t", "|"):
+        for separator in _SEPARATORS:
             if isinstance(label, str) and separator in label:
                 return (
                     f" The column name {label!r} suggests a file separated by {separator!r}: pass "
-                    f"sep={separator!r} to pd.read_csv, and decimal=',' if it has decimal commas."
+                    f"sep={separator!r} to pd.read_csv."
+                    + " If its numbers have decimal commas, pass decimal=',' too."
+                    * (separator == ";")
                 )
         if isinstance(label, str) and label.startswith("Unnamed: 1"):
             return (

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import functools
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,12 +28,14 @@ class Variables:
     """Variables to be tested together. Each array broadcasts to ``(*layout.shape, rows)``.
 
     Where labels only stand for positions, `identities` seed the breaking of ties in their place.
+    ``shown(k)`` gives the k-th variable's own values, for the axes of one cell's plots.
     """
 
     labels: tuple[Hashable, ...]
     arrays: tuple[Any, ...]
     layout: Layout
     identities: tuple[Hashable, ...] = ()
+    shown: Callable[[int], Any] | None = None
 
     @property
     def rows(self) -> int:
@@ -57,13 +59,18 @@ class Variables:
 
 @dataclasses.dataclass(frozen=True)
 class Stack:
-    """Many variables, as ``(*layout.shape, variables, rows)``, and those along a matrix's sides."""
+    """Many variables, as ``(*layout.shape, variables, rows)``, and those along a matrix's sides.
+
+    ``shown(k)`` gives the k-th one's own values. `beside` are coordinates that describe them.
+    """
 
     labels: pd.Index
     values: Any
     rows: Ints
     columns: Ints
     layout: Layout
+    shown: Callable[[int], Any]
+    beside: Mapping[Hashable, Any] = dataclasses.field(default_factory=dict)
 
     @property
     def lazy(self) -> bool:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from qdep._input.arguments import aligned_arrays, identities_of, labels_of
-from qdep._input.columns import NoOrderError, as_floats
+from qdep._input.columns import NoOrderError, as_floats, declared_missing
 from qdep._input.selection import Selection, check_group, positions
 from qdep._input.variables import Source, Stack, Variables
 from qdep._input.xarray_layout import all_dims, all_sizes, layout_of, observation_dims
@@ -19,12 +19,25 @@ from qdep._tools.messages import listing, suggestion
 from qdep._tools.types import Labels
 
 
+def _lacking(
+    variables: Mapping[Any, xr.DataArray], dims: dict[Hashable, int]
+) -> dict[Any, Hashable]:
+    """The variables that pooling would repeat, each with a dimension that it lacks."""
+    return {
+        key: name
+        for key, variable in variables.items()
+        for name, size in dims.items()
+        if size > 1 and name not in variable.dims
+    }
+
+
 def _repeated(label: Hashable, dim: Hashable) -> NoOrderError:
-    """Copies of one pair of values would be counted as independent observations."""
+    """Copies of values would be counted as independent observations."""
     return NoOrderError(
         label,
-        f"does not have the dimension {dim!r}, and neither does another variable, so pooling it "
-        "would count their values many times. Leave that dimension out of dim= for them",
+        f"does not have the dimension {dim!r}, and another variable lacks a pooled dimension too, "
+        "so pooling would count their values many times. If two names mean the same dimension, "
+        "rename one with .rename. Otherwise leave that dimension out of dim= for them",
     )
 
 
@@ -39,10 +52,10 @@ def _floats(
     if not dims.keys() & set(variable.dims):
         reason = f"does not have the dimension {listing(dims)}. Choose variables that do"
         raise NoOrderError(label, reason)
-    data = variable.data
+    data, missing = variable.data, declared_missing(variable)
     if variable.chunks is None:
         is_pandas = isinstance(data, pd.api.extensions.ExtensionArray)
-        data = as_floats(data if is_pandas else variable.to_numpy(), label, reading.raw)
+        data = as_floats(data if is_pandas else variable.to_numpy(), label, reading.raw, missing)
     elif variable.dtype.kind in "UST":
         raise NoOrderError(label, "holds text, which has no order. Convert it to numbers")
     elif variable.dtype.kind in "cV":  # Refused now, and not when the result is computed.
@@ -55,8 +68,15 @@ def _floats(
     from qdep._input.chunks import with_whole_rows
 
     array = with_whole_rows(array, len(dims)).reshape(shape)
-    convert = functools.partial(as_floats, label=label, raw=reading.raw)
+    convert = functools.partial(as_floats, label=label, raw=reading.raw, missing=missing)
     return array.map_blocks(convert, dtype=np.float64, meta=np.empty((0,) * array.ndim))
+
+
+def _shown(variable: xr.DataArray, dims: dict[Hashable, int]) -> Any:
+    """The values of a variable in one cell, as its rows lie."""
+    if isinstance(variable.data, pd.api.extensions.ExtensionArray) and len(dims) == 1:
+        return variable.data
+    return xr.Variable(variable.dims, variable.to_numpy()).set_dims(dims).to_numpy().ravel()
 
 
 def _broadcast(
@@ -64,17 +84,14 @@ def _broadcast(
 ) -> Variables:
     dims = observation_dims(all_dims(variables), reading)
     layout, sizes = layout_of(variables, dims, [], reading), all_sizes(variables)
+    pooled = {name: sizes[name] for name in dims}
     arrays = tuple(
-        _floats(variable, label, layout.dims, {name: sizes[name] for name in dims}, reading)
+        _floats(variable, label, layout.dims, pooled, reading)
         for variable, label in zip(variables, labels, strict=True)
     )
-    for name in dims:
-        lacking = [
-            own for own, array in zip(labels, variables, strict=True) if name not in array.dims
-        ]
-        if len(lacking) > 1 and sizes[name] > 1:
-            raise _repeated(lacking[0], name)
-    return Variables(tuple(labels), arrays, layout)
+    if len(lacking := _lacking(dict(zip(labels, variables, strict=True)), pooled)) > 1:
+        raise _repeated(*next(iter(lacking.items())))
+    return Variables(tuple(labels), arrays, layout, shown=lambda k: _shown(variables[k], pooled))
 
 
 def _check_sweepable(variable: xr.DataArray, dataset: xr.Dataset) -> None:
@@ -121,16 +138,15 @@ class DatasetSource(Source):
                 )
             except NoOrderError as fault:
                 faults[at] = fault
-        for name in (name for name in dims if sizes[name] > 1):
-            lacking = {at for at in floats if name not in variables[at].dims}
-            faults |= {at: _repeated(labels[at], name) for at in selection.paired_among(lacking)}
+        lacking = _lacking({at: variables[at] for at in floats}, sizes)
+        faults |= {at: _repeated(labels[at], lacking[at]) for at in selection.paired_among(lacking)}
         selection.leave_out(faults)
         layout = layout_of([variables[at] for at in selection.needed], dims, [], reading)
         whole = dict(zip(layout.dims, layout.shape, strict=True)) | {
             dims[0]: int(np.prod(list(sizes.values())))
         }
         values = np.stack([floats[at].set_dims(whole).data for at in selection.needed], axis=-2)
-        return selection.stack(values, layout)
+        return selection.stack(values, layout, lambda at: _shown(variables[at], sizes))
 
 
 class DataArraySource(Source):
@@ -170,6 +186,13 @@ class DataArraySource(Source):
             array = array.isel({across: selection.needed})
         layout = layout_of([array], dims, [across], reading)
         sizes = {name: array.sizes[name] for name in dims}
-        return selection.stack(
-            _floats(array, array.name, [*layout.dims, across], sizes, reading), layout
+        values = _floats(array, array.name, [*layout.dims, across], sizes, reading)
+        stack = selection.stack(
+            values, layout, lambda at: _shown(self._array.isel({across: at}), sizes)
         )
+        beside = {
+            name: coord.variable.to_base_variable().transpose(..., across)
+            for name, coord in array.coords.items()
+            if name != across and across in coord.dims and not sizes.keys() & set(coord.dims)
+        }
+        return dataclasses.replace(stack, beside=beside)

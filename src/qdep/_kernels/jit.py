@@ -1,12 +1,15 @@
 """The one place that sets numba's options."""
 
+import contextlib
 import functools
 import pathlib
+import pickle
 import zlib
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 
 # No fastmath: grids are padded with NaN. No parallel: it aborts under Dask's threads.
 # No counting of references, which would take a tenth of a small sample's time: so compiled code
@@ -20,14 +23,35 @@ def _sources_digest() -> str:
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"
 
 
+class _OptionalCache(FunctionCache):
+    """A full disk or a damaged file costs a compilation, and never the call."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            return super().load_overload(*arguments)
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(*arguments)
+
+
+def _refuse(*arguments: Any) -> None:
+    raise RuntimeError(
+        "qdep cannot run with NUMBA_DISABLE_JIT=1: its kernels are built from vector instructions, "
+        "which Python cannot interpret. Unset that variable for this process."
+    )
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile an entry point on first use, caching it on disk where that is possible."""
     # numba watches only the entry point's own file, and would keep a callee's outdated code.
     function.__qualname__ += f"_{_sources_digest()}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # No writable cache folder.
-        return numba.njit(**_OPTIONS)(function)
+    if numba.config.DISABLE_JIT:
+        return _refuse
+    compiled = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # No writable cache folder.
+        compiled._cache = _OptionalCache(function)
+    return compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:

@@ -14,18 +14,30 @@ from qdep._tools.types import Bools, Floats, Ints
 
 @helper
 def _break_ties(
-    key: int, codes: Ints, starts: Ints, visits: Ints, ranks: Ints, order: Ints
+    key: int, codes: Ints, starts: Ints, visits: Ints, present: Floats, ranks: Ints, order: Ints
 ) -> None:
     """Hand out each code's ranks to its rows, which are visited in a random order."""
-    state = stream(key, codes.size)
+    # Rows that miss the value play no part, so that blank rows change nothing.
+    state, count = stream(key, visits.size), 0
     for row in range(codes.size):
-        state = mix(state + np.uint64(codes[row] + 2))
-    shuffle_into(state, visits)
-    for row in visits:
         if codes[row] >= 0:
-            rank = starts[codes[row]]
-            starts[codes[row]] += 1
-            ranks[row], order[rank] = rank, row
+            state = mix(state + np.uint64(codes[row] + 2))
+            present[count], count = row, count + 1
+    shuffle_into(state, visits)
+    for visit in visits:
+        row = int(present[visit])
+        rank = starts[codes[row]]
+        starts[codes[row]] += 1
+        ranks[row], order[rank] = rank, row
+
+
+@helper
+def _is_dust(gap: float, scale: float) -> bool:
+    """Whether rounding could explain a gap: it is tiny, or small with only a few binary digits."""
+    if gap < min(2.0**-30 * scale, 2.0**-7):
+        return True
+    small = gap <= max(min(2.0**-10 * scale, 2.0**-12), 2.0**-36)
+    return small and np.float64(gap).view(np.int64) % 2**47 == 0
 
 
 @kernel
@@ -38,35 +50,48 @@ def rank_sorted(
     order: Ints,
     counts: Ints,
     tie_shares: Floats,
+    near_shares: Floats,
     in_order: Floats,
     starts: Ints,
 ) -> None:
     """Dense codes, ranks with ties broken at random, and the chance that two rows are tied.
 
-    `sorter` is overwritten.
+    `near_shares` is the chance that two rows differ by dust alone. `sorter` is overwritten.
     """
     rows = values.shape[1]
     for column in range(values.shape[0]):
         # Separate loops: each has one random access, which the processor can overlap.
         for i in range(rows):
             in_order[i] = values[column, np.uint64(sorter[column, i])]
-        count, code, tied_pairs, last = 0, -1, 0.0, np.nan
+        count, code, tied_pairs, last, scale = 0, -1, 0.0, np.nan, 0.0
+        near_start, near_pairs = 0, 0.0
+        for i in range(rows):
+            scale = abs(in_order[i]) if scale < abs(in_order[i]) < np.inf else scale
         for i in range(rows):
             row, value = np.uint64(sorter[column, i]), in_order[i]
             if value != value:
                 codes[column, row] = ranks[column, row] = -1
                 continue
             if value != last:
+                near_start = near_start if _is_dust(value - last, scale) else count
                 code, last = code + 1, value
                 starts[code] = count
             tied_pairs += count - starts[code]
+            near_pairs += starts[code] - near_start
             codes[column, row], ranks[column, row], order[column, count] = code, count, row
             count += 1
         counts[column] = count
         tie_shares[column] = tied_pairs / max(0.5 * count * (count - 1), 1.0)
+        near_shares[column] = near_pairs / max(0.5 * count * (count - 1), 1.0)
         if tied_pairs:
             _break_ties(
-                keys[column], codes[column], starts, sorter[column], ranks[column], order[column]
+                keys[column],
+                codes[column],
+                starts,
+                sorter[column, :count],
+                in_order,
+                ranks[column],
+                order[column],
             )
 
 
@@ -155,23 +180,18 @@ def compose(
 
 
 @kernel
-def lag_correlations(codes: Ints, sequence: Ints, out: Floats, centred: Floats) -> None:
-    """The correlation of each column's mid-ranks between successive values, in `sequence`."""
-    rows = codes.shape[1]
-    for column in range(codes.shape[0]):
+def mid_ranks(codes: Ints, columns: Ints, sequence: Ints, out: Floats, centred: Floats) -> None:
+    """Each column's centred mid-ranks in `sequence`, with its gaps closed and zeros at the end."""
+    for at in range(columns.size):
+        own, count = codes[columns[at]], 0
         centred[:] = 0.0
-        count = 0
-        for code in codes[column]:
-            if code >= 0:
-                centred[code] += 1.0
-                count += 1
-        start = -0.5 * count
-        for code in range(rows):
+        for code in own:
+            centred[np.uint64(max(code, 0))] += code >= 0
+            count += code >= 0
+        start, found = -0.5 * count, 0
+        for code in range(own.size):
             start, centred[code] = start + centred[code], start + 0.5 * centred[code]
-        previous = products = squares = 0.0
         for row in sequence:
-            if codes[column, row] >= 0:
-                value = centred[codes[column, row]]
-                products, squares = products + value * previous, squares + value * value
-                previous = value
-        out[column] = products / squares if squares else 0.0
+            if own[row] >= 0:
+                out[at, found], found = centred[np.uint64(own[row])], found + 1
+        out[at, found:] = 0.0

@@ -50,6 +50,10 @@ class Scheme(abc.ABC):
     def batch(self, statistic: Statistic) -> int:
         return statistic.batch
 
+    def way_lower(self, pvalue: float) -> str:
+        """A sentence that says how to get p-values as small as this."""
+        return f"Pass min_pvalue={pvalue:.0e}."
+
     def yardstick(self, stream: str) -> "Scheme":
         """Other draws, which groups can share, for scales on which no level rests."""
         return Permutation(self.seed, self.wanted, stream)
@@ -115,6 +119,9 @@ class Shift(Scheme):
 
     def count(self, n: int, m: int) -> int:
         return min(n ** (m - 1) - 1, self.wanted)
+
+    def way_lower(self, pvalue: float) -> str:
+        return "Make fewer tests, use longer series, or use adjust='fdr_bh' for broad effects."
 
     def is_exhaustive(self, n: int, m: int) -> bool:
         return self.wanted >= n ** (m - 1) - 1

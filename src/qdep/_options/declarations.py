@@ -90,8 +90,8 @@ class _Gaps(TypedDict, total=False):
 
 class _Threads(TypedDict, total=False):
     workers: Annotated[int | None, Option(None,
-        "Threads. The default is every CPU, or one within a Dask task. It never changes a result.",
-        _POSITIVE)]
+        "Threads. The default is every CPU, or the limit of a Dask or joblib worker. It never "
+        "changes a result.", _POSITIVE)]
     progress: Annotated[bool | None, Option(None,
         "Show a bar. By default one appears after two seconds, on a terminal or in a notebook.")]
 
@@ -197,3 +197,6 @@ class MapOptions(DiagramDimOptions, _Stop, _Tuning, _Method, _Sizes, total=False
 
 OF_MATRICES = {"min_pvalue": "auto", "early_stop": True}
 """The defaults of calls that test many pairs, where they differ."""
+
+OF_PICTURES = {"ties": "checkerboard"}
+"""Ties that are broken at random would be drawn as structure."""

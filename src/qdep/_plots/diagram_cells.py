@@ -1,17 +1,15 @@
-"""The dependence diagram, alone and as part of the summary."""
+"""The dependence diagram."""
 
-import matplotlib.pyplot as plt
+from collections.abc import Sequence
+
 import numpy as np
-import pandas as pd
-import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from qdep._plots import style
-from qdep._plots.q_maps import draw_q
+from qdep._plots.margins import Margin, annotate, rule_for_ties
 from qdep._tools.stored_format import check_kind
 
 _LOOKS = {
@@ -20,10 +18,10 @@ _LOOKS = {
     "negative dependence": "#7fb2e5",
     "both, in one cell": "#6a3d9a",
 }
-_MOST_POINTS = 20_000
+_TIED = "#efe9da"
 
 
-def draw_diagram(result: xr.Dataset, ax: Axes | None) -> Axes:
+def draw_diagram(result: xr.Dataset, ax: Axes | None, margins: Sequence[Margin] = ()) -> Axes:
     check_kind(result, ("diagram",), "diagram")
     attrs, dims = result.attrs, style.own_dims(result)
     edges = np.asarray(attrs["edges"], float)
@@ -34,18 +32,40 @@ def draw_diagram(result: xr.Dataset, ax: Axes | None) -> Axes:
     )
     looks = np.full((edges.size - 1,) * 2, np.nan)
     looks[places] = np.where(np.isnan(minimum), np.nan, positive + 2.0 * negative)
+    tied = np.zeros(looks.shape, bool)
+    if margins and attrs["ties"] == "checkerboard":
+        tied = margins[0].inside_blocks(edges)[:, None] | margins[1].inside_blocks(edges)
+    untested, looks[tied] = np.isnan(looks).any(), np.nan
     ax = style.axes_or_new(ax, (5.0, 6.0))
     ax.set_facecolor(style.UNTESTED)
     colours, lines = ListedColormap(list(_LOOKS.values())), 0.5 if edges.size <= 41 else 0
     ax.pcolormesh(
-        edges, edges, looks.T, cmap=colours, vmin=-0.5, vmax=3.5, edgecolors="0.75", linewidth=lines
+        edges,
+        edges,
+        looks.T,
+        cmap=colours,
+        vmin=-0.5,
+        vmax=3.5,
+        edgecolors="0.8",
+        linewidth=lines,
+        shading="flat",
     )
     style.level_axes(ax, *(style.label_of(result, name) for name in dims))
+    if margins:
+        annotate(ax, *margins)
     scope = "familywise, for the whole diagram" if int(attrs["familywise"]) else "per cell"
     sided = "" if attrs["alternative"] == "two-sided" else ", one-sided"
-    ax.set_title(f"Dependence diagram\nα = {float(attrs['alpha']):g} {scope}{sided}")
+    level, rule = (
+        f"α = {float(attrs['alpha']):g} {scope}{sided}",
+        rule_for_ties(attrs["ties"], *margins),
+    )
+    ax.set_title("\n".join(filter(None, ["Dependence diagram", level, rule])), fontsize="medium")
     entries = dict([*list(_LOOKS.items())[1:], *list(_LOOKS.items())[:1]])
-    entries |= {"not tested": style.UNTESTED} if np.isnan(looks).any() else {}
+    entries |= {"not tested": style.UNTESTED} if untested else {}
+    if tied.any():
+        fill = ListedColormap([_TIED])
+        ax.pcolormesh(edges, edges, np.where(tied, 0, np.nan).T, cmap=fill, shading="flat")
+        entries |= {"one tied value: see its edge": _TIED}
     style.legend_below(
         ax,
         [
@@ -53,21 +73,6 @@ def draw_diagram(result: xr.Dataset, ax: Axes | None) -> Axes:
             for words, colour in entries.items()
         ],
         2,
+        46 if margins else 34,
     )
     return ax
-
-
-def draw_summary(ranks: pd.DataFrame, q: xr.DataArray, diagram: xr.Dataset, heading: str) -> Figure:
-    figure, (points, surface, cells) = plt.subplots(1, 3, figsize=(13.5, 5.4), layout="constrained")
-    x, y = ranks.to_numpy().T
-    if x.size > _MOST_POINTS:
-        sns.histplot(x=x, y=y, bins=64, binrange=((0, 1), (0, 1)), color="0.2", ax=points)
-    else:
-        size = float(np.clip(2000 / x.size, 2, 22))
-        sns.scatterplot(x=x, y=y, s=size, color="0.2", linewidth=0, clip_on=False, ax=points)
-    style.level_axes(points, *map(str, ranks.columns))
-    points.set_title("Pseudo-observations (ranks over n)")
-    draw_q(q, surface, None)
-    draw_diagram(diagram, cells)
-    figure.suptitle(heading, fontsize="x-large")
-    return figure

@@ -80,7 +80,7 @@ def _mark(ax: Axes, strength: Floats, significant: Bools, words: str) -> list[An
         ax.scatter(x + 1 - inset, y + inset, area, "white", edgecolors="black", linewidths=0.8)
         return [_circle(words)]
     faded = np.where(significant | np.isnan(strength), np.nan, 0)
-    ax.pcolormesh(faded, cmap=ListedColormap([(1, 1, 1, 0.8)]), rasterized=True)
+    ax.pcolormesh(faded, shading="flat", cmap=ListedColormap([(1, 1, 1, 0.8)]), rasterized=True)
     # A cell can be smaller than a pixel, so the strongest get a ring.
     ringed = np.argsort(-strength[y, x], kind="stable")[:_MOST_RINGS]
     ax.scatter(x[ringed] + 0.5, y[ringed] + 0.5, 45, "none", edgecolors="#c1272d", linewidths=0.9)
@@ -122,6 +122,7 @@ def draw_matrix(result: xr.Dataset, alpha: float, cluster: bool, ax: Axes | None
             "shrink": 0.8,
         },
         rasterized=size > _MOST_DOTTED,
+        shading="flat",
         ax=ax,
     )
     ax.grid(False)

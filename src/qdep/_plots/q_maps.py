@@ -1,6 +1,7 @@
 """Maps of q̄_n: one pair, slices of three or four variables, and a grid of pairs."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from qdep._plots import style
+from qdep._plots.margins import Margin, annotate, rule_for_ties
 from qdep._tools.stored_format import check_kind
 from qdep._tools.types import Floats
 
@@ -35,7 +37,9 @@ def _paint(ax: Axes, x: Floats, y: Floats, values: Floats, norm: Normalize, cmap
     if np.isnan(values).all():
         ax.set_facecolor(style.UNTESTED)
         ax.text(0.5, 0.5, "not tested", ha="center", va="center", transform=ax.transAxes)
-    return ax.pcolormesh(_edges(x), _edges(y), values.T, cmap=cmap, norm=norm, rasterized=True)
+    return ax.pcolormesh(
+        _edges(x), _edges(y), values.T, cmap=cmap, norm=norm, rasterized=True, shading="flat"
+    )
 
 
 def _range_text(values: Floats) -> str:
@@ -44,7 +48,12 @@ def _range_text(values: Floats) -> str:
     return f"min {style.signed(np.nanmin(values))}, max {style.signed(np.nanmax(values))}"
 
 
-def draw_q(result: xr.DataArray | xr.Dataset, ax: Axes | None, vmax: float | None) -> Axes | Figure:
+def draw_q(
+    result: xr.DataArray | xr.Dataset,
+    ax: Axes | None,
+    vmax: float | None,
+    margins: Sequence[Margin] = (),
+) -> Axes | Figure:
     if isinstance(result, xr.Dataset) and len(result.data_vars) == 1:
         result = next(iter(result.data_vars.values()))
     check_kind(result, ("q", "copula"), "q or copula")
@@ -67,22 +76,30 @@ def draw_q(result: xr.DataArray | xr.Dataset, ax: Axes | None, vmax: float | Non
         )
     else:
         name, norm, cmap = style.Q_NAME, _centred(values, vmax), style.DIVERGING
-    title = f"{name}: {_range_text(values)}"
+    rule = rule_for_ties(result.attrs.get("ties", ""), *margins)
+    title = f"{name}: {_range_text(values)}\n{rule}".strip()
     if len(dims) > 2:
-        figure, mesh = _draw_slices(values, levels, labels, norm, cmap)
+        figure, mesh = _draw_slices(values, levels, labels, norm, cmap, margins)
         figure.colorbar(mesh, ax=figure.axes, label=name, shrink=0.8)
         figure.suptitle(title)
         return figure
     ax = style.axes_or_new(ax, (5.6, 4.6))
     mesh = _paint(ax, levels[0], levels[1], values, norm, cmap)
     style.level_axes(ax, *labels)
-    ax.set_title(title)
+    if margins:
+        annotate(ax, *margins)
+    ax.set_title(title, fontsize="medium")
     ax.figure.colorbar(mesh, cax=ax.inset_axes((1.04, 0, 0.045, 1)), label=name)
     return ax
 
 
 def _draw_slices(
-    values: Floats, levels: list[Floats], labels: list[str], norm: Normalize, cmap: Any
+    values: Floats,
+    levels: list[Floats],
+    labels: list[str],
+    norm: Normalize,
+    cmap: Any,
+    margins: Sequence[Margin],
 ) -> tuple[Figure, Any]:
     """The third variable's level grows to the right, and the fourth's upwards."""
     wanted = np.array(_SLICES[values.ndim])
@@ -105,6 +122,8 @@ def _draw_slices(
         at = [own[place] for own, place in zip(chosen, (column, row), strict=False)]
         mesh = _paint(ax, levels[0], levels[1], values[:, :, *at], norm, cmap)
         style.level_axes(ax, *labels[:2])
+        if margins:
+            annotate(ax, *margins[:2])
         ax.label_outer()
         fixed = zip(labels[2:], levels[2:], at, strict=True)
         title = ", ".join(
@@ -114,14 +133,16 @@ def _draw_slices(
     return figure, mesh
 
 
-def draw_pairs(
-    down: list[str],
-    across: list[str],
-    surfaces: dict[tuple[int, int], tuple[Floats, Floats]],
-    vmax: float | None,
-) -> Figure:
-    """``surfaces[i, j]`` holds the levels, and q̄_n of ``across[j]`` and ``down[i]``."""
-    rows, columns = len(down), len(across)
+class Panel(NamedTuple):
+    levels: Floats
+    values: Floats
+    x: Margin
+    y: Margin
+
+
+def draw_pairs(panels: dict[tuple[int, int], Panel], ties: str, vmax: float | None) -> Figure:
+    """The panels by row and column."""
+    rows, columns = np.max(list(panels), axis=0) + 1
     side = min(2.6, max(11 / max(rows, columns), 1.2))
     figure, axes = plt.subplots(
         rows,
@@ -130,21 +151,23 @@ def draw_pairs(
         squeeze=False,
         layout="compressed",
     )
-    norm = _centred(np.concatenate([values.ravel() for _, values in surfaces.values()]), vmax)
+    norm = _centred(np.concatenate([own.values.ravel() for own in panels.values()]), vmax)
     for (row, column), ax in np.ndenumerate(axes):
-        if (row, column) not in surfaces:
+        if (row, column) not in panels:
             ax.remove()
             continue
-        levels, values = surfaces[row, column]
+        levels, values, x, y = panels[row, column]
         mesh = _paint(ax, levels, levels, values, norm, style.DIVERGING)
-        names = across[column], down[row]
+        names = x.label, y.label
         style.level_axes(ax, *(style.shortened(name, int(12 * side)) for name in names))
         ax.set_xticks((0, 0.5, 1), ("0", "0.5", "1"))
         ax.set_yticks((0, 0.5, 1), ("0", "0.5", "1"))
-        if any((below, column) in surfaces for below in range(row + 1, rows)):
+        if any((below, column) in panels for below in range(row + 1, rows)):
             ax.set(xlabel="", xticklabels=[])
-        if any((row, left) in surfaces for left in range(column)):
+        if any((row, left) in panels for left in range(column)):
             ax.set(ylabel="", yticklabels=[])
+        annotate(ax, x, y)
     figure.colorbar(mesh, ax=figure.axes, label=style.Q_NAME, shrink=min(1, 3 / rows), aspect=25)
-    figure.suptitle(f"{style.Q_NAME} by quantile level")
+    rule = rule_for_ties(ties, *(margin for own in panels.values() for margin in own[2:]))
+    figure.suptitle(f"{style.Q_NAME} by quantile level (and value)\n{rule}".strip())
     return figure

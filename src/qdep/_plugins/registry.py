@@ -2,7 +2,10 @@
 
 import importlib.metadata
 import os
+import sys
 import threading
+from collections.abc import Iterable
+from importlib.metadata import EntryPoint
 from typing import Any, NamedTuple
 
 import pluggy
@@ -31,6 +34,30 @@ class Provided(NamedTuple):
         return f"{self.record.name!r} of plugin {self.provider!r}"
 
 
+def _entry_points() -> tuple[list[EntryPoint], list[str]]:
+    """One distribution at a time, so that another package's malformed file harms nothing."""
+    points: dict[str, Iterable[EntryPoint]] = {}
+    faults = []
+    for distribution in importlib.metadata.distributions():
+        try:
+            if f"[{hookspecs.PROJECT}]" in (distribution.read_text("entry_points.txt") or ""):
+                points.setdefault(
+                    distribution.name, distribution.entry_points.select(group=hookspecs.PROJECT)
+                )
+        except (OSError, UnicodeError):
+            continue
+        except Exception as error:
+            faults.append(f"Plugin {distribution.name!r} has a faulty entry_points.txt: {error!r}.")
+    found = [point for own in points.values() for point in own]
+    return sorted(found, key=lambda point: (point.name, point.value)), faults
+
+
+def _is_being_imported(module: str) -> bool:
+    parts = module.split(".")
+    loaded = (sys.modules.get(".".join(parts[: k + 1])) for k in range(len(parts)))
+    return any(getattr(getattr(own, "__spec__", None), "_initializing", False) for own in loaded)
+
+
 class Registry:
     """Entry points are loaded on first use. One plugin's fault never disables another."""
 
@@ -41,7 +68,8 @@ class Registry:
         self._manager = pluggy.PluginManager(hookspecs.PROJECT)
         self._manager.add_hookspecs(hookspecs)
         self._records: dict[str, dict[str, list[Any]]] = {}
-        self._loaded = False
+        self._loading = False
+        self._waiting: list[EntryPoint] | None = None
         self.renew_lock()
 
     def renew_lock(self) -> None:
@@ -49,34 +77,35 @@ class Registry:
 
     def _load(self) -> None:
         with self._lock:
-            if self._loaded:
+            if self._loading or self._waiting == []:
                 return
-            self._loaded = True  # Set first: a plugin may use the registry as it is imported.
+            self._loading = True  # A plugin may use the registry as it is imported.
             try:
                 faults = self._load_installed()
-            except BaseException:
-                self._loaded = False
-                raise
+            finally:
+                self._loading = False
         for fault in faults:
             warn(fault, PluginWarning)
 
     def _load_installed(self) -> list[str]:
         if not self._manager.is_registered(self.builtin):
-            self._add(self.builtin, hookspecs.PROJECT)
-        faults = []
-        points = importlib.metadata.entry_points(group=hookspecs.PROJECT)
-        for point in sorted(points, key=lambda point: (point.name, point.value)):
+            self._add(self.builtin, hookspecs.PROJECT, installed=True)
+        points, faults = _entry_points() if self._waiting is None else (self._waiting, [])
+        waiting = []
+        for point in points:
             source = point.dist.name if point.dist else point.value
             name = point.name if point.name == source else f"{point.name} ({source})"
             try:
-                plugin = point.load()
-                if not self._manager.is_registered(plugin):
-                    faults.append(self._add(plugin, name))
+                if _is_being_imported(point.module):  # Its hooks are not defined yet.
+                    waiting.append(point)
+                elif not self._manager.is_registered(plugin := point.load()):
+                    faults.append(self._add(plugin, name, installed=True))
             except (Exception, SystemExit) as error:
                 faults.append(f"Plugin {name!r} failed to load, and is left out: {error!r}.")
+        self._waiting = waiting
         return [fault for fault in faults if fault]
 
-    def _add(self, plugin: object, name: str) -> str:
+    def _add(self, plugin: object, name: str, *, installed: bool = False) -> str:
         """Register a plugin and run its hooks. Return what is wrong with it, if anything."""
         while self._manager.has_plugin(name):
             name += "+"
@@ -94,6 +123,9 @@ class Registry:
                 faults += [_run_hook(hook, impl, records[hook]) for impl in own]
             elif not all(impl.optionalhook for impl in own):
                 faults.append(f"there is no hook {hook!r}. {suggestion(hook, records)}")
+        for record in (*records[TESTS], *records[GRIDS]) if installed else ():
+            # The same in every process, as Dask's tokens should be.
+            object.__setattr__(record, "_identity", f"{name}: {record.name}")
         self._records[name] = records
         found = "; ".join(filter(None, faults))
         return found and f"Plugin {name!r} is faulty: {found}"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qdep._nulls.outcomes import PValueSource
-from qdep._tools.types import Fields, Ints
+from qdep._tools.types import Bools, Fields, Floats, Ints
 
 TEST_SETTINGS = (
     *("method", "options", "grid", "d", "t", "alternative", "ties", "resample", "n_resamples"),
@@ -30,3 +30,18 @@ def untested(sizes: Ints) -> Fields:
         "pvalue_source": np.full(sizes.shape, PValueSource.none, np.int8),
         "n": sizes.astype(np.int64),
     }
+
+
+def turns_on_ties(pvalues: Floats, floor: float, shares: Floats, threshold: float) -> Bools:
+    """Whether another random breaking of the ties could put p across the threshold.
+
+    `shares` adds the two columns' chances that two rows are tied. On the normal scale, p varies
+    between breakings with a standard deviation of about 0.9 times its root.
+    """
+    doubtful = (shares >= 0.01) & (pvalues > floor * (1 + 1e-9))
+    if doubtful.any():
+        from scipy.special import ndtri
+
+        distance = np.abs(ndtri(np.minimum(pvalues, 0.999)) - ndtri(threshold))
+        doubtful &= distance < 2 * 0.9 * np.sqrt(2 * np.minimum(shares, 1))
+    return doubtful

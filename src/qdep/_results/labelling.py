@@ -1,5 +1,8 @@
 """Names, coordinates and attributes that survive netCDF and zarr."""
 
+import copy
+import re
+import unicodedata
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
 
@@ -23,17 +26,24 @@ def names_in(layout: Layout) -> set[Hashable]:
     return {*layout.dims, *layout.coords}
 
 
+def _folded(name: Hashable) -> str:
+    return unicodedata.normalize("NFC", str(name)).casefold()
+
+
 def free_name(name: str, taken: Collection[Hashable], suffix: str) -> str:
-    while name in taken:
+    """Some disks ignore case and how accents are composed, and zarr names folders by names."""
+    folded = set(map(_folded, taken))
+    while _folded(name) in folded:
         name += suffix
     return name
 
 
 def level_dims(labels: Sequence[Hashable], taken: Collection[Hashable]) -> list[str]:
-    """``str(label)`` for each column, unless that is taken or has a slash, which zarr loses."""
+    """``str(label)`` for each column, unless that is taken or has either slash, which zarr
+    loses."""
     names: list[str] = []
     for label in labels:
-        names.append(free_name(str(label).replace("/", "_"), {*taken, *names}, "_level"))
+        names.append(free_name(re.sub(r"[/\\]", "_", str(label)), {*taken, *names}, "_level"))
     return names
 
 
@@ -68,6 +78,7 @@ def build_dataset(
         )
     dims = (*layout.dims, *coords)
     variables = {
-        name: xr.Variable(dims, values, FIELD_ATTRS.get(name)) for name, values in fields.items()
+        name: xr.Variable(dims, values, copy.deepcopy(FIELD_ATTRS.get(name)))
+        for name, values in fields.items()
     }
     return xr.Dataset(variables, layout.coords, attrs).assign_coords(coords)

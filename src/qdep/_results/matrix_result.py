@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import html
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,11 +15,18 @@ from qdep._input.variables import Layout
 from qdep._nulls.outcomes import PValueSource
 from qdep._options.publishing import DEFAULT, public
 from qdep._results import labelling
-from qdep._results.fields import FIELD_TYPES
-from qdep._results.wording import as_html, format_pvalue, is_at_floor, symbol_of, ties_note
+from qdep._results.fields import FIELD_TYPES, turns_on_ties
+from qdep._results.wording import (
+    as_html,
+    chance_note,
+    format_pvalue,
+    is_at_floor,
+    symbol_of,
+    ties_note,
+)
 from qdep._statistics.pairs import Pairs
 from qdep._tools.messages import listing
-from qdep._tools.types import Fields, Ints
+from qdep._tools.types import Fields, Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +36,8 @@ _SHOWN_PAIRS = 5
 _ALPHA = DEFAULT["alpha"]
 
 
-def check_dims(dims: Sequence[Hashable], layout: Layout) -> None:
+def checked_dims(dims: Sequence[Hashable], layout: Layout) -> Sequence[Hashable]:
+    """The default names give way to those of a raster."""
     if (
         isinstance(dims, str)
         or not isinstance(dims, Sequence)
@@ -36,11 +45,15 @@ def check_dims(dims: Sequence[Hashable], layout: Layout) -> None:
         or dims[0] == dims[1]
     ):
         raise ValueError(f"dims must be two different names, not {dims!r}.")
+    if tuple(dims) == DEFAULT["dims"]:
+        taken = labelling.names_in(layout)
+        return [labelling.free_name(name, taken, "_variable") for name in DEFAULT["dims"]]
     if clashes := set(dims) & {*labelling.names_in(layout), *FIELD_TYPES, *_PAIR_FIELDS}:
         raise ValueError(
             f"The matrix's dimension {listing(sorted(clashes, key=str))} clashes with a kept "
             "dimension, coordinate or field. Rename it, as in dims=('row', 'column')."
         )
+    return dims
 
 
 def matrix_dataset(
@@ -51,13 +64,38 @@ def matrix_dataset(
     layout: Layout,
     dims: Sequence[Hashable],
     attrs: dict[str, Any],
+    beside: Mapping[Hashable, xr.Variable],
 ) -> xr.Dataset:
+    """`beside` are other coordinates of the variables, which lie along their last axis."""
     values = labelling.label_values(labels)
     coords = {
         name: xr.Variable((name,), values[side], {"qdep_axis": axis})
         for axis, (name, side) in enumerate(zip(dims, (rows, columns), strict=True))
     }
-    return labelling.build_dataset(fields, layout, coords, attrs)
+    result = labelling.build_dataset(fields, layout, coords, attrs)
+    for name, coord in beside.items():
+        for dim, side in zip(dims, (rows, columns), strict=True):
+            own = xr.Variable((*coord.dims[:-1], dim), coord[..., side].data, coord.attrs)
+            own = own if own.chunks is None else own.chunk(-1)  # zarr needs even chunks.
+            result = result.assign_coords(
+                {labelling.free_name(f"{name}_{dim}", result.variables, "_"): own}
+            )
+    return result
+
+
+class _Field:
+    """One of a matrix's fields, as a DataFrame that the reader may change at will."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: MatrixResult | None, owner: type) -> pd.DataFrame:
+        # From pandas 3 a shallow copy is copied when it is written to.
+        return (
+            self
+            if result is None
+            else result._frames[self._name].copy(deep=pd.__version__[:2] == "2.")
+        )
 
 
 class MatrixResult:
@@ -85,6 +123,9 @@ class MatrixResult:
     5.74
     """
 
+    statistic, pvalue, pvalue_adjusted, pvalue_error = _Field(), _Field(), _Field(), _Field()
+    strength, q_min, q_max, n = _Field(), _Field(), _Field(), _Field()
+
     def __init__(
         self,
         fields: Fields,
@@ -93,18 +134,13 @@ class MatrixResult:
         columns: Ints,
         attrs: dict[str, Any],
         heavily_tied: tuple[Hashable, ...],
+        tie_shares: Floats,
         floor: Callable[[int], float],
     ) -> None:
         self._fields, self._labels, self._rows, self._columns = fields, labels, rows, columns
         self._attrs, self._heavily_tied, self._floor = attrs, heavily_tied, floor
-        self.statistic = self._frame(fields["statistic"])
-        self.pvalue = self._frame(fields["pvalue"])
-        self.pvalue_adjusted = self._frame(fields["pvalue_adjusted"])
-        self.pvalue_error = self._frame(fields["pvalue_error"])
-        self.strength = self._frame(fields["strength"])
-        self.q_min = self._frame(fields["q_min"])
-        self.q_max = self._frame(fields["q_max"])
-        self.n = self._frame(fields["n"])
+        self._tie_shares = tie_shares
+        self._frames = {name: self._frame(values) for name, values in fields.items()}
 
     def _frame(self, values: Any) -> pd.DataFrame:
         return pd.DataFrame(
@@ -120,9 +156,12 @@ class MatrixResult:
             ]
         )
 
+    def _pairs(self) -> Pairs:
+        return Pairs.of(self._rows, self._columns, bool(self._attrs["symmetric"]))
+
     def _ranked_pairs(self, most: int | None = None) -> tuple[pd.DataFrame, Fields]:
         """The table of the leading pairs, and the fields of all the pairs."""
-        pairs = Pairs.of(self._rows, self._columns, bool(self._attrs["symmetric"]))
+        pairs = self._pairs()
         fields = {
             name: pairs.collect(self._fields[name]) for name in (*_PAIR_FIELDS, "pvalue_source")
         }
@@ -166,9 +205,15 @@ class MatrixResult:
         >>> dict(qdep.datasets.ethanol().qdep.matrix().to_xarray().sizes)
         {'x': 3, 'y': 3}
         """
-        check_dims(dims, Layout())
         sides = self._labels, self._rows, self._columns
-        return matrix_dataset(self._fields, *sides, Layout(), dims, dict(self._attrs))
+        return matrix_dataset(
+            copy.deepcopy(self._fields),
+            *sides,
+            Layout(),
+            checked_dims(dims, Layout()),
+            dict(self._attrs),
+            {},
+        )
 
     @public()
     def plot(self, *, alpha: float = _ALPHA, cluster: bool = False, ax: Axes | None = None) -> Axes:
@@ -182,6 +227,22 @@ class MatrixResult:
         from qdep._plots.heatmap import draw_matrix
 
         return draw_matrix(self.to_xarray(), alpha, cluster, ax)
+
+    def _notes_on_ties(self, fields: Fields) -> list[str]:
+        pvalues, members = fields["pvalue"], self._pairs().members
+        found = fields["pvalue_adjusted"] <= _ALPHA
+        least = _ALPHA / (1 if self._attrs["adjust"] == "none" else max(pvalues.size, 1))
+        # The p-value that the correction would just let through.
+        threshold = (
+            min(least * max(found.sum(), 1), _ALPHA) if "fdr" in self._attrs["adjust"] else least
+        )
+        floor, shares = (
+            self._floor(max(int(fields["n"].max(initial=0)), 1)),
+            self._tie_shares[members].sum(axis=1),
+        )
+        if count := int(turns_on_ties(pvalues, floor, shares, threshold).sum()):
+            return [chance_note(f"the verdict on {count:,} of the pairs")]
+        return [ties_note(self._heavily_tied)] if self._heavily_tied else []
 
     def _summary(self) -> tuple[str, pd.DataFrame, list[str]]:
         attrs, (table, fields) = self._attrs, self._ranked_pairs(_SHOWN_PAIRS)
@@ -200,7 +261,7 @@ class MatrixResult:
                 )
         sources = set(np.unique(fields["pvalue_source"]).tolist())
         notes += [note for source, note in _NOTES.items() if source in sources]
-        notes += [ties_note(self._heavily_tied)] if self._heavily_tied else []
+        notes += self._notes_on_ties(fields)
         floors = np.array([self._floor(max(n, 1)) for n in table["n"]])
         bounds = np.where(
             is_at_floor(table["pvalue"], floors) & (table["pvalue_adjusted"] < 1),

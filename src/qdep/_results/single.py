@@ -13,7 +13,14 @@ from qdep._input.variables import Layout
 from qdep._nulls.outcomes import PValueSource
 from qdep._results.fields import FIELD_TYPES
 from qdep._results.labelling import build_dataset
-from qdep._results.wording import as_html, format_pvalue, is_at_floor, symbol_of, ties_note
+from qdep._results.wording import (
+    as_html,
+    chance_note,
+    format_pvalue,
+    is_at_floor,
+    symbol_of,
+    ties_note,
+)
 from qdep._tools.messages import listing
 
 _SOURCES = {
@@ -73,6 +80,8 @@ class TestResult:
         As in the call.
     columns : tuple
         The labels of what was tested.
+    tie_sensitive : bool
+        Whether another random breaking of the ties could change the verdict at 0.05.
 
     Examples
     --------
@@ -100,6 +109,7 @@ class TestResult:
     alternative: str
     ties: str
     columns: tuple[Hashable, ...] = dataclasses.field(compare=False)
+    tie_sensitive: bool = False
     # Not a field, or it would be a column of a DataFrame of results.
     _context: dataclasses.InitVar[Context] = _NO_CONTEXT
 
@@ -124,7 +134,7 @@ class TestResult:
         >>> int(qdep.datasets.ethanol().qdep.test("E", "NOx").to_xarray()["n"])
         88
         """
-        names = (*FIELD_TYPES, "d", "t")
+        names = (*FIELD_TYPES, "tie_sensitive", "d", "t")
         fields = {name: value for name in names if (value := getattr(self, name)) is not None}
         fields["pvalue_source"] = np.int8(PValueSource[self.pvalue_source])
         return build_dataset(fields, Layout(), {}, dict(self._kept.attrs))
@@ -146,6 +156,8 @@ class TestResult:
         sided = [] if self.alternative == "two-sided" else [f"alternative={self.alternative!r}"]
         tied = [] if self.ties == "random" else [f"ties={self.ties!r}"]
         rows.append(("method", ", ".join([self.method, *grid, *sided, *tied])))
+        if self.tie_sensitive:
+            return [*rows, ("note", chance_note("the verdict at 0.05"))]
         columns = self._kept.heavily_tied
         return rows + ([("note", ties_note(columns))] if columns else [])
 

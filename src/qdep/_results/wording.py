@@ -31,3 +31,11 @@ def ties_note(columns: tuple[Hashable, ...]) -> str:
 def as_html(body: str) -> str:
     """Keep notebooks from typesetting the dollar signs in labels."""
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def chance_note(what: str) -> str:
+    return (
+        f"Ties were broken at random, and another rng or column name could turn {what}. "
+        'The p-value\'s error leaves that out. Use ties="checkerboard", which does not depend on '
+        "chance."
+    )

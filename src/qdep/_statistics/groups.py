@@ -9,7 +9,6 @@ from qdep._tools.runner import Runner
 from qdep._tools.types import Bools, Ints, Ties, TimeOrders
 
 MIN_ROWS = 4
-_STRONG_LAG_CORRELATION = 0.3
 
 
 class Groups(NamedTuple):
@@ -60,16 +59,6 @@ class Groups(NamedTuple):
         if ties == "checkerboard":
             return self.columns.has_ties(self.members)
         return np.zeros(len(self.members), bool)
-
-    def autocorrelated(self) -> Bools:
-        """The groups in which two or more series are strongly autocorrelated."""
-        if not self.time_orders:
-            return np.zeros(len(self.members), bool)
-        # Four standard errors, so that thousands of independent columns raise no alarm.
-        noise = 4 / np.sqrt(np.maximum(self.columns.counts, 1))
-        correlations = np.abs([self.columns.lag_correlations(own) for own in self.time_orders])
-        strong = correlations.max(axis=0) > np.clip(noise, _STRONG_LAG_CORRELATION, None)
-        return self.testable & (strong[self.members].sum(axis=1) >= 2)
 
 
 def form_groups(

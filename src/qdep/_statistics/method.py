@@ -52,6 +52,11 @@ class Method:
     def __post_init__(self) -> None:
         object.__setattr__(self, "options_key", self.options_key or _key_of(self.options))
 
+    def __dask_tokenize__(self) -> Any:
+        """By the records' identities, which spares Dask from hashing a plugin's code."""
+        grid = self.grid.record._identity if isinstance(self.grid, Provided) else self.grid_name
+        return repr(vars(self) | {"test": self.record._identity, "grid": grid, "options": None})
+
     @property
     def record(self) -> RankTest | ValueTest:
         return self.test.record

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qdep._kernels import ranks as kernels
 from qdep._tools.runner import Runner
@@ -12,6 +13,8 @@ from qdep._tools.types import Bools, Floats, Ints
 
 _VALUES_PER_BATCH = 2**17
 _ROWS_PER_SURVEY = 2**24
+_HARMFUL_DUST = 0.05
+"""About how far dust could move T_n."""
 
 
 class Ranked(NamedTuple):
@@ -19,6 +22,7 @@ class Ranked(NamedTuple):
 
     `order` lists the rows by rank. `tie_shares` is the chance that two rows are tied.
     `values` is kept only for tests that need more than ranks, and has no rows otherwise.
+    `dusty` holds the distinct values of a column that may be ordered by rounding error, or None.
     """
 
     keys: Ints
@@ -28,6 +32,7 @@ class Ranked(NamedTuple):
     counts: Ints
     tie_shares: Floats
     values: Floats
+    dusty: NDArray[np.object_]
 
     @property
     def rows(self) -> int:
@@ -91,10 +96,11 @@ class Ranked(NamedTuple):
             ranks[axis] = usable_below[self.ranks[column, rows]]
         return ranks
 
-    def lag_correlations(self, sequence: Ints) -> Floats:
-        correlations = np.empty(len(self.codes))
-        kernels.lag_correlations(self.codes, sequence, correlations, np.empty(self.rows))
-        return correlations
+    def series(self, columns: Ints, sequence: Ints) -> Floats:
+        """Centred mid-ranks in this order of the rows. Gaps are closed, and zeros fill the end."""
+        series = np.empty((columns.size, self.rows))
+        kernels.mid_ranks(self.codes, columns, sequence, series, np.empty(self.rows))
+        return series
 
 
 def rank_columns(
@@ -104,7 +110,7 @@ def rank_columns(
     columns, rows = len(keys), blocks[0].shape[1]
     codes, ranks, order = np.empty((3, columns, rows), np.int32)
     counts, tie_shares = np.empty(columns, np.int64), np.empty(columns)
-    keys = np.array(keys, np.int64)
+    keys, dusty = np.array(keys, np.int64), np.full(columns, None)
     batch = max(_VALUES_PER_BATCH // max(rows, 1), 1)
     starts = np.cumsum([0, *map(len, blocks)])
     pieces = [
@@ -119,18 +125,26 @@ def rank_columns(
             missing = np.isnan(values)
             # NaN would send argsort down its slow path. The kernel skips those rows anyway.
             sorter = np.argsort(np.where(missing, np.inf, values) if missing.any() else values)
-            outputs = codes[at], ranks[at], order[at], counts[at], tie_shares[at]
+            near = np.empty(len(piece))
+            outputs = codes[at], ranks[at], order[at], counts[at], tie_shares[at], near
             kernels.rank_sorted(
                 values, sorter, keys[at], *outputs, np.empty(rows), np.empty(rows, np.int32)
             )
+            harm = near * np.minimum(np.sqrt(counts[at]), counts[at] / 30)  # Pairs do none.
+            for own in np.flatnonzero(harm >= _HARMFUL_DUST):
+                dusty[start + own] = np.unique(values[own, np.isfinite(values[own])])
 
     runner.map(work, len(pieces), 1 if columns > batch else max(len(pieces), 1), "ranking")
     values = np.concatenate(blocks) if keep_values else np.empty((columns, 0))
-    return Ranked(keys, codes, ranks, order, counts, tie_shares, values)
+    return Ranked(keys, codes, ranks, order, counts, tie_shares, values, dusty)
 
 
 def joined(first: Ranked, second: Ranked) -> Ranked:
     return Ranked._make(np.concatenate(parts) for parts in zip(first, second, strict=True))
+
+
+def _gaps_last(codes: Ints) -> Ints:
+    return np.take_along_axis(codes, np.argsort(codes < 0, axis=1, kind="stable"), axis=1)
 
 
 def with_twins_apart(columns: Ranked, members: Ints, runner: Runner) -> tuple[Ranked, Ints, Ints]:
@@ -143,7 +157,7 @@ def with_twins_apart(columns: Ranked, members: Ints, runner: Runner) -> tuple[Ra
     for i, j in itertools.combinations(range(members.shape[1]), 2):
         same_key = columns.keys[members[:, i]] == columns.keys[members[:, j]]
         alike = np.flatnonzero(same_key & (shares[:, i] == shares[:, j]) & (shares[:, i] > 0))
-        first, second = (columns.codes[members[alike, axis]] for axis in (i, j))
+        first, second = (_gaps_last(columns.codes[members[alike, axis]]) for axis in (i, j))
         earlier[alike, j] += (first == second).all(axis=1)
     count, twins = len(columns.keys), members[earlier > 0]
     if twins.size:

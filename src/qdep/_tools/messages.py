@@ -23,8 +23,28 @@ class QdepWarning(UserWarning):
     """
 
 
+class AlignmentWarning(QdepWarning):
+    """Pairing variables by their labels lost much of each."""
+
+
 class AutocorrelationWarning(QdepWarning):
-    """Series on a time axis are autocorrelated, so permutation p-values are too small."""
+    """Neighbouring rows are alike, so permutation p-values are too small."""
+
+
+class NonStationaryWarning(AutocorrelationWarning):
+    """Series share a seasonal cycle or have trends, which moving them in time does not undo."""
+
+
+class PValueFloorWarning(QdepWarning):
+    """P-values cannot go low enough to survive the correction for many tests."""
+
+
+class RepeatedRowsWarning(QdepWarning):
+    """Rows repeat more than chance explains, so p-values are too small."""
+
+
+class RoundingWarning(QdepWarning):
+    """Values differ only by floating-point error, which is ranked as if it were data."""
 
 
 class ConstantInputWarning(QdepWarning):

@@ -1,5 +1,7 @@
 """Running batches on threads, with a progress bar, so that Ctrl-C is heard."""
 
+import inspect
+import multiprocessing
 import os
 import sys
 import threading
@@ -12,12 +14,36 @@ _Result = TypeVar("_Result")
 
 _QUIET_SECONDS = 2.0
 _POLL_SECONDS = 0.1
+_LIMITS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
+_TASK_RUNNERS = ("dask.local", "distributed.worker", "joblib.parallel")
 
 
 def available_cpus() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def _is_in_a_task() -> bool:
+    """Whether Dask or joblib runs this beside other tasks, each with one thread."""
+    if (
+        threading.current_thread() is threading.main_thread()
+        and not multiprocessing.parent_process()
+    ):
+        return False
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__") not in _TASK_RUNNERS:
+        frame = frame.f_back
+    return frame is not None
+
+
+def default_workers() -> int:
+    """Every CPU, unless the worker that runs this has a limit."""
+    given = (os.environ.get(name, "").partition(",")[0] for name in _LIMITS)
+    limits = [int(limit) for limit in given if limit.isdecimal() and int(limit)]
+    # The threads of one process share its limit, so a task on one of them gets one.
+    alone = limits and threading.current_thread() is threading.main_thread()
+    return 1 if not alone and _is_in_a_task() else min([available_cpus(), *limits])
 
 
 def _is_watched() -> bool:
@@ -52,7 +78,7 @@ class Runner:
     """The threads and the progress bar of one call. No pool is kept, so forks are safe."""
 
     def __init__(self, workers: int | None, progress: bool | None) -> None:
-        self.workers = workers or available_cpus()
+        self.workers = workers or default_workers()
         shown = _is_watched() if progress is None else progress
         delay = 0.0 if progress else _QUIET_SECONDS if shown else float("inf")
         self._show_at = time.monotonic() + delay

@@ -80,7 +80,13 @@ class BetPattern:
         ax = plt.subplots(figsize=(4.8, 5), layout="constrained")[1] if ax is None else ax
         across, up = map(_signs, self.pattern.split("-"))
         edges = np.linspace(0, 1, 5)
-        ax.pcolormesh(edges, edges, np.outer(up, across), cmap=ListedColormap(["#b5d3f0", "white"]))
+        ax.pcolormesh(
+            edges,
+            edges,
+            np.outer(up, across),
+            shading="flat",
+            cmap=ListedColormap(["#b5d3f0", "white"]),
+        )
         size = np.clip(2000 / self.n, 1, 22)
         x, y = self.pseudo_observations.to_numpy().T
         ax.scatter(x, y, s=size, c="0.15", lw=0, clip_on=False)

@@ -1,0 +1,1 @@
+"""The checks on users' data: what would give a false finding, or none, without a word."""

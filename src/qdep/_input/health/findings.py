@@ -1,0 +1,168 @@
+"""Telling the user what was wrong with the data: once per cause and call."""
+
+import dataclasses
+import uuid
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+from qdep._input.health import memory, repeats, rounding
+from qdep._options.settings import Settings
+from qdep._statistics.groups import Groups
+from qdep._statistics.method import Method
+from qdep._tools.cache import CACHE
+from qdep._tools.messages import (
+    AutocorrelationWarning,
+    ConstantInputWarning,
+    NonStationaryWarning,
+    QdepWarning,
+    RepeatedRowsWarning,
+    RoundingWarning,
+    TooFewRowsWarning,
+    listing,
+    warn,
+)
+from qdep._tools.types import Ints
+
+_HEAVY_TIES = 0.05
+_MOST_DUSTY = 64
+
+LabelOf = Callable[[int], Hashable]
+
+
+def _named(columns: Ints, label_of: LabelOf) -> list[Hashable]:
+    return list(dict.fromkeys(label_of(int(column)) for column in np.unique(columns)))
+
+
+def heavily_tied(groups: Groups, label_of: LabelOf, method: Method) -> tuple[Hashable, ...]:
+    """The columns in which breaking ties at random costs power."""
+    if method.ties != "random" or not method.builtin:
+        return ()
+    shares = groups.columns.tie_shares
+    return tuple(_named(np.flatnonzero((shares >= _HEAVY_TIES) & (shares < 1)), label_of))
+
+
+def _seasons_and_trends(groups: Groups, label_of: LabelOf) -> str:
+    order = np.arange(groups.columns.rows) if groups.sequence is None else groups.sequence
+    seasonal, period, trending = memory.seasons_and_trends(groups, order)
+    said = []
+    if seasonal.size:
+        said.append(
+            f"{listing(_named(seasonal, label_of))} share a seasonal cycle of about {period:.3g} "
+            "rows, which looks like dependence however they are moved. Subtract each season's "
+            "mean, such as each month's."
+        )
+    if trending.size:
+        said.append(
+            f"{listing(_named(trending, label_of))} have trends, which look like dependence "
+            f"however "
+            "they are moved. Test their changes, with .diff(), or subtract the trends."
+        )
+    return " ".join(said)
+
+
+@dataclasses.dataclass(frozen=True)
+class Reporter:
+    """`single` makes too few rows an error. `resamples` says that a null will be used."""
+
+    single: bool
+    resamples: bool
+    call: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex)
+
+    @classmethod
+    def on(cls, arrays: Iterable[Any], single: bool, resamples: bool) -> "Reporter":
+        """Lazy arrays name the call, so that equal calls make equal graphs."""
+        if not (call := "".join(getattr(array, "name", "") for array in arrays)):
+            return cls(single, resamples)
+        CACHE.get(("warned", call), dict).clear()
+        return cls(single, resamples, call)
+
+    def warn(self, message: str, category: type[QdepWarning]) -> None:
+        # A call may span many chunks or methods, and only the first speaks.
+        warned: dict[type, object] = CACHE.get(("warned", self.call), dict)
+        if message and warned.setdefault(category, mark := object()) is mark:
+            warn(message, category)
+
+    def report(self, groups: Groups, label_of: LabelOf, settings: Settings) -> None:
+        columns = groups.columns
+        if settings.reading.nan_policy == "raise" and (gaps := columns.counts < columns.rows).any():
+            raise ValueError(
+                f"There are missing values in {listing(_named(np.flatnonzero(gaps), label_of))}, "
+                "and nan_policy is 'raise'. Fill them in, or use nan_policy='omit'."
+            )
+        if not groups.enough.all():
+            self._report_too_few(groups, label_of, settings)
+        if (flat := groups.enough & (groups.constant >= 0)).any():
+            members = groups.members[flat]
+            constant = np.append(groups.constant[flat], members[columns.tie_shares[members] == 1])
+            self.warn(
+                f"Constant on the rows used: {listing(_named(constant, label_of))}. A constant "
+                "has no ranks, so its results are NaN. Leave it out to silence this.",
+                ConstantInputWarning,
+            )
+        dusty = np.flatnonzero([own is not None for own in columns.dusty])
+        suspects = {label_of(int(column)): columns.dusty[column] for column in dusty[:_MOST_DUSTY]}
+        self.warn(rounding.describe(suspects), RoundingWarning)
+        if self.resamples and groups.testable.any():
+            self._report_repeats(groups, label_of)
+            self._report_memory(groups, label_of, settings.reading.in_time)
+
+    def _report_repeats(self, groups: Groups, label_of: LabelOf) -> None:
+        columns, count = repeats.repeated_rows(groups.columns)
+        if count:
+            self.warn(
+                f"{count:,} rows repeat earlier ones in {listing(_named(columns, label_of))}, "
+                f"which "
+                "chance cannot explain. Copies count as new evidence, so p-values are too small. "
+                "Keep one of each, with .drop_duplicates() on those columns or on the dimension.",
+                RepeatedRowsWarning,
+            )
+
+    def _report_memory(self, groups: Groups, label_of: LabelOf, in_time: bool) -> None:
+        if in_time:
+            self.warn(_seasons_and_trends(groups, label_of), NonStationaryWarning)
+        elif (suspect := memory.autocorrelated(groups)).size:
+            pooled = " on one series at a time" if len(groups.time_orders) > 1 else ""
+            how = (
+                "strongly autocorrelated in time"
+                if groups.time_orders
+                else "as smooth as series in time"
+            )
+            first = "" if pooled else _seasons_and_trends(groups, label_of)
+            use = f"{first} Then use" if first else "Use"
+            self.warn(
+                f"{listing(_named(suspect, label_of))} are {how}, so permuting them gives p-values "
+                f"that are too small. {use} resample='shift'{pooled}.",
+                AutocorrelationWarning,
+            )
+
+    def _report_too_few(self, groups: Groups, label_of: LabelOf, settings: Settings) -> None:
+        short, least = groups.members[~groups.enough], settings.reading.min_periods
+        if groups.columns.rows < least:
+            text = (
+                f"There are {groups.columns.rows or 'no'} rows, and at least {least} are needed. "
+                "Check the filter or selection that made this input."
+            )
+            if self.single:
+                raise ValueError(f"Too few usable rows. {text}")
+            return self.warn(f"{text} The results are NaN.", TooFewRowsWarning)
+        if self.single:
+            counts = groups.columns.counts[short[0]]
+            hint = (
+                f" {label_of(int(short[0, counts.argmin()]))!r} has the fewest values, "
+                f"{counts.min()} of {groups.columns.rows}: fill it in or leave it out."
+            )
+            raise ValueError(
+                f"Too few usable rows: {listing(_named(short, label_of))} have {groups.sizes[0]} "
+                f"with no value missing, and at least {least} are needed."
+                f"{hint if counts.min() < groups.columns.rows else ''}"
+            )
+        # Blame the columns that are short by themselves, if any are.
+        culprits = short[groups.columns.counts[short] < least]
+        names = listing(_named(culprits if culprits.size else short, label_of))
+        self.warn(
+            f"Some pairs or cells have fewer than {least} usable rows, through "
+            f"missing values in {names}. Their results are NaN.",
+            TooFewRowsWarning,
+        )

@@ -1,0 +1,101 @@
+"""What an axis of levels knows of its column: the values at its ticks, and its blocks of ties."""
+
+import datetime
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from qdep._plots import style
+from qdep._tools.types import Bools, Floats, Ints
+
+_WIDE = 0.04
+"""Ties that hold this share of the rows are drawn as a block."""
+
+
+def in_words(value: Any, digits: int = 3) -> str:
+    """A value of a column, short enough for a tick."""
+    if isinstance(value, np.datetime64 | datetime.datetime):
+        time = pd.Timestamp(value)
+        return time.strftime("%Y-%m-%d" if time == time.normalize() else "%Y-%m-%d %H:%M")
+    if isinstance(value, np.timedelta64):
+        return str(pd.Timedelta(value))
+    if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real):
+        return str(value)
+    size = abs(number := float(value))
+    if 10 ** (digits - 1) <= size < 1e9:
+        return f"{number:{',' if size >= 10_000 else ''}.0f}".replace("-", "−")
+    return f"{number + 0.0:.{digits}g}".replace("-", "−")
+
+
+class Margin(NamedTuple):
+    """A column on the rows used: its own values, its numbers, and the rows in their order."""
+
+    label: str
+    shown: Any
+    values: Floats
+    order: Ints
+
+    @classmethod
+    def of(cls, label: Any, shown: Any, values: Floats, usable: Any) -> "Margin":
+        values = values[usable]
+        return cls(str(label), shown[usable], values, np.argsort(values, kind="stable"))
+
+    @property
+    def starts(self) -> Floats:
+        """The levels at which the value changes, with 0 and 1."""
+        ordered = self.values[self.order]
+        changes = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
+        return np.concatenate([[0], changes, [ordered.size]]) / max(ordered.size, 1)
+
+    @property
+    def block_edges(self) -> Floats:
+        starts = self.starts
+        wide = np.diff(starts) >= max(_WIDE, 2.5 / max(self.order.size, 1))
+        return np.union1d(starts[:-1][wide], starts[1:][wide])
+
+    def inside_blocks(self, edges: Floats) -> Bools:
+        """The bins in which the value does not change. They say nothing."""
+        changes = self.starts[1:-1]
+        after = np.searchsorted(changes, edges[1:] + 1e-9)
+        return (after == np.searchsorted(changes, edges[:-1] - 1e-9)) & (changes.size > 0)
+
+    def at(self, levels: Floats) -> list[str]:
+        places = np.clip(
+            np.ceil(np.asarray(levels) * self.order.size - 1e-9) - 1, 0, self.order.size - 1
+        )
+        values = [self.shown[row] for row in self.order[places.astype(int)]]
+        for digits in range(3, 10):
+            words = [style.shortened(in_words(value, digits), 16) for value in values]
+            if len(set(words)) == len(set(map(str, values))):
+                break
+        return words
+
+
+def annotate(ax: Axes, x: Margin | None, y: Margin | None) -> None:
+    """Outline the tie blocks, and write the column's own value beside each level."""
+    for margin, axis, line in ((x, ax.xaxis, ax.axvline), (y, ax.yaxis, ax.axhline)):
+        if margin is None or not margin.order.size:
+            continue
+        for edge in np.setdiff1d(margin.block_edges, [0, 1]):
+            line(edge, color="0.25", linewidth=0.7)
+        levels = [tick.get_text() for tick in axis.get_ticklabels()]
+        if any(levels):
+            own = margin.at(axis.get_ticklocs())
+            labels = [f"{level}\n({value})" for level, value in zip(levels, own, strict=True)]
+            size = "x-small" if len(own) * max(map(len, own)) > 34 else "small"
+            axis.set_ticks(axis.get_ticklocs(), labels, fontsize=size, **style.as_text(labels))
+
+
+def rule_for_ties(ties: str, *margins: Margin) -> str:
+    """Empty where the data are known to have none."""
+    if margins and all(own.starts.size > own.order.size for own in margins):
+        return ""
+    lines = ", outlined as blocks" if any(own.block_edges.size for own in margins) else ""
+    return (
+        f"ties: checkerboard{lines}"
+        if ties == "checkerboard"
+        else "ties: broken at random" * bool(margins)
+    )
