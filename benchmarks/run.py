@@ -5,11 +5,18 @@ import sys
 import cluster
 import nulls
 import pairs
+import real_tables
 import tables
 from harness import Benchmark, machine
 from pages import publish
 
 BENCHMARKS: list[Benchmark] = [
+    real_tables.real,
+    real_tables.checkerboard,
+    real_tables.shifts,
+    real_tables.small_pvalues,
+    real_tables.screen,
+    real_tables.checks,
     nulls.draws,
     nulls.threads,
     nulls.large_draws,

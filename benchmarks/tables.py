@@ -20,7 +20,7 @@ def wide() -> Iterator[Ratio]:
         partial(frame.corr, "kendall"),
         partial(dcor.rowwise, dcor.distance_correlation, first, second),
     )
-    yield Ratio('128 × 1,000: `df.corr("kendall")` / `matrix()`', kendall, own, least=4)
+    yield Ratio('128 × 1,000: `df.corr("kendall")` / `matrix()`', kendall, own, least=8)
     scaled = rowwise * 499_500 / sampled
     yield Ratio(
         "128 × 1,000: `dcor.rowwise`, scaled from 20,000 pairs / `matrix()`", scaled, own, least=25

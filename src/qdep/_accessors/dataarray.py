@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from typing import Unpack
 
+import pandas as pd
 import xarray as xr
 
 from qdep._accessors.plots import Accessor
 from qdep._analyses import surfaces, testing
 from qdep._analyses.matrix import Matrix
+from qdep._analyses.screen import screen
 from qdep._input.xarray_source import DataArraySource
 from qdep._options.declarations import (
     OF_MATRICES,
@@ -135,3 +137,21 @@ class DataArrayAccessor(Accessor):
         {'x': 3, 'y': 3}
         """
         return Matrix(self._source, columns, against, adjust, Settings.of(options)).dataset(dims)
+
+    @public(**OF_MATRICES)
+    def screen(
+        self, *, columns: Labels = None, against: Labels = None, alpha: float = ALPHA,
+        adjust: Adjust = ADJUST, top: int | None = None, **options: Unpack[AllOptions],
+    ) -> pd.DataFrame:  # fmt: skip
+        """List the dependent pairs among the variables along a dimension, with no matrix in memory.
+
+        A chunked array is screened on Dask, at once.
+
+        Examples
+        --------
+        >>> import qdep
+        >>> runs = qdep.datasets.ethanol().to_xarray().to_dataarray()
+        >>> len(runs.qdep.screen(dim="index", across="variable"))
+        1
+        """
+        return screen(self._source, columns, against, alpha, adjust, top, Settings.of(options))

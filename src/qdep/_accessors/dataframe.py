@@ -11,11 +11,13 @@ import xarray as xr
 from qdep._accessors.plots import Accessor
 from qdep._analyses import compare, surfaces, testing
 from qdep._analyses.matrix import Matrix
+from qdep._analyses.screen import screen
 from qdep._input.pandas_source import FrameSource
 from qdep._options.declarations import (
     OF_MATRICES,
     CompareOptions,
     DiagramOptions,
+    MatrixOptions,
     OneTestOptions,
     RankOptions,
     TestOptions,
@@ -130,6 +132,23 @@ class DataFrameAccessor(Accessor):
             adjust,
             Settings.of(options, min_periods=min_periods, share_nulls=share_nulls),
         ).result()
+
+    @public(**OF_MATRICES)
+    def screen(
+        self, columns: Labels = None, against: Labels = None, alpha: float = ALPHA,
+        adjust: Adjust = ADJUST, top: int | None = None, **options: Unpack[MatrixOptions],
+    ) -> pd.DataFrame:  # fmt: skip
+        """List the pairs of columns that depend on each other, in a table too wide for `matrix`.
+
+        The correction is exact over all the pairs, and memory follows the number found.
+
+        Examples
+        --------
+        >>> import qdep
+        >>> qdep.datasets.ethanol().qdep.screen()[["x", "y"]].values.tolist()
+        [['NOx', 'E']]
+        """
+        return screen(self._source, columns, against, alpha, adjust, top, Settings.of(options))
 
     @public()
     def compare(

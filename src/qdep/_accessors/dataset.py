@@ -5,17 +5,20 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Unpack
 
+import pandas as pd
 import xarray as xr
 
 from qdep._accessors.plots import Accessor
 from qdep._analyses import compare, surfaces, testing
 from qdep._analyses.matrix import Matrix
+from qdep._analyses.screen import screen
 from qdep._input.xarray_source import DatasetSource
 from qdep._options.declarations import (
     OF_MATRICES,
     CompareDimOptions,
     DiagramDimOptions,
     MapOptions,
+    MatrixDimOptions,
     OneTestDimOptions,
     RankDimOptions,
     TestDimOptions,
@@ -133,6 +136,21 @@ class DatasetAccessor(Accessor):
             adjust,
             Settings.of(options, min_periods=min_periods, share_nulls=share_nulls),
         ).dataset(dims)
+
+    @public(**OF_MATRICES)
+    def screen(
+        self, columns: Labels = None, against: Labels = None, alpha: float = ALPHA,
+        adjust: Adjust = ADJUST, top: int | None = None, **options: Unpack[MatrixDimOptions],
+    ) -> pd.DataFrame:  # fmt: skip
+        """List the dependent pairs of variables that have no dimension but `dim`.
+
+        Examples
+        --------
+        >>> import qdep
+        >>> qdep.datasets.ethanol().to_xarray().qdep.screen().attrs["pairs_found"]
+        1
+        """
+        return screen(self._source, columns, against, alpha, adjust, top, Settings.of(options))
 
     @public()
     def compare(

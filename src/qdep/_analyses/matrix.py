@@ -30,9 +30,7 @@ class Matrix:
         settings.running.check(stack.lazy)
         self._symmetric = settings.method.record.symmetric
         count = pairs.count_pairs(stack.rows, stack.columns, self._symmetric)
-        self._settings = settings.resampled(
-            settings.resampling.for_tests(count, stack.values.shape[-1])
-        )
+        self._settings = settings.for_tests(count, stack.values.shape[-1])
         self._reporter = Reporter.on([stack.values], False, settings.resampling.draws > 0)
         rows = stack.values.shape[-1]
         self._correct = Correction(
@@ -50,8 +48,9 @@ class Matrix:
             entries *= math.prod(stack.layout.shape)
         if entries > pairs.MAX_ENTRIES and (self._adjust or not stack.lazy):
             raise ValueError(
-                f"A matrix of {entries:,} entries is over the limit of 10^8 in memory. Test fewer "
-                "columns with columns= or against=, or stream it to disk with Dask: "
+                f"A matrix of {entries:,} entries is over the limit of 10^8 in memory. List the "
+                "dependent pairs with screen, test fewer with columns= or against=, or stream it "
+                "to disk with Dask: "
                 "array.chunk().qdep.matrix(dim=..., across=..., adjust=None).to_zarr(path)."
             )
 
@@ -62,7 +61,11 @@ class Matrix:
         runner = settings.running.runner()
         variables = RankedStack.ranked(stack.values, list(stack.labels), settings, runner)
         whole = Rectangle.of(
-            variables, stack.rows, stack.columns, stack.layout.time_orders, settings, runner
+            variables,
+            pairs.Pairs.of(stack.rows, stack.columns, self._symmetric),
+            stack.layout.time_orders,
+            settings,
+            runner,
         )
         self._heavily_tied = heavily_tied(whole.groups, whole.label_of, settings.method)
         if settings.method.ties == "random" and not settings.reading.raw:

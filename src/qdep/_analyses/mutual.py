@@ -11,7 +11,7 @@ import numpy as np
 
 from qdep._analyses.batches import run_tests
 from qdep._kernels.draws import permutations
-from qdep._nulls import pvalues, splitting
+from qdep._nulls import pvalues, sharing, splitting
 from qdep._nulls.outcomes import PValues, PValueSource, single
 from qdep._nulls.resampling import Resampling
 from qdep._options.settings import Settings
@@ -136,7 +136,7 @@ def _by_simulation(
         for pair, tied in zip(pairs.members, pairs.checkerboard(settings.method.ties), strict=True)
     ]
     statistic = _Combined(of_pairs, m, combine)
-    scheme = settings.resampling.scheme.on_rows(lambda: columns.ranks.astype(np.int64))
+    scheme = settings.resampling.scheme.on_rows(lambda: columns.ranks[None])
     return pvalues.by_drawing(
         statistic, np.array([value]), settings.resampling.replace(scheme=scheme), runner
     )
@@ -149,7 +149,7 @@ def _by_bonferroni(
     deeper = resampling.replace(
         min_pvalue=floor / pairs if statistic.n <= splitting.most_rows(2) else None
     )
-    pair = pvalues.by_drawing(statistic, np.array([value]), deeper, runner)
+    pair = sharing.by_own_null(statistic, np.array([value]), deeper, runner)
     at_floor = pair.value[0] <= floor / pairs
     pvalue = floor if at_floor else min(pairs * pair.value[0], 1.0)
     return single(pvalue, pairs * pair.error[0] if pvalue < 1 else 0.0, PValueSource.bonferroni)

@@ -18,6 +18,7 @@ from qdep._results.single import TestResult
 from qdep._results.wording import format_pvalue, symbol_of
 from qdep._statistics.estimates import estimate
 from qdep._statistics.groups import Groups
+from qdep._statistics.pairs import Pairs
 from qdep._tools.messages import listing
 from qdep._tools.runner import Runner
 from qdep._tools.types import At, Fields, Labels
@@ -143,7 +144,7 @@ def pairs_figure(
         )
     runner = settings.running.runner()
     variables = RankedStack.ranked(np.asarray(stack.values), list(stack.labels), settings, runner)
-    whole = Rectangle.of(variables, stack.rows, stack.columns, (), settings, runner)
+    whole = Rectangle.of(variables, Pairs.of(stack.rows, stack.columns, True), (), settings, runner)
     Reporter(single=False, resamples=False).report(whole.groups, whole.label_of, settings)
     row_of, column_of = ({own: at for at, own in enumerate(side)} for side in (down, across))
     panels, arrays = {}, np.asarray(stack.values)

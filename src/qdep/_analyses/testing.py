@@ -66,9 +66,7 @@ class Test:
         m = len(variables.labels)
         self._permuted = m if not combine or mutual.simulates(settings, m) else 2
         cells = math.prod(variables.layout.shape)
-        self._settings = settings = settings.resampled(
-            settings.resampling.for_tests(cells, variables.rows, self._permuted)
-        )
+        self._settings = settings = settings.for_tests(cells, variables.rows, self._permuted)
         settings.method.check_columns(self._axes)
         settings.check_grid(variables.rows, self._axes)
         compute: Compute = functools.partial(mutual.run_mutual, combine) if combine else run_tests

@@ -21,6 +21,7 @@ from qdep._input.variables import Stack
 from qdep._nulls import sharing
 from qdep._options.settings import Settings
 from qdep._results.fields import FIELD_TYPES
+from qdep._statistics.pairs import Pairs
 from qdep._tools.types import Fields, Floats, Ints, TimeOrders
 
 _LARGEST_BLOCK = 512
@@ -54,7 +55,8 @@ class _Job:
         if columns.max() >= rows.size:
             variables = variables.followed_by(others)
         runner = self.settings.running.runner(lazy=True)
-        return Rectangle.of(variables, rows, columns, self.time_orders, self.settings, runner)
+        pairs = Pairs.of(rows, columns, self.settings.method.record.symmetric)
+        return Rectangle.of(variables, pairs, self.time_orders, self.settings, runner)
 
     def sizes(self, at: tuple[int, int], blocks: Sequence[_Block]) -> set[int]:
         return set(self._rectangle(at, blocks).groups.distinct_sizes())

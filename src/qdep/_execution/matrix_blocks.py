@@ -59,19 +59,15 @@ class Rectangle:
     def of(
         cls,
         variables: RankedStack,
-        rows: Ints,
-        columns: Ints,
+        pairs: Pairs,
         time_orders: TimeOrders,
         settings: Settings,
         runner: Runner,
     ) -> "Rectangle":
-        pairs = Pairs.of(rows, columns, settings.method.record.symmetric)
         members = np.take(variables.slots, pairs.members, axis=-1).reshape(-1, 2)
         ranked = variables.columns
         originals: Ints = np.arange(variables.slots.size)
-        keys = ranked.keys[
-            variables.slots.reshape(-1, len(variables.labels))[:1, np.union1d(rows, columns)]
-        ]
+        keys = ranked.keys[variables.slots.reshape(-1, len(variables.labels))[:1]]
         if np.unique(keys).size < keys.size:  # Labels that print alike.
             ranked, members, originals = with_twins_apart(ranked, members, runner)
         groups = form_groups(ranked, members, time_orders, settings.reading.min_periods, runner)

@@ -49,14 +49,13 @@ def _bin_ranges(
 
 
 @helper
-def reduce_grid(grid: Floats, shape: Ints, how: Reduction, scratch: Scratch, out: Floats) -> None:
+def reduce_grid(
+    grid: Floats, width: int, points: int, how: Reduction, scratch: Scratch, out: Floats
+) -> None:
     if how.kind == TOP_MEAN:
-        points = 1
-        for length in shape:
-            points *= length
         out[0], out[1], out[2] = top_mean(grid, points, how.top, how.side, how.guess, scratch)
     elif how.kind == BIN_RANGES:
-        _bin_ranges(grid, shape[1], how.bins, scratch.few, scratch.few[shape[1] :], out)
+        _bin_ranges(grid, width, how.bins, scratch.few, scratch.few[width:], out)
     else:
         for i in range(out.size):
             out[i] = grid[i]

@@ -239,6 +239,7 @@ def top_mean(
 ) -> tuple[float, float, float]:
     """The mean of a stored grid's k largest values, its minimum and its maximum."""
     keys, _, blocks, places, few = scratch
+    scratch = Scratch(keys[: grid.size], scratch.flags, blocks, places, few)
     lows, highs = simd.full(np.inf), simd.full(-np.inf)
     for at in range(0, grid.size, LANES):
         lows, highs = (

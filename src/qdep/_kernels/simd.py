@@ -249,3 +249,37 @@ def bits_of(typing: Any, value: Any) -> Any:
     return _lowered(
         types.int32(types.float32), lambda builder, single: builder.bitcast(single, _INT32)
     )
+
+
+@intrinsic
+def total_before(typing: Any, vector: Any) -> Any:
+    """In each lane, the sum of the lanes before it."""
+
+    def moved(builder: Any, values: Any, step: int) -> Any:
+        lanes = [lane - step if lane >= step else LANES for lane in range(LANES)]
+        return builder.shuffle_vector(
+            values, values.type(None), ir.Constant(ir.VectorType(_INT32, LANES), lanes)
+        )
+
+    def emit(builder: Any, values: Any) -> Any:
+        values = moved(builder, values, 1)
+        for step in (1, 2, 4, 8):
+            values = builder.fadd(values, moved(builder, values, step))
+        return values
+
+    return _lowered(vector(vector), emit)
+
+
+@intrinsic
+def load_column(typing: Any, array: Any, at: Any) -> Any:
+    """One lane of sixteen successive vectors, as float64."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        column = _of(array.dtype)(None)
+        for lane in range(LANES):
+            value = builder.load(builder.gep(data, [_INT64(LANES * lane)]))
+            column = builder.insert_element(column, value, _INT32(lane))
+        return column if array.dtype == types.float64 else builder.fpext(column, _of(types.float64))
+
+    return Vector(types.float64)(array, types.int64), emit

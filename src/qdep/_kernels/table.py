@@ -32,7 +32,7 @@ class Table(NamedTuple):
 
 
 @helper
-def add_to_cell(
+def _add_to_cell(
     grid: Floats, rows: int, width: int, i: int, x_share: float, j: int, y_share: float, mass: float
 ) -> None:
     """Add the mass of one pair of categories to a two-dimensional grid."""
@@ -57,7 +57,7 @@ def _count_pair(perm: Ints, table: Table, grid: Floats) -> None:
             if whole and share[y] == 1.0 and slot[y] < width:
                 grid[np.uint64(i * width + slot[y])] += 1.0
             else:
-                add_to_cell(grid, rows, width, i, x_share, slot[y], share[y], 1.0)
+                _add_to_cell(grid, rows, width, i, x_share, slot[y], share[y], 1.0)
         start = stop
 
 
@@ -120,11 +120,8 @@ def _spread_ramp(
 
 
 @helper
-def integrate(grid: Floats, table: Table) -> None:
+def _integrate(grid: Floats, points: int, table: Table) -> None:
     """Turn the counts of cells into standardised values at the levels."""
-    points = 1
-    for length in table.shape:
-        points *= length
     outer = 1
     for axis in range(table.shape.size):
         length = table.shape[axis]
@@ -144,11 +141,14 @@ def integrate(grid: Floats, table: Table) -> None:
 def count_grids(
     perms: Ints, table: Table, how: Reduction, grid: Floats, scratch: Scratch, out: Floats
 ) -> None:
+    points = 1
+    for length in table.shape:
+        points *= length
     for sample in range(perms.shape[0]):
         grid[:] = 0.0
         if table.shape.size == 2:
             _count_pair(perms[sample, 0], table, grid)
         else:
             _count_many(perms[sample], table, scratch.places, scratch.few, grid)
-        integrate(grid, table)
-        reduce_grid(grid, table.shape, how, scratch, out[sample])
+        _integrate(grid, points, table)
+        reduce_grid(grid, table.shape[1], points, how, scratch, out[sample])

@@ -151,3 +151,62 @@ def walk_top_means(
             over = simd.times_add(values, simd.full(x_scale[levels[block]]), simd.full(-threshold))
             excess = simd.add(excess, simd.larger(simd.full(0.0), over))
         out[sample, 0] = threshold + simd.total(excess) / k
+
+
+def _summer(wide: bool) -> Any:
+    """As `_filler`, but it keeps only the sum of the keys' excess over a bar."""
+
+    def excess_over(perm: Ints, walk: Walk, side: Any, bar: Any) -> float:
+        whole, rough, rows, offset, y_key_scale = walk[:5]
+        parts, less = simd.full(np.float32(whole.size + 1)), simd.full(-bar)
+        zero = even = odd = simd.full(np.float32(0))
+        for strip in range(offset.shape[0]):
+            column, taken, a, b, c, d = STRIP * strip, 0, zero, zero, zero, zero
+            for level in range(whole.size):
+                for rank in range(taken, whole[level]):
+                    row = offset[strip, np.uint64(perm[np.uint64(rank)])]
+                    a = simd.times_add(simd.load(rows, row), parts, a)
+                    b = simd.times_add(simd.load(rows, row + LANES), parts, b)
+                    if wide:
+                        c = simd.times_add(simd.load(rows, row + 2 * LANES), parts, c)
+                        d = simd.times_add(simd.load(rows, row + 3 * LANES), parts, d)
+                taken, part, scale = whole[level], rough[level, 0], simd.full(rough[level, 1])
+                row = offset[strip, np.uint64(perm[np.uint64(taken)])]
+                for block, value in enumerate((a, b, c, d)):
+                    if block == 2 and not wide:
+                        break
+                    if part:
+                        value = simd.times_add(
+                            simd.load(rows, row + LANES * block), simd.full(part), value
+                        )
+                    value = simd.times(
+                        select.ranked(value, side), simd.load(y_key_scale, column + LANES * block)
+                    )
+                    even, odd = (
+                        odd,
+                        simd.add(even, simd.larger(zero, simd.times_add(value, scale, less))),
+                    )
+        return simd.total(simd.add(even, odd))
+
+    return helper(excess_over)
+
+
+_excess_wide, _excess_narrow = _summer(True), _summer(False)
+
+
+@kernel
+def walk_bounds(perms: Ints, walk: Walk, how: Reduction, bars: Floats, out: Floats) -> None:
+    """Upper bounds on the top means: for any bar τ, that is τ + Σ(x − τ)₊/k.
+
+    Padding repeats a level, which only adds. The margin covers the rounding of float32.
+    """
+    side = np.float32(how.side)
+    for sample in range(perms.shape[0]):
+        bar = np.float32(bars[sample] * KEY_RANGE)
+        if walk.y_scale.size < STRIP:
+            excess = _excess_narrow(perms[sample, 0], walk, side, bar)
+        elif how.side == 0:
+            excess = _excess_wide(perms[sample, 0], walk, np.float32(0), bar)
+        else:
+            excess = _excess_wide(perms[sample, 0], walk, side, bar)
+        out[sample] = (bar + excess / how.top) / KEY_RANGE + 1e-5

@@ -122,7 +122,7 @@ class _Ranges(Statistic):
     def null_batch(self) -> int:
         return self._surface.null_batch
 
-    def shuffled(self, seed: int, draws: Ints) -> Floats:
+    def shuffled(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
         return self._signs * self._surface.reduce_null(seed, draws, self._how)
 
 
@@ -165,18 +165,13 @@ def run_diagrams(
 
     def set_limits(job: tuple[Surface, Ints], runner: Runner) -> None:
         surface, at = job
-        own = scheme.on_rows(lambda: groups.ranks_in_time(at[0]))
+        own = scheme.on_rows(lambda: groups.ranks_in_time(at[:1]))
         limits[at] = _barriers(_Ranges(cells, surface), cells, own, runner)
 
     jobs = each_surface(groups, method.ties, runner, build, observe)
     if scheme.key is None:
         jobs = [(surface, at) for surface, indices in jobs for at in indices[:, None]]
-    if len(jobs) == 1:
-        set_limits(jobs[0], runner)
-    else:
-        runner.map(
-            lambda part: set_limits(jobs[part.start], runner.inner()), len(jobs), 1, "barriers"
-        )
+    runner.each(set_limits, jobs, "barriers")
     shape = (len(groups.members), 2, cells.count, cells.count)
     observed, limits = observed.reshape(shape), limits.reshape(shape)
     for values in (observed, limits):

@@ -1,7 +1,8 @@
 """P-values, with their errors and sources."""
 
 import enum
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,8 @@ class PValueSource(enum.IntEnum):
     early_stop = 5
     bonferroni = 6
     moments = 7
+    bound = 8
+    importance = 9
 
 
 class PValues(NamedTuple):
@@ -27,6 +30,14 @@ class PValues(NamedTuple):
     value: Floats
     error: Floats
     source: Ints
+
+    @classmethod
+    def empty(cls, count: int) -> "PValues":
+        return cls(np.empty(count), np.empty(count), np.empty(count, np.int8))
+
+    def put(self, at: Any, found: Iterable[Any]) -> None:
+        for own, values in zip(self, found, strict=True):
+            own[at] = values
 
 
 def single(value: float, error: float, source: PValueSource) -> PValues:

@@ -5,7 +5,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from qdep._nulls.outcomes import PValues, PValueSource, single
+from qdep._nulls.bounds import Bound
+from qdep._nulls.importance import Importance
+from qdep._nulls.outcomes import PValues, PValueSource
 from qdep._nulls.resampling import Resampling
 from qdep._nulls.schemes import Scheme
 from qdep._nulls.splitting import Splitting
@@ -14,18 +16,17 @@ from qdep._statistics.scores import scale_of, with_tolerance
 from qdep._statistics.statistic import Statistic
 from qdep._tools.cache import CACHE
 from qdep._tools.runner import Runner
-from qdep._tools.types import Floats, Ints
+from qdep._tools.types import Bools, Floats, Ints
 
 _Value = TypeVar("_Value")
 
-_TAILS: tuple[type[Tail], ...] = (Splitting,)
+_TAILS: tuple[type[Tail], ...] = (Importance, Splitting)
 """The first that serves is used."""
 
 _ENOUGH_HITS = 100
 """With this many draws at or above it, a p-value is known to a tenth of itself."""
 
 _LOOK_UPS = 2**15
-_EARLY_STOP_BATCH = 256
 
 
 class Null(NamedTuple):
@@ -70,50 +71,69 @@ def draw_null(statistic: Statistic, scheme: Scheme, runner: Runner) -> Null:
     return shared("null", statistic, scheme, lambda: Null.of(scheme.draws(statistic, runner)))
 
 
-def _refined(
-    null: Null, statistic: Statistic, values: Floats, resampling: Resampling, runner: Runner
-) -> PValues:
-    """The null's p-values, with those that rest on few draws taken from the tail."""
-    scheme = resampling.scheme
-    parts = runner.map(
-        lambda part: null.pvalues(values[part], scheme.source),
-        max(values.size, 1),
-        _LOOK_UPS,
-        "p-values",
+def tail_kind(statistic: Statistic, resampling: Resampling) -> type[Tail] | None:
+    floor = resampling.resolution
+    return next(
+        (kind for kind in _TAILS if floor and kind.serves(statistic, resampling.scheme, floor)),
+        None,
     )
-    result = PValues(*map(np.concatenate, zip(*parts, strict=True)))
-    if scheme.is_exhaustive(statistic.n, statistic.m):
-        result.error[:] = 0.0
-    handover = (1 + min(_ENOUGH_HITS, null.draws.size // 10 + 1)) / (1 + null.draws.size)
-    if resampling.resolution and (far := result.value < handover).any():
-        kind = next(kind for kind in _TAILS if kind.serves(statistic, scheme))
-        tail = shared("tail", statistic, scheme, lambda: kind(statistic, scheme))
-        estimates, result.error[far] = tail.pvalues(values[far], resampling.resolution, runner)
-        result.value[far], result.source[far] = np.minimum(estimates, handover), tail.source
-    return result
+
+
+def handover(draws: int) -> float:
+    """Below this, a p-value rests on too few draws, and a tail takes over."""
+    return (1 + min(_ENOUGH_HITS, draws // 10 + 1)) / (1 + draws)
+
+
+def refine(
+    found: PValues,
+    far: Bools,
+    values: Floats,
+    statistic: Statistic,
+    resampling: Resampling,
+    runner: Runner,
+) -> None:
+    """Take the p-values that are `far` from the tail, if there is one."""
+    if far.any() and (kind := tail_kind(statistic, resampling)) and resampling.resolution:
+        tail = shared(
+            kind.source, statistic, resampling.scheme, lambda: kind(statistic, resampling.scheme)
+        )
+        estimates, errors = tail.pvalues(values[far], resampling.resolution, runner)
+        if statistic.key:  # So that a larger value never has a larger p-value.
+            estimates = np.minimum(estimates, handover(resampling.draws))
+        found.put(far, (np.minimum(estimates, 1), errors, kind.source))
+
+
+def unless_bounded(
+    statistic: Statistic,
+    values: Floats,
+    resampling: Resampling,
+    runner: Runner,
+    otherwise: Callable[[Floats], PValues],
+) -> PValues:
+    """The floor where a bound proves it, and for the other values `otherwise`."""
+    floor = resampling.floor(statistic.n, statistic.m)
+    if not Bound.serves(statistic, resampling.scheme, floor):
+        return otherwise(values)
+    pvalues, errors = Bound(statistic, resampling.scheme).pvalues(values, floor, runner)
+    found = PValues(pvalues, errors, np.full(values.size, Bound.source, np.int8))
+    if (rest := np.isnan(pvalues)).any():
+        found.put(rest, otherwise(values[rest]))
+    return found
 
 
 def by_drawing(
     statistic: Statistic, values: Floats, resampling: Resampling, runner: Runner
 ) -> PValues:
-    return _refined(
-        draw_null(statistic, resampling.scheme, runner), statistic, values, resampling, runner
+    """From one null for all the values."""
+    scheme, found = resampling.scheme, PValues.empty(values.size)
+    null = draw_null(statistic, scheme, runner)
+    runner.map(
+        lambda part: found.put(part, null.pvalues(values[part], scheme.source)),
+        values.size,
+        _LOOK_UPS,
+        "p-values",
     )
-
-
-def by_early_stopping(
-    statistic: Statistic, value: float, resampling: Resampling, runner: Runner
-) -> PValues:
-    """Besag and Clifford's rule: on the h-th hit, at draw L, stop with p = h/L."""
-    batch, draws, bound = min(statistic.batch, _EARLY_STOP_BATCH), np.empty(0), np.nan
-    while draws.size < resampling.draws:
-        more = np.arange(draws.size, min(draws.size * 3 // 2 + batch, resampling.draws))
-        draws = np.concatenate([draws, resampling.scheme.draws(statistic, runner, more)])
-        if np.isnan(bound):
-            bound = float(with_tolerance(value, scale_of(draws)))
-        if (hits := np.flatnonzero(draws >= bound)).size >= _ENOUGH_HITS:
-            pvalue = _ENOUGH_HITS / (hits[_ENOUGH_HITS - 1] + 1)
-            return single(
-                pvalue, pvalue * np.sqrt((1 - pvalue) / _ENOUGH_HITS), PValueSource.early_stop
-            )
-    return _refined(Null.of(draws), statistic, np.array([value]), resampling, runner)
+    if scheme.is_exhaustive(statistic.n, statistic.m):
+        found.error[:] = 0.0
+    refine(found, found.value < handover(null.draws.size), values, statistic, resampling, runner)
+    return found

@@ -7,6 +7,7 @@ import numpy as np
 
 from qdep._nulls import splitting
 from qdep._nulls.schemes import Scheme
+from qdep._statistics.method import Method
 from qdep._tools.types import MinPvalue, ShareNulls
 
 _AUTO_FROM_TESTS = 500
@@ -18,6 +19,7 @@ class Resampling:
     min_pvalue: MinPvalue
     early_stop: bool
     share_nulls: ShareNulls
+    shares_light_ties: bool
 
     @property
     def draws(self) -> int:
@@ -42,9 +44,9 @@ class Resampling:
             return np.nan
         return self.resolution or 1 / (1 + self.scheme.count(n, m))
 
-    def for_tests(self, count: int, n: int, m: int = 2) -> Self:
+    def for_tests(self, count: int, n: int, m: int, method: Method) -> Self:
         """Settle ``min_pvalue="auto"`` for a call that makes this many tests of n rows."""
-        fits = n <= splitting.most_rows(m)
+        fits = n <= splitting.most_rows(m) or (m == 2 and method.builtin)
         if self.resolution and not fits:
             raise ValueError(
                 f"min_pvalue keeps hundreds of permutations in memory, which {n:,} rows do not "

@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import functools
 from collections.abc import Callable, Hashable
 from typing import ClassVar, Self
 
@@ -12,7 +13,7 @@ from qdep._nulls.outcomes import PValueSource
 from qdep._statistics.statistic import Statistic
 from qdep._tools import seeds
 from qdep._tools.runner import Runner
-from qdep._tools.types import Floats, Ints
+from qdep._tools.types import Bools, Floats, Ints
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -37,8 +38,20 @@ class Scheme(abc.ABC):
         """Equal where groups of one size get the same draws. None if each gets its own."""
         return None
 
-    def on_rows(self, ranks: Callable[[], Ints], backwards: bool = False) -> Self:
-        """Bound to one group, whose (m, n) ranks in time order are made if they are needed."""
+    @property
+    def uniform(self) -> bool:
+        """Whether every order of the rows is equally likely, as exact formulas assume."""
+        return False
+
+    def on_rows(self, ranks: Callable[[], Ints], backwards: Bools | None = None) -> Self:
+        """Bound to some groups, whose (groups, m, n) ranks in time order are made if needed.
+
+        Where a group is `backwards`, its first variable moves as its second otherwise would.
+        """
+        return self
+
+    def only(self, chosen: Ints) -> Self:
+        """Bound to these of its groups."""
         return self
 
     def count(self, n: int, m: int) -> int:
@@ -59,14 +72,15 @@ class Scheme(abc.ABC):
         return Permutation(self.seed, self.wanted, stream)
 
     @abc.abstractmethod
-    def draw(self, statistic: Statistic, numbers: Ints) -> Floats: ...
+    def draw(self, statistic: Statistic, numbers: Ints, at_least: Floats | None) -> Floats:
+        """The statistic of these draws, group after group. Values below a group's `at_least` may
+        be rough."""
 
-    def draws(self, statistic: Statistic, runner: Runner, numbers: Ints | None = None) -> Floats:
-        """The statistic of these draws, or of all."""
-        chosen = np.arange(self.count(statistic.n, statistic.m)) if numbers is None else numbers
+    def draws(self, statistic: Statistic, runner: Runner) -> Floats:
+        """The statistic of all the draws."""
         batches = runner.map(
-            lambda part: self.draw(statistic, chosen[part]),
-            chosen.size,
+            lambda part: self.draw(statistic, np.arange(part.start, part.stop), None),
+            self.count(statistic.n, statistic.m),
             self.batch(statistic),
             "drawing the null",
         )
@@ -88,34 +102,64 @@ class Permutation(Scheme):
     def batch(self, statistic: Statistic) -> int:
         return statistic.null_batch
 
-    def draw(self, statistic: Statistic, numbers: Ints) -> Floats:
-        return statistic.shuffled(seeds.derive(self.seed, self.stream, statistic.n), numbers)
+    @property
+    def uniform(self) -> bool:
+        return True
+
+    def draw(self, statistic: Statistic, numbers: Ints, at_least: Floats | None) -> Floats:
+        seed = seeds.derive(self.seed, self.stream, statistic.n)
+        return statistic.shuffled(seed, numbers, -np.inf if at_least is None else at_least[0])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Shift(Scheme):
-    """All the circular shifts but none at all, or as many of them as are wanted."""
+class _InTime(Scheme):
+    """Moves the groups' own rows."""
 
-    name, source, in_time = "shift", PValueSource.shift, True
+    in_time = True
+
+    ranks: Ints = dataclasses.field(default_factory=lambda: np.zeros((0, 0, 0), np.int32))
+    backwards: Bools = dataclasses.field(default_factory=lambda: np.zeros(0, bool))
+
+    def on_rows(self, ranks: Callable[[], Ints], backwards: Bools | None = None) -> Self:
+        own = np.require(ranks(), np.int32, ["C", "W"])
+        return dataclasses.replace(
+            self, ranks=own, backwards=np.zeros(len(own), bool) if backwards is None else backwards
+        )
+
+    def only(self, chosen: Ints) -> Self:
+        return dataclasses.replace(self, ranks=self.ranks[chosen], backwards=self.backwards[chosen])
+
+    @abc.abstractmethod
+    def move(self, numbers: Ints, out: Ints) -> None:
+        """Write the samples of these draws, group after group."""
+
+    def draw(self, statistic: Statistic, numbers: Ints, at_least: Floats | None) -> Floats:
+        groups, m, n = self.ranks.shape
+        perms = np.empty((groups * numbers.size, m - 1, n), np.int64)
+        self.move(numbers, perms)
+        if at_least is None:
+            return statistic(perms)
+        return statistic.reaching(perms, np.repeat(at_least, numbers.size))
+
+
+@functools.lru_cache(maxsize=64)
+def _shifts(seed: int, count: int, n: int, m: int) -> Ints:
+    rng, total = np.random.default_rng(seeds.derive(seed, "shifts", n)), n ** (m - 1)
+    if total >= 2**62:
+        return rng.integers(n, size=(count, m - 1))
+    chosen = 1 + rng.choice(total - 1, count, replace=False)
+    return np.stack(np.unravel_index(chosen, (n,) * (m - 1)), axis=1)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Shift(_InTime):
+    """All the circular shifts but none at all, or as many as are wanted, in a random order."""
+
+    name, source = "shift", PValueSource.shift
     refusals: ClassVar[dict[str, str]] = {
         "min_pvalue": "n rows have only n shifts, so no p-value is below 1/n",
         "share_nulls=True": "each pair has its own shifts",
     }
-
-    ranks: Ints | None = None
-    shifts: Ints | None = None
-
-    def on_rows(self, ranks: Callable[[], Ints], backwards: bool = False) -> Self:
-        own = ranks()
-        m, n = own.shape
-        count, total = self.count(n, m), n ** (m - 1)
-        rng = np.random.default_rng(seeds.derive(self.seed, "shifts", n))
-        if total >= 2**62:
-            shifts = rng.integers(n, size=(count, m - 1))
-        else:
-            chosen = 1 + rng.choice(total - 1, count, replace=False)
-            shifts = np.stack(np.unravel_index(chosen, (n,) * (m - 1)), axis=1)
-        return dataclasses.replace(self, ranks=own, shifts=-shifts % n if backwards else shifts)
 
     def count(self, n: int, m: int) -> int:
         return min(n ** (m - 1) - 1, self.wanted)
@@ -126,11 +170,11 @@ class Shift(Scheme):
     def is_exhaustive(self, n: int, m: int) -> bool:
         return self.wanted >= n ** (m - 1) - 1
 
-    def draw(self, statistic: Statistic, numbers: Ints) -> Floats:
-        assert self.shifts is not None
-        perms = np.empty((numbers.size, statistic.m - 1, statistic.n), np.int64)
-        permutations.shift(self.ranks, self.shifts[numbers], perms)
-        return statistic(perms)
+    def move(self, numbers: Ints, out: Ints) -> None:
+        _, m, n = self.ranks.shape
+        permutations.shift(
+            self.ranks, _shifts(self.seed, self.count(n, m), n, m)[numbers], self.backwards, out
+        )
 
 
 SCHEMES: dict[str, type[Scheme]] = {scheme.name: scheme for scheme in (Permutation, Shift)}

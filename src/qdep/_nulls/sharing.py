@@ -6,17 +6,20 @@ from collections.abc import Collection
 import numpy as np
 
 from qdep._nulls.outcomes import PValues, PValueSource
-from qdep._nulls.pvalues import by_drawing, draw_null
+from qdep._nulls.pvalues import by_drawing, draw_null, unless_bounded
 from qdep._nulls.resampling import Resampling
 from qdep._statistics import grids
+from qdep._statistics.groups import Groups
 from qdep._statistics.method import Method
-from qdep._statistics.statistic import rank_statistic
+from qdep._statistics.statistic import Statistic, rank_statistic
 from qdep._tools.runner import Runner
-from qdep._tools.types import Floats
+from qdep._tools.types import Bools, Floats
 
 MOST_EXACT_SIZES = 8
 _LOWEST_RUNG = 200
 _RUNG_RATIO = 1.1
+_LIGHT_TIES = 0.005
+"""The two columns' chances that two rows are tied, added."""
 # Coarser grids and shorter tops give nulls with atoms, which move erratically with n.
 _FEWEST_LEVELS = 31
 _SHORTEST_TOP = 10
@@ -40,7 +43,7 @@ def _rung(index: int) -> int:
     return round(_LOWEST_RUNG * _RUNG_RATIO**index)
 
 
-def rungs_around(method: Method, resampling: Resampling, n: int, m: int) -> tuple[int, int] | None:
+def _rungs_around(method: Method, resampling: Resampling, n: int, m: int) -> tuple[int, int] | None:
     """The sizes between which this one is interpolated; None if it has a null of its own."""
     if resampling.share_nulls is not True or n <= _LOWEST_RUNG:
         return None
@@ -60,7 +63,42 @@ def rungs_around(method: Method, resampling: Resampling, n: int, m: int) -> tupl
     return low, high
 
 
-def by_interpolation(
+def with_light_ties(groups: Groups, method: Method, resampling: Resampling) -> Bools:
+    """The tied groups that may take the untied null, which is a little too wide for them."""
+    shares = resampling.shares_light_ties and resampling.scheme.uniform and method.smooth
+    light = groups.columns.tie_shares[groups.members].sum(axis=1) <= _LIGHT_TIES
+    return light & (groups.sizes > _LOWEST_RUNG) & shares
+
+
+def by_own_null(
+    statistic: Statistic, values: Floats, resampling: Resampling, runner: Runner
+) -> PValues:
+    return unless_bounded(
+        statistic,
+        values,
+        resampling,
+        runner,
+        lambda rest: by_drawing(statistic, rest, resampling, runner),
+    )
+
+
+def by_any_null(
+    statistic: Statistic, values: Floats, method: Method, resampling: Resampling, runner: Runner
+) -> PValues:
+    """From the nulls of nearby sizes, where that is allowed."""
+    n, m = statistic.n, statistic.m
+    if not (rungs := _rungs_around(method, resampling, n, m)):
+        return by_own_null(statistic, values, resampling, runner)
+    return unless_bounded(
+        statistic,
+        values,
+        resampling,
+        runner,
+        lambda rest: _interpolated(n, m, rungs, rest, method, resampling, runner),
+    )
+
+
+def _interpolated(
     n: int,
     m: int,
     rungs: tuple[int, int],

@@ -85,10 +85,11 @@ class Splitting(Tail):
     source = PValueSource.splitting
 
     @classmethod
-    def serves(cls, statistic: Statistic, scheme: Scheme) -> bool:
-        return not scheme.in_time and statistic.n <= most_rows(statistic.m)
+    def serves(cls, statistic: Statistic, scheme: Scheme, floor: float) -> bool:
+        return not scheme.in_time
 
     def __init__(self, statistic: Statistic, scheme: Scheme) -> None:
+        statistic = statistic.stand_in()
         self._statistic, self._seed = statistic, seeds.derive(scheme.seed, "tail", statistic.n)
         ranks = statistic.n * (statistic.m - 1)
         # A null that serves one pair is worth less effort than one that serves them all.

@@ -9,18 +9,23 @@ from qdep._statistics.statistic import Statistic
 from qdep._tools.runner import Runner
 from qdep._tools.types import Floats
 
+FEWEST_ROWS = 500
+"""Below this, draws are cheap and splitting does best."""
+
 
 class Tail(abc.ABC):
     """The far tail of one statistic's null. It is cached wherever the null is."""
 
     source: ClassVar[PValueSource]
+    is_quick: ClassVar[bool] = False
+    """Whether it costs less than the plain draws would."""
 
     @abc.abstractmethod
     def __init__(self, statistic: Statistic, scheme: Scheme) -> None: ...
 
     @classmethod
     @abc.abstractmethod
-    def serves(cls, statistic: Statistic, scheme: Scheme) -> bool: ...
+    def serves(cls, statistic: Statistic, scheme: Scheme, floor: float) -> bool: ...
 
     @abc.abstractmethod
     def pvalues(self, values: Floats, floor: float, runner: Runner) -> tuple[Floats, Floats]:

@@ -52,6 +52,7 @@ class Spelt(TypedDict):
         "Test only the pairs between `columns`, which then default to all the others, and these.")]
     adjust: Annotated[Adjust, Option("fdr_bh",
         "The correction over the distinct tests that were made.")]
+    top: Annotated[int | None, Option(None, "List at most this many pairs.", _POSITIVE)]
     at: Annotated[At, Option(None,
         "Levels at which to evaluate: for all columns, or a mapping by column.")]
     alpha: Annotated[float, Option(0.05,
@@ -144,8 +145,8 @@ class _Floor(TypedDict, total=False):
 
 class _Stop(TypedDict, total=False):
     early_stop: Annotated[bool, Option(False,
-        "Where each pair has its own permutations, stop after 100 draws at or above its "
-        "statistic.")]
+        "Where each pair has its own draws, as with shifts or checkerboard ties, stop once the "
+        "answer is plain. Large p-values are then rough, and still valid.")]
 
 
 class _Sizes(TypedDict, total=False):
@@ -155,7 +156,8 @@ class _Sizes(TypedDict, total=False):
     share_nulls: Annotated[ShareNulls, Option("auto",
         'Whether sizes above 200 take their p-values from the nulls of nearby sizes. ``"auto"`` '
         "does so where missing values give more than 8 sizes. Nulls that change erratically with "
-        "n, as on coarse grids, are never shared.")]
+        "n, as on coarse grids, are never shared. Unless this is False, pairs with very "
+        "few ties take the null of untied ones.")]
 
 
 class _Dim(TypedDict, total=False):
@@ -184,6 +186,8 @@ class CompareDimOptions(CompareOptions, _Dim): ...
 class OneTestDimOptions(OneTestOptions, _Dim): ...
 class TestDimOptions(TestOptions, _Dim): ...
 class TestAcrossOptions(TestOptions, _Across): ...
+class MatrixOptions(TestOptions, _Sizes): ...
+class MatrixDimOptions(MatrixOptions, _Dim): ...
 class AllOptions(TestAcrossOptions, _Sizes): ...
 
 

@@ -21,6 +21,9 @@ RESULTS = {
     "barriers `lower` and `upper`, and whether it is marked `positive` or `negative`.",
     "matrix": "Every pair's test. For xarray, the fields of `MatrixResult` over the kept "
     "dimensions and `dims`.",
+    "screen": "The rows of ``matrix().pairs()`` whose adjusted p-value is at most `alpha`. Its "
+    "attrs "
+    "hold `pairs_tested` and `pairs_found`.",
     "compare": "`statistic` and `pvalue` by `method`, after any kept dimensions.",
 }
 """By the call's name."""

@@ -76,7 +76,9 @@ class Settings(NamedTuple):
         )
         settings = cls(
             method,
-            _take(Resampling, left, scheme=scheme),
+            _take(
+                Resampling, left, scheme=scheme, shares_light_ties=left["share_nulls"] is not False
+            ),
             _take(Reading, left, raw=method.on_values, in_time=scheme.in_time),
             _take(Running, left),
             seed,
@@ -91,6 +93,9 @@ class Settings(NamedTuple):
 
     def resampled(self, resampling: Resampling) -> Self:
         return self._replace(resampling=resampling)
+
+    def for_tests(self, count: int, n: int, m: int = 2) -> Self:
+        return self.resampled(self.resampling.for_tests(count, n, m, self.method))
 
     def without_null(self) -> Self:
         return self.resampled(self.resampling.without_null())

@@ -31,7 +31,7 @@ from qdep._tools.types import Fields, Floats, Ints
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PAIR_FIELDS = ("statistic", "pvalue", "pvalue_adjusted", "strength", "q_min", "q_max", "n")
+PAIR_FIELDS = ("statistic", "pvalue", "pvalue_adjusted", "strength", "q_min", "q_max", "n")
 _SHOWN_PAIRS = 5
 _ALPHA = DEFAULT["alpha"]
 
@@ -48,7 +48,7 @@ def checked_dims(dims: Sequence[Hashable], layout: Layout) -> Sequence[Hashable]
     if tuple(dims) == DEFAULT["dims"]:
         taken = labelling.names_in(layout)
         return [labelling.free_name(name, taken, "_variable") for name in DEFAULT["dims"]]
-    if clashes := set(dims) & {*labelling.names_in(layout), *FIELD_TYPES, *_PAIR_FIELDS}:
+    if clashes := set(dims) & {*labelling.names_in(layout), *FIELD_TYPES, *PAIR_FIELDS}:
         raise ValueError(
             f"The matrix's dimension {listing(sorted(clashes, key=str))} clashes with a kept "
             "dimension, coordinate or field. Rename it, as in dims=('row', 'column')."
@@ -81,6 +81,14 @@ def matrix_dataset(
                 {labelling.free_name(f"{name}_{dim}", result.variables, "_"): own}
             )
     return result
+
+
+def pair_table(labels: pd.Index, members: Ints, fields: Fields, order: Ints) -> pd.DataFrame:
+    flat = labels.to_flat_index()
+    sides = {name: flat.take(side).array for name, side in zip("xy", members[order].T, strict=True)}
+    return pd.DataFrame(
+        sides | {name: fields[name][order] for name in PAIR_FIELDS if name in fields}
+    )
 
 
 class _Field:
@@ -163,15 +171,10 @@ class MatrixResult:
         """The table of the leading pairs, and the fields of all the pairs."""
         pairs = self._pairs()
         fields = {
-            name: pairs.collect(self._fields[name]) for name in (*_PAIR_FIELDS, "pvalue_source")
+            name: pairs.collect(self._fields[name]) for name in (*PAIR_FIELDS, "pvalue_source")
         }
         order = np.lexsort((-fields["strength"], fields["pvalue"]))[:most]
-        labels = self._labels.to_flat_index()
-        sides = {
-            name: labels.take(side).array
-            for name, side in zip("xy", pairs.members[order].T, strict=True)
-        }
-        return pd.DataFrame(sides | {name: fields[name][order] for name in _PAIR_FIELDS}), fields
+        return pair_table(self._labels, pairs.members, fields, order), fields
 
     def pairs(self) -> pd.DataFrame:
         """List the distinct pairs, the most significant first, and then the strongest.
@@ -260,7 +263,7 @@ class MatrixResult:
                     f"No p-value can be below {floor:.3g}, which is too coarse for this many pairs."
                 )
         sources = set(np.unique(fields["pvalue_source"]).tolist())
-        notes += [note for source, note in _NOTES.items() if source in sources]
+        notes += dict.fromkeys(note for source, note in _NOTES.items() if source in sources)
         notes += self._notes_on_ties(fields)
         floors = np.array([self._floor(max(n, 1)) for n in table["n"]])
         bounds = np.where(
@@ -294,6 +297,7 @@ class MatrixResult:
 
 _NOTES = {
     PValueSource.splitting: "Small p-values are estimates: see pvalue_error.",
-    PValueSource.shared_nulls: "Nulls are shared: p-values are interpolated between nearby sizes.",
-    PValueSource.early_stop: "Permuting stopped early for pairs that are far from significant.",
+    PValueSource.importance: "Small p-values are estimates: see pvalue_error.",
+    PValueSource.shared_nulls: "Nulls are shared between nearby sizes, or light ties.",
+    PValueSource.early_stop: "Drawing stopped early for pairs that are far from significant.",
 }

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qdep._nulls import pvalues
+from qdep._nulls import pvalues, sharing
 from qdep._options.publishing import DEFAULT
 from qdep._options.settings import Settings
 from qdep._statistics.statistic import rank_statistic
@@ -37,7 +37,7 @@ class NullDistribution:
                 f"The method {method.test} uses the values, so its null depends on the "
                 "data. Use qdep.test."
             )
-        self._settings, self._m = settings.resampled(settings.resampling.for_tests(1, n, m)), m
+        self._settings, self._m = settings.for_tests(1, n, m), m
         self.n, self.method = n, method.record.name
         runner = settings.running.runner()
         self.draws = pvalues.draw_null(
@@ -91,9 +91,8 @@ class NullDistribution:
         values, runner = np.asarray(statistic, np.float64), self._settings.running.runner()
         result, known = np.full(values.shape, np.nan), ~np.isnan(values)
         bound = rank_statistic(self._settings.method, self.n, self._m, runner)
-        result[known] = pvalues.by_drawing(
-            bound, values[known], self._settings.resampling, runner
-        ).value
+        resampling = self._settings.resampling
+        result[known] = sharing.by_own_null(bound, values[known], resampling, runner).value
         return result if result.ndim else float(result)
 
     def __repr__(self) -> str:

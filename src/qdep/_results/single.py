@@ -27,9 +27,11 @@ _SOURCES = {
     "none": "not computed",
     "permutation": "from {draws:,} permutations",
     "splitting": "estimated by multilevel splitting",
+    "importance": "estimated by importance sampling",
+    "bound": "proved by a bound",
     "shift": "from circular shifts",
-    "shared_nulls": "interpolated between the shared nulls of nearby sizes",
-    "early_stop": "from permutations, stopped early",
+    "shared_nulls": "from a null that is shared with similar pairs",
+    "early_stop": "from draws that stopped early",
     "bonferroni": "Bonferroni's bound over the pairs",
     "moments": "approximated from the null moments of the sum",
 }
@@ -68,8 +70,8 @@ class TestResult:
     q_min, q_max : float
         The range of q̄_n on the grid.
     pvalue_source : str
-        ``"permutation"``, ``"splitting"``, ``"shift"``, ``"shared_nulls"``, ``"early_stop"``,
-        ``"bonferroni"``, ``"moments"`` or ``"none"``.
+        ``"permutation"``, ``"bound"``, ``"importance"``, ``"splitting"``, ``"shift"``,
+        ``"shared_nulls"``, ``"early_stop"``, ``"bonferroni"``, ``"moments"`` or ``"none"``.
     pvalue_error : float
         The Monte Carlo standard error of the p-value.
     pvalue_floor : float
@@ -142,7 +144,10 @@ class TestResult:
     def _rows(self) -> list[tuple[str, str]]:
         pvalue = format_pvalue(self.pvalue, self.pvalue_floor)
         if self.pvalue_error > 0 and not is_at_floor(self.pvalue, self.pvalue_floor):
-            bound = self.pvalue_source == "splitting" and self.pvalue_error == self.pvalue
+            bound = (
+                self.pvalue_source in ("splitting", "importance")
+                and self.pvalue_error == self.pvalue
+            )
             pvalue = f"at most about {pvalue}" if bound else f"{pvalue} ± {self.pvalue_error:.2g}"
         rows = [
             ("statistic", f"{self.statistic:.6g}"),

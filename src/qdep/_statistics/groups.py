@@ -37,8 +37,20 @@ class Groups(NamedTuple):
         usable, order = self.columns.usable_rows(self.members[index]), self.sequence
         return order[usable[order]] if in_time and order is not None else np.flatnonzero(usable)
 
-    def ranks_in_time(self, index: int) -> Ints:
-        return self.columns.ranks_by_row(self.members[index], self.sequence)
+    def ranks_in_time(self, indices: Ints) -> Ints:
+        """The (m, n) ranks of each of some groups that have equally many usable rows."""
+        members, order = self.members[indices], self.sequence
+        if self.sizes[indices[0]] < self.columns.rows:
+            return np.stack([self.columns.ranks_by_row(group, order) for group in members]).astype(
+                np.int32
+            )
+        ranks = self.columns.ranks[members]
+        return ranks if order is None else np.take(ranks, order, axis=-1)
+
+    def backwards(self, indices: Ints) -> Bools:
+        """Which column moves is fixed by the labels, so (x, y) and (y, x) meet the same samples."""
+        keys = self.columns.keys[self.members[indices, :2]]
+        return keys[:, 0] > keys[:, 1]
 
     def distinct_sizes(self) -> list[int]:
         return np.flatnonzero(np.bincount(self.sizes)).tolist()

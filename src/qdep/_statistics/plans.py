@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from qdep._kernels.draws.dealing import GUIDE_BITS, WORD_BITS, Poisson
 from qdep._kernels.select import KEY_RANGE, PADDING
 from qdep._kernels.simd import INTERLEAVED, LANES
+from qdep._kernels.sweep import Sweep
 from qdep._kernels.table import Table
-from qdep._kernels.walk import STRIP, Singles, Walk
+from qdep._kernels.walk import STRIP, Walk
 from qdep._tools.cache import CACHE
 from qdep._tools.types import Floats, Ints
 
 
-class _Axis(NamedTuple):
+class Axis(NamedTuple):
     """Categories of ranks with equal weights; category ``c`` spans ``breaks[c]:breaks[c + 1]``.
 
     Its weight is positive from level ``touched[c]``, and 1 from level ``full[c]``.
@@ -34,7 +35,7 @@ class _Axis(NamedTuple):
         return np.repeat(np.arange(sizes.size, dtype=np.int32), sizes)
 
 
-def _axis(n: int, levels: Floats, blocks: Ints | None) -> _Axis:
+def axis_of(n: int, levels: Floats, blocks: Ints | None) -> Axis:
     """`blocks` lists the ranks at which tie blocks start, and n; None if there are no ties."""
     cuts = n * levels
     low: Ints
@@ -45,7 +46,7 @@ def _axis(n: int, levels: Floats, blocks: Ints | None) -> _Axis:
         low = blocks[np.searchsorted(blocks, cuts, "right") - 1]
         high = blocks[np.searchsorted(blocks, cuts, "left")]
     breaks = np.unique(np.concatenate([[0, n], low, high]))
-    return _Axis(
+    return Axis(
         breaks,
         touched=np.searchsorted(cuts, breaks[:-1], "right"),
         full=np.searchsorted(cuts, breaks[1:], "left"),
@@ -75,9 +76,9 @@ def walk_plan(n: int, d: int) -> Walk:
     return Walk(
         whole=cuts[:d] // steps,
         rough=np.column_stack([cuts[:d] % steps, scale[:d] / n]).astype(np.float32),
-        rows=_singles(np.concatenate(rows)),
+        rows=_aligned_copy(np.concatenate(rows)),
         offset=offset,
-        y_key_scale=_singles(KEY_RANGE * scale),
+        y_key_scale=_aligned_copy(KEY_RANGE * scale),
         x_scale=scale[:d] / n,
         y_scale=np.where(real, scale, np.nan),
         level=level,
@@ -96,7 +97,9 @@ def poisson_plan(n: int, d: int) -> Poisson:
     sums = np.cumsum(np.exp(logs - logs.max()))
     bounds = (sums / sums[-1] * 2.0**WORD_BITS).astype(np.int64)
     starts = np.arange(2**GUIDE_BITS) << (WORD_BITS - GUIDE_BITS)
-    return Poisson(bounds, np.searchsorted(bounds, starts, "right").astype(np.int16))
+    first = np.searchsorted(bounds, starts, "right")
+    is_open = bounds[first] < starts + 2 ** (WORD_BITS - GUIDE_BITS)
+    return Poisson(bounds, np.where(is_open, ~first, first).astype(np.int16))
 
 
 def aligned(size: int, dtype: type) -> NDArray[Any]:
@@ -106,10 +109,47 @@ def aligned(size: int, dtype: type) -> NDArray[Any]:
     return room[start : start + size]
 
 
-def _singles(values: NDArray[Any]) -> Singles:
-    singles = aligned(values.size, np.float32)
-    singles[:] = values.ravel()
-    return singles
+def _aligned_copy(values: NDArray[Any], dtype: type = np.float32) -> NDArray[Any]:
+    copy = aligned(values.size, dtype)
+    copy[:] = values.ravel()
+    return copy
+
+
+def stored_places(d: int) -> Ints:
+    """Where a sweep stores each of d levels, and the padding that follows them."""
+    vectors, level = d // LANES + 1, np.arange((d // LANES + 1) * LANES)
+    return level % vectors * LANES + level // vectors
+
+
+def sweep_plan(n: int, levels: Floats, x: Axis, y: Axis, dtype: type) -> Sweep:
+    d, places = levels.size, stored_places(levels.size)
+    scale = 1 / np.sqrt(levels * (1 - levels))
+
+    def stored(values: Floats, padding: float) -> NDArray[Any]:
+        own = np.full(places.size, padding)
+        own[places[:d]] = values
+        return _aligned_copy(own, dtype)
+
+    x_category, y_category = (
+        np.searchsorted(own.breaks, n * levels, "right") - 1 for own in (x, y)
+    )
+    place = (places[y.touched] + places.size * (y.full > y.touched)).astype(np.uint16)
+    first, step = y.touched[y_category], stored(np.diff(levels, prepend=0), 0.0)
+    ramped = np.flatnonzero((y.fraction > 0) & (first < np.arange(d)))
+    return Sweep(
+        cards=np.repeat(place, np.diff(y.breaks)),
+        place=place,
+        above=stored(np.where(y.fraction > 0, y.fraction - 1, 0), 0.0),
+        ramps=np.column_stack([places[ramped], places[first[ramped]]]).astype(np.uint32),
+        y_step=step,
+        lane_step=step.reshape(-1, LANES).sum(axis=0),
+        y_scale=stored(scale, np.nan),
+        x_category=x_category,
+        x_share=x.fraction.astype(dtype),
+        x_mass=(n * levels).astype(dtype),
+        x_scale=(scale / n).astype(dtype),
+        x_start=x.breaks.astype(np.int64),
+    )
 
 
 def _variance(levels: Sequence[Floats]) -> Floats:
@@ -142,7 +182,7 @@ def table_plan(
     n: int, levels: Sequence[Floats], blocks: Sequence[Ints] | None, copula: bool
 ) -> Table:
     m = len(levels)
-    axes = [_axis(n, levels[k], None if blocks is None else blocks[k]) for k in range(m)]
+    axes = [axis_of(n, levels[k], None if blocks is None else blocks[k]) for k in range(m)]
     categories, points = max(axis.full.size for axis in axes), max(map(len, levels))
     size, slot = np.zeros((2, m, categories), np.int64)
     share = np.ones((m, categories))

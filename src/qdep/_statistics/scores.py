@@ -7,7 +7,7 @@ from qdep._tools.types import Floats
 _HUGE = 1e300
 
 
-def with_tolerance(values: Floats | float, scale: float) -> Floats:
+def with_tolerance(values: Floats | float, scale: Floats | float) -> Floats:
     """Values lowered enough that rounding cannot put an equal draw below them."""
     finite = np.clip(values, -_HUGE, _HUGE)
     return finite - 1e-10 * (np.abs(finite) + scale)

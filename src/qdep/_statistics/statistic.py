@@ -1,6 +1,7 @@
 """A test's statistic, bound to a sample size and to its options."""
 
 import abc
+import dataclasses
 import math
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -15,6 +16,9 @@ from qdep._tools import seeds
 from qdep._tools.cache import CACHE
 from qdep._tools.runner import Runner
 from qdep._tools.types import Floats, Ints
+
+ENOUGH_ROWS = 2**16
+"""From here on, more rows hardly change the tail of a top mean on a given grid."""
 
 _CALIBRATION_SEED = seeds.derive("calibration")
 _FEWEST_CALIBRATION_DRAWS = 499
@@ -39,9 +43,26 @@ class Statistic(abc.ABC):
     def null_batch(self) -> int:
         return self.batch
 
-    def shuffled(self, seed: int, draws: Ints) -> Floats:
-        """The statistic of numbered uniform permutations, for which some have a faster way."""
+    def shuffled(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
+        """The statistic of numbered uniform permutations, for which some have a faster way.
+
+        Here and in `reaching`, a value below `at_least` may be replaced by any other below it.
+        """
         return self(shuffles(seed, draws, self.n, self.m))
+
+    def reaching(self, perms: Ints, at_least: Floats) -> Floats:
+        values = self.ceilings(perms, at_least)
+        if (open_ := values >= at_least).any():
+            values[open_] = self(perms if open_.all() else perms[open_])
+        return values
+
+    def ceilings(self, perms: Ints, near: Floats) -> Floats:
+        """Upper bounds that cost less than the statistic, and are tightest near these values."""
+        return np.full(len(perms), np.inf)
+
+    def stand_in(self) -> "Statistic":
+        """One of fewer rows with the same far tail, or a slightly heavier one; or else itself."""
+        return self
 
 
 class SurfaceStatistic(Statistic):
@@ -50,26 +71,37 @@ class SurfaceStatistic(Statistic):
     def __init__(
         self, method: Method, n: int, levels: Floats, m: int, blocks: Sequence[Ints] | None
     ) -> None:
-        self._surface = surface = Surface(n, [levels] * m, blocks)
+        self.surface = surface = Surface(n, [levels] * m, blocks)
+        self._method = method
         self.n, self.m, self.batch = n, m, surface.batch
         maximum = method.builtin and not method.uses_t
-        top = 1 if maximum else grids.top_count(surface.points, method.trimming(n))
+        self.top = top = 1 if maximum else grids.top_count(surface.points, method.trimming(n))
         self._how = surface.top_mean(top, method.alternative)
         self.key = surface.key and (surface.key, top, method.alternative)
 
     def __call__(self, perms: Ints) -> Floats:
-        return math.sqrt(self.n) * self._surface.reduce(perms, self._how)[:, 0]
+        return math.sqrt(self.n) * self.surface.reduce(perms, self._how)[:, 0]
 
     @property
     def null_batch(self) -> int:
-        return self._surface.null_batch
+        return self.surface.null_batch
 
-    def shuffled(self, seed: int, draws: Ints) -> Floats:
-        return math.sqrt(self.n) * self._surface.reduce_null(seed, draws, self._how)[:, 0]
+    def shuffled(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
+        root = math.sqrt(self.n)
+        return root * self.surface.reduce_null(seed, draws, self._how, at_least / root)[:, 0]
+
+    def ceilings(self, perms: Ints, near: Floats) -> Floats:
+        return math.sqrt(self.n) * self.surface.ceilings(perms, self._how, near / math.sqrt(self.n))
+
+    def stand_in(self) -> Statistic:
+        if self.m > 2 or self.key is None or self.n <= ENOUGH_ROWS:
+            return self
+        method = dataclasses.replace(self._method, t=self._method.trimming(self.n))
+        return SurfaceStatistic(method, ENOUGH_ROWS, self.surface.levels[0], 2, None)
 
     def describe(self, perms: Ints) -> Floats:
         """Per sample: the statistic over √n, and the minimum and maximum of q̄_n."""
-        described = self._surface.reduce(perms, self._how, ranged=True)
+        described = self.surface.reduce(perms, self._how, ranged=True)
         return np.clip(described, -1, 1) if self.m == 2 else described
 
 

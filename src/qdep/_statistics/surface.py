@@ -9,22 +9,21 @@ from typing import Any
 import numpy as np
 
 from qdep._kernels.draws import permutations
-from qdep._kernels.draws.contingency import draw_grids
-from qdep._kernels.draws.dealing import Hand, deal_grids
 from qdep._kernels.reduce import BIN_RANGES, TOP_MEAN, WHOLE_GRID, Reduction
 from qdep._kernels.select import Scratch
 from qdep._kernels.simd import LANES
 from qdep._kernels.table import Table, count_grids
-from qdep._kernels.walk import MAX_LEVELS, Walk, walk_top_means
+from qdep._kernels.walk import MAX_LEVELS, Walk, walk_bounds, walk_top_means
 from qdep._statistics import grids, plans
+from qdep._statistics.sweeping import Sweeper, scratch_for
 from qdep._tools.cache import CACHE
 from qdep._tools.types import Alternative, Floats, Ints
 
-# Where one kernel overtakes another, in observations per level and per grid point.
-_WALK_UP_TO = 24
-_DEAL_FROM = 1
-_DRAW_CELLS_FROM = 8
-_DEAL_UP_TO = 2048
+# Where a sweep overtakes a walk: in observations, and for null draws in levels too.
+_WALK_UP_TO = 1023
+_WALK_NULLS_UP_TO = 127
+_BAR = 0.87
+"""Near this share of a top mean lies the smallest value in it."""
 
 _BATCH_WORK = 2**22
 _BATCH_RANKS = 2**17
@@ -49,16 +48,7 @@ def samples_per_batch(n: int, m: int, work: int) -> int:
 
 
 def _room(size: int, dtype: type = np.float64) -> tuple[Any, Scratch]:
-    """A padded grid, and the scratch for reducing it. Pages that are never used cost nothing."""
-    blocks, places = np.empty(size // LANES, np.int64), np.empty(2 * size, np.int64)
-    flags = np.empty(size // LANES + 4 * LANES, np.int16)
-    scratch = Scratch(plans.aligned(size, np.int16), flags, blocks, places, np.empty(2 * size))
-    return plans.aligned(size, dtype), scratch
-
-
-@functools.cache
-def _log_factorials() -> Floats:
-    return np.array([math.lgamma(count + 1) for count in range(2**16)])
+    return plans.aligned(size, dtype), scratch_for(size)
 
 
 class Surface:
@@ -77,17 +67,29 @@ class Surface:
     ) -> None:
         self.n, self.m, self.levels = n, len(levels), levels
         self.points = math.prod(map(len, levels))
-        self.batch = samples_per_batch(n, self.m, self.points + n)
+        self.batch = samples_per_batch(n, self.m, self.points // (4 if self.m == 2 else 1) + n)
         self._blocks, self._copula = blocks, copula
         axes = [level.tobytes() for level in levels]
         self.key: Hashable = (n, copula, *axes) if blocks is None else None
         d = len(levels[0])
-        plain = blocks is None and axes == [grids.dyadic(n, d).tobytes()] * 2
-        self._walks = plain and d <= MAX_LEVELS and n <= _WALK_UP_TO * max(d, 16)
-        per_cell = n / (d + 1) ** 2
-        self._deals = plain and not self._walks and _DEAL_FROM <= per_cell <= _DEAL_UP_TO
-        self.null_batch = (
-            max(_BATCH_WORK // (4 * self.points + 256), 1) if self._deals else self.batch
+        self.even = blocks is None and axes == [grids.dyadic(n, d).tobytes()] * 2
+        self._walks = self.even and d <= MAX_LEVELS and n <= min(_WALK_UP_TO, 24 * max(d, 16))
+        self.sweeps = axes == axes[:1] * 2 and not copula
+
+    @functools.cached_property
+    def sweeper(self) -> Sweeper:
+        return Sweeper(self.n, self.levels[0], self._blocks, self.even, self.key)
+
+    @property
+    def _sweeps_nulls(self) -> bool:
+        return self.sweeps and not (self._walks and len(self.levels[0]) <= _WALK_NULLS_UP_TO)
+
+    @property
+    def null_batch(self) -> int:
+        return (
+            max(_BATCH_WORK // 2 // (self.sweeper.null_work + 256), 1)
+            if self._sweeps_nulls
+            else self.batch
         )
 
     @functools.cached_property
@@ -109,35 +111,39 @@ class Surface:
     def reduce(self, perms: Ints, how: Reduction, *, ranged: bool = False) -> Floats:
         """One row per sample. The range that follows a top mean is true only if `ranged`."""
         out = self._output(len(perms), how)
-        if not (self._walks and how.kind == TOP_MEAN):
+        if how.kind != TOP_MEAN or not self.sweeps:
             count_grids(perms, self._table, how, *_room(self._table.centre.size), out)
-            return out
-        room = _room(LANES * self._walk.level.size, np.float32)
-        walk_top_means(perms, self._walk, how, ranged, *room, out)
-        if (inexact := np.flatnonzero(np.isnan(out[:, 0]))).size:
-            counted = self._output(inexact.size, how)
-            count_grids(perms[inexact], self._table, how, *_room(self._table.centre.size), counted)
-            out[inexact] = counted
+        elif not self._walks:
+            self.sweeper.reduce(perms, how, out)
+        else:
+            room = _room(LANES * self._walk.level.size, np.float32)
+            walk_top_means(perms, self._walk, how, ranged, *room, out)
+            if (inexact := np.flatnonzero(np.isnan(out[:, 0]))).size:
+                swept = self._output(inexact.size, how)
+                self.sweeper.reduce(perms[inexact], how, swept)
+                out[inexact] = swept
         return out
 
-    def reduce_null(self, seed: int, draws: Ints, how: Reduction) -> Floats:
-        """As `reduce`, for numbered draws from the null."""
-        if self._deals:
-            return self._dealt(seed, draws, how)
-        if self.m > 2 or self.n < _DRAW_CELLS_FROM * max(self.points, 128):
+    def ceilings(self, perms: Ints, how: Reduction, near: Floats) -> Floats:
+        """Cheap upper bounds on the top means, which are tightest near these values."""
+        bounds = np.full(len(perms), np.inf)
+        if self._walks:
+            walk_bounds(
+                perms,
+                self._walk,
+                how,
+                np.clip(near, 0, 1) * (_BAR if how.top > 1 else 0.999),
+                bounds,
+            )
+        return bounds
+
+    def reduce_null(self, seed: int, draws: Ints, how: Reduction, at_least: float = 0.0) -> Floats:
+        """As `reduce`, for numbered draws from the null. A top mean below `at_least` may be
+        rough."""
+        if not self._sweeps_nulls:
             return self.reduce(shuffles(seed, draws, self.n, self.m), how)
         out = self._output(draws.size, how)
-        draw_grids(
-            seed, draws, self._table, _log_factorials(), how, *_room(self._table.centre.size), out
-        )
-        return out
-
-    def _dealt(self, seed: int, draws: Ints, how: Reduction) -> Floats:
-        table, d, out = self._table, len(self.levels[0]), self._output(draws.size, how)
-        law = CACHE.get(("poisson", self.n, d), lambda: plans.poisson_plan(self.n, d))
-        counts, loose = np.empty((table.size.shape[1], d + 1), np.int16), np.empty(self.n, np.int16)
-        hand = Hand(counts, np.empty(d + 1, np.int32), np.empty(d + 1, np.int16), loose)
-        deal_grids(seed, draws, table, law, hand, how, *_room(table.centre.size), out)
+        self.sweeper.reduce_null(seed, draws, how, at_least, out)
         return out
 
     def values(self, perms: Ints) -> Floats:

@@ -103,6 +103,14 @@ class Runner:
             self._staged = nested
             stage.close()
 
+    def each(
+        self, work: Callable[[Any, "Runner"], _Result], jobs: Any, label: str
+    ) -> list[_Result]:
+        """One job gets all the threads, and each of many gets one."""
+        if len(jobs) == 1:
+            return [work(jobs[0], self)]
+        return self.map(lambda part: work(jobs[part.start], self.inner()), len(jobs), 1, label)
+
     def map(
         self, work: Callable[[slice], _Result], total: int, batch: int, label: str
     ) -> list[_Result]:

@@ -22,28 +22,31 @@ class Correction:
     n: int
     m: int
     reporter: Reporter
+    alpha: float = ALPHA
 
     def __call__(self, pvalues: Floats) -> Floats:
         corrected, count = adjusted(pvalues, self.adjust), int(np.sum(~np.isnan(pvalues)))
-        if count > 1 and self.adjust:
-            self._check(pvalues, corrected, count)
+        self.check(pvalues, corrected, count)
         return corrected
 
-    def _check(self, pvalues: Floats, corrected: Floats, count: int) -> None:
+    def check(self, pvalues: Floats, corrected: Floats, count: int) -> None:
+        if count < 2 or not self.adjust or not self.resampling.draws:
+            return
         resampling, floor = self.resampling, self.resampling.floor(self.n, self.m)
         shares = {"fdr_bh": 1, "fdr_by": math.log(count) + 0.58}
-        needed = math.ceil(floor * count * shares.get(str(self.adjust), 1) / ALPHA - 1e-9)
+        needed = math.ceil(floor * count * shares.get(str(self.adjust), 1) / self.alpha - 1e-9)
         by_rows = resampling.scheme.is_exhaustive(self.n, self.m)
-        if needed <= 1 or (floor > ALPHA and not by_rows):  # So few draws were asked for.
+        if needed <= 1 or (floor > self.alpha and not by_rows):  # So few draws were asked for.
             return
         if self.adjust not in shares or needed > count:
             outcome = "none can be significant"
-        elif by_rows and np.any((pvalues <= floor * (1 + 1e-9)) & (corrected > ALPHA)):
+        elif by_rows and np.any((pvalues <= floor * (1 + 1e-9)) & (corrected > self.alpha)):
             outcome = f"none can be significant unless {needed:,} are"
         else:
             return
         self.reporter.warn(
-            f"No p-value can be below {floor:.3g}, so among {count:,} tests {outcome} at {ALPHA} "
-            f"under adjust={self.adjust!r}. {resampling.scheme.way_lower(ALPHA / count / 5)}",
+            f"No p-value can be below {floor:.3g}, so among {count:,} tests {outcome} at "
+            f"{self.alpha} "
+            f"under adjust={self.adjust!r}. {resampling.scheme.way_lower(self.alpha / count / 5)}",
             PValueFloorWarning,
         )

@@ -1,14 +1,14 @@
 """Null draws for a pair whose cost does not grow with n: the cell counts are drawn directly."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from qdep._kernels.draws.streams import stream, uniform
 from qdep._kernels.jit import helper, kernel
-from qdep._kernels.reduce import Reduction, reduce_grid
-from qdep._kernels.select import Scratch
-from qdep._kernels.table import Table, add_to_cell, integrate
+from qdep._kernels.reduce import Reduction
+from qdep._kernels.sweep import Room, Sample, Sweep, reduce_sample
 from qdep._tools.types import Floats, Ints
 
 _ONE_BY_ONE = 4
@@ -69,22 +69,25 @@ def hypergeometric(
             return state, hits
 
 
+class Margins(NamedTuple):
+    """The sizes of the categories, and 1/√(u(1 − u)) at the end of each; scratch over y."""
+
+    x_size: Ints
+    y_size: Ints
+    x_scale: Floats
+    y_scale: Floats
+    log_factorials: Floats
+    left: Ints
+
+
 @helper
-def _draw_counts(
-    state: np.uint64, table: Table, left: Ints, log_factorials: Floats, grid: Floats
-) -> None:
-    rows, width, size, slot, share = (
-        table.shape[0],
-        table.shape[1],
-        table.size,
-        table.slot,
-        table.share,
-    )
+def _draw_counts(state: np.uint64, margins: Margins, n: int, counts: Ints) -> None:
+    left, unmatched = margins.left, n
     for y in range(left.size):
-        left[y] = size[1, y]
-    unmatched = table.category.shape[1]
-    for x in range(size.shape[1]):
-        wanted, pool = size[0, x], unmatched
+        left[y] = margins.y_size[y]
+    counts[:] = 0
+    for x in range(counts.shape[0]):
+        wanted, pool = margins.x_size[x], unmatched
         unmatched -= wanted
         y = 0
         if wanted == 1:  # A rank that straddles a level: find its partner with one number.
@@ -95,31 +98,45 @@ def _draw_counts(
                 y += 1
             pool = left[y]
         while wanted:
-            state, count = hypergeometric(state, left[y], pool, wanted, log_factorials)
+            state, count = hypergeometric(state, left[y], pool, wanted, margins.log_factorials)
             pool -= left[y]
-            if count:
-                left[y] -= count
-                wanted -= count
-                add_to_cell(
-                    grid, rows, width, slot[0, x], share[0, x], slot[1, y], share[1, y], 1.0 * count
-                )
+            left[y], wanted, counts[x, y] = left[y] - count, wanted - count, count
             y += 1
+
+
+@helper
+def _largest_corner(margins: Margins, n: int, counts: Ints, side: int) -> float:
+    """No value of the grid exceeds the largest at the corners of the categories."""
+    below, largest, x_total = margins.left, 0.0, 0
+    below[:] = 0
+    for x in range(counts.shape[0] - 1):
+        x_total, y_total, count = x_total + margins.x_size[x], 0, 0
+        for y in range(counts.shape[1] - 1):
+            y_total, count = y_total + margins.y_size[y], count + counts[x, y]
+            below[y] += count
+            value = (below[y] - x_total * (y_total / n)) * margins.x_scale[x] * margins.y_scale[y]
+            largest = max(largest, side * value if side else abs(value))
+    return largest / n
 
 
 @kernel
 def draw_grids(
     seed: int,
     draws: Ints,
-    table: Table,
-    log_factorials: Floats,
+    margins: Margins,
+    at_least: float,
+    plan: Sweep,
+    sample: Sample,
     how: Reduction,
-    grid: Floats,
-    scratch: Scratch,
+    room: Room,
     out: Floats,
 ) -> None:
-    left = scratch.places[: table.size.shape[1]]
-    for sample in range(draws.size):
-        grid[:] = 0.0
-        _draw_counts(stream(seed, draws[sample]), table, left, log_factorials, grid)
-        integrate(grid, table)
-        reduce_grid(grid, table.shape, how, scratch, out[sample])
+    """A top mean that cannot reach `at_least` is given only by a bound."""
+    n = plan.x_start[-1]
+    for index in range(draws.size):
+        _draw_counts(stream(seed, draws[index]), margins, n, sample.counts)
+        if at_least > 0:
+            out[index, 0] = _largest_corner(margins, n, sample.counts, how.side)
+            if out[index, 0] < at_least * (1 - 1e-9):
+                continue
+        reduce_sample(plan, sample, how, room, out[index])

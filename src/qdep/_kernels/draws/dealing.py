@@ -1,4 +1,4 @@
-"""Null draws for a long, untied pair on an even grid, at a few nanoseconds a cell.
+"""Null draws for a long, untied pair on an even grid, at about two nanoseconds a cell.
 
 The d levels cut y into d + 1 lanes. Each observation first takes a lane at random, which for a
 whole category of x is a row of Poisson counts, mended to the right total. Lanes that are over-full
@@ -10,21 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qdep._kernels.draws.permutations import deal_into
 from qdep._kernels.draws.streams import below, bits, stream, two_below
 from qdep._kernels.jit import helper, kernel
-from qdep._kernels.reduce import Reduction, reduce_grid
-from qdep._kernels.select import Scratch
-from qdep._kernels.table import Table, add_to_cell, integrate
+from qdep._kernels.reduce import Reduction
+from qdep._kernels.sweep import Room, Sample, Sweep, reduce_sample
 from qdep._tools.types import Floats, Ints
 
 WORD_BITS = 62
-GUIDE_BITS = 12
+GUIDE_BITS = 14
+_COUNTS_PER_WORD = 4
 
 
 class Poisson(NamedTuple):
     """A count is the first whose bound is above a random integer of `WORD_BITS` bits.
 
-    `guide` says where to start looking, by that integer's first bits.
+    `guide` has the count by that integer's first bits; or, where they leave it open, the
+    complement of the smallest that it can be.
     """
 
     bounds: Ints
@@ -32,32 +34,46 @@ class Poisson(NamedTuple):
 
 
 class Hand(NamedTuple):
-    """Scratch: the members of each category of x in each lane; each lane's total and its largest
-    count; and the categories of the observations that are still to be dealt."""
+    """Each y category's size and lane, which is −1 for a rank that straddles a level; and scratch
+    for each lane's total and largest count."""
 
-    counts: Ints
+    y_size: Ints
+    lane: Ints
     totals: Ints
     peaks: Ints
-    loose: Ints
+
+
+@helper
+def _poisson_row(state: np.uint64, law: Poisson, row: Ints) -> np.uint64:
+    bounds, guide = law
+    for first in range(0, row.size, _COUNTS_PER_WORD):
+        state, word = bits(state, WORD_BITS)
+        for step in range(_COUNTS_PER_WORD):
+            start = word >> GUIDE_BITS * step & 2**GUIDE_BITS - 1
+            count = np.int64(guide[np.uint64(start)])
+            if count < 0:
+                state, rest = bits(state, WORD_BITS - GUIDE_BITS)
+                count = ~count
+                while bounds[np.uint64(count)] <= start << WORD_BITS - GUIDE_BITS | rest:
+                    count += 1
+            row[np.uint64(min(first + step, row.size - 1))] = count
+    return state
 
 
 @helper
 def _choose_lanes(state: np.uint64, members: int, law: Poisson, row: Ints) -> np.uint64:
-    total = peak = np.int64(0)
+    total, peak = np.int32(0), np.int16(0)
     if members < row.size:
         row[:] = 0
     else:
+        state = _poisson_row(state, law, row)
         for lane in range(row.size):
-            state, word = bits(state, WORD_BITS)
-            count = np.int64(law.guide[np.uint64(word >> (WORD_BITS - GUIDE_BITS))])
-            while law.bounds[np.uint64(count)] <= word:
-                count += 1
-            row[lane], total, peak = count, total + count, count if count > peak else peak
+            total, peak = np.int32(total + row[lane]), max(peak, row[lane])
     while total > members:
         state, at, height = two_below(state, row.size, peak)
         taken = np.int64(height) < row[at]
         row[at] -= taken
-        total -= taken
+        total = np.int32(total - taken)
     for _ in range(members - total):
         state, at = below(state, row.size)
         row[at] += 1
@@ -65,71 +81,48 @@ def _choose_lanes(state: np.uint64, members: int, law: Poisson, row: Ints) -> np
 
 
 @helper
-def _trim_lanes(state: np.uint64, table: Table, hand: Hand) -> tuple[np.uint64, int]:
-    """Move random members of over-full lanes to `loose`, and count them."""
-    (counts, totals, peaks, loose), found = hand, 0
-    for y in range(table.size.shape[1]):
-        if table.share[1, y] < 1.0:
-            continue
-        lane = np.uint64(table.slot[1, y])
-        enough = found + totals[lane] - table.size[1, y]
-        while found < enough:
-            state, x, height = two_below(state, counts.shape[0], peaks[lane])
-            taken = np.int64(height) < counts[x, lane]
-            counts[x, lane] -= taken
-            loose[np.uint64(found)] = x
-            found += taken
+def _trim_lanes(state: np.uint64, plan: Sweep, hand: Hand, sample: Sample) -> tuple[np.uint64, int]:
+    """Take random members from over-full lanes, and list the places that are left open."""
+    (deck, loose, counts, _), found = sample, 0
+    loose[:] = 0
+    for y in range(hand.lane.size):
+        lane = hand.lane[y]
+        excess = (hand.totals[lane] if lane >= 0 else 0) - hand.y_size[y]
+        for _ in range(-excess):
+            deck[found], found = plan.place[y], found + 1
+        while excess > 0:
+            state, x, height = two_below(state, counts.shape[0], hand.peaks[lane])
+            taken = np.int64(height) < counts[x, np.uint64(lane)]
+            counts[x, np.uint64(lane)] -= taken
+            loose[x + np.uint64(1)] += taken
+            excess -= taken
+    for x in range(1, loose.size):
+        loose[x] += loose[x - 1]
     return state, found
-
-
-@helper
-def _deal(state: np.uint64, table: Table, hand: Hand, left: int, grid: Floats) -> None:
-    """A rank that straddles a level is in no lane, so it is always an open place."""
-    d, slot, share, loose = table.shape[0], table.slot, table.share, hand.loose
-    for y in range(table.size.shape[1]):
-        filled = hand.totals[slot[1, y]] if share[1, y] == 1.0 else 0
-        for _ in range(table.size[1, y] - filled):
-            state, at = below(state, left)
-            left -= 1
-            x, loose[at] = np.uint64(loose[at]), loose[np.uint64(left)]
-            add_to_cell(grid, d, d, slot[0, x], share[0, x], slot[1, y], share[1, y], 1.0)
-
-
-@helper
-def _add_lanes(counts: Ints, table: Table, grid: Floats) -> None:
-    d = table.shape[0]
-    for x in range(counts.shape[0]):
-        first, share, row = table.slot[0, x], table.share[0, x], counts[x]
-        for level in range(first, min(first + 1 + (share < 1.0), d)):
-            cells, part = grid[level * d : (level + 1) * d], share if level == first else 1 - share
-            for lane in range(d):
-                cells[lane] += part * row[lane]
 
 
 @kernel
 def deal_grids(
     seed: int,
     draws: Ints,
-    table: Table,
     law: Poisson,
     hand: Hand,
+    plan: Sweep,
+    sample: Sample,
     how: Reduction,
-    grid: Floats,
-    scratch: Scratch,
+    room: Room,
     out: Floats,
 ) -> None:
-    counts, totals, peaks, _ = hand
-    for sample in range(draws.size):
-        state = stream(seed, draws[sample])
-        grid[:], totals[:], peaks[:] = 0.0, 0, 0
-        for x in range(counts.shape[0]):
-            row = counts[x]
-            state = _choose_lanes(state, table.size[0, x], law, row)
+    totals, peaks = hand[2:]
+    for index in range(draws.size):
+        state = stream(seed, draws[index])
+        totals[:], peaks[:] = 0, 0
+        for x in range(sample.counts.shape[0]):
+            row = sample.counts[x]
+            state = _choose_lanes(state, plan.x_start[x + 1] - plan.x_start[x], law, row)
             for lane in range(row.size):
                 totals[lane] += row[lane]
                 peaks[lane] = max(peaks[lane], row[lane])
-        state, loose = _trim_lanes(state, table, hand)
-        _add_lanes(counts, table, grid)
-        _deal(state, table, hand, loose, grid)
-        integrate(grid, table)
-        reduce_grid(grid, table.shape, how, scratch, out[sample])
+        state, found = _trim_lanes(state, plan, hand, sample)
+        deal_into(state, sample.deck[:found], sample.deck)
+        reduce_sample(plan, sample, how, room, out[index])

@@ -4,7 +4,7 @@ import numpy as np
 
 from qdep._kernels.draws.streams import SMALL, below, stream, two_below
 from qdep._kernels.jit import helper, kernel
-from qdep._tools.types import Floats, Ints
+from qdep._tools.types import Bools, Floats, Ints
 
 
 @helper
@@ -21,6 +21,27 @@ def shuffle_into(state: np.uint64, perm: Ints) -> np.uint64:
         state, j = below(state, i + 1)
         perm[np.uint64(i)] = perm[j]
         perm[j] = i
+    return state
+
+
+@helper
+def deal_into(state: np.uint64, cards: Ints, deck: Ints) -> np.uint64:
+    """The cards in the order that `shuffle_into` gives. They may lie in the deck already."""
+    start = 0
+    while start + 1 < min(cards.size, SMALL):
+        state, j, k = two_below(state, start + 1, start + 2)
+        first, second = np.uint64(start), np.uint64(start + 1)
+        one, other = cards[first], cards[second]
+        deck[first] = deck[j]
+        deck[j] = one
+        deck[second] = deck[k]
+        deck[k] = other
+        start += 2
+    for i in range(start, cards.size):
+        state, j = below(state, i + 1)
+        card = cards[np.uint64(i)]
+        deck[np.uint64(i)] = deck[j]
+        deck[j] = card
     return state
 
 
@@ -50,15 +71,18 @@ def swap(seed: int, first: int, swaps: int, perms: Ints, out: Ints) -> None:
 
 
 @kernel
-def shift(ranks: Ints, shifts: Ints, out: Ints) -> None:
-    """The samples got by rolling each variable but the first along the rows."""
-    n = ranks.shape[1]
-    for sample in range(shifts.shape[0]):
+def shift(ranks: Ints, shifts: Ints, backwards: Bools, out: Ints) -> None:
+    """For each group's (m, n) ranks, the samples got by rolling all but the first variable."""
+    n, count = ranks.shape[2], shifts.shape[0]
+    for sample in range(out.shape[0]):
+        own, first = ranks[sample // count], ranks[sample // count, 0]
         for axis in range(shifts.shape[1]):
-            perm, source = out[sample, axis], shifts[sample, axis]
-            for row in range(n):
-                perm[np.uint64(ranks[0, row])] = ranks[axis + 1, np.uint64(source)]
-                source = source + 1 if source + 1 < n else 0
+            perm, step, other = out[sample, axis], shifts[sample % count, axis], own[axis + 1]
+            step = (n - step) % n if backwards[sample // count] else step
+            for row in range(n - step):
+                perm[np.uint64(first[row])] = other[np.uint64(row + step)]
+            for row in range(step):
+                perm[np.uint64(first[np.uint64(n - step + row)])] = other[row]
 
 
 @kernel

@@ -1,0 +1,87 @@
+"""Values so large that their p-value is provably below the floor, with no draw at all.
+
+A quadrant's count is hypergeometric, and so a sum of independent coins, to which Bennett's
+inequality applies. On the grid q̄_n is a weighted mean of φ at the corners of the tie blocks, with
+weights that add up to at most 1. For any bars τ_c, then,
+
+    T_n ≤ (the top mean of the bars) + Σ W_c·(|Z_c| − τ_c)₊ / k,
+
+where Z_c is √n·φ at the corner c and W_c is its total weight. Markov's inequality bounds the last
+term. The union of the corners' tails is a second bound.
+"""
+
+import math
+
+import numpy as np
+
+from qdep._nulls.outcomes import PValueSource
+from qdep._nulls.schemes import Scheme
+from qdep._nulls.tails import FEWEST_ROWS, Tail
+from qdep._statistics.plans import Axis
+from qdep._statistics.statistic import Statistic, SurfaceStatistic
+from qdep._tools.runner import Runner
+from qdep._tools.types import Floats
+
+_BINS_PER_OCTAVE = 1.5
+
+
+def bennett(spread: Floats, exponent: Floats | float) -> Floats:
+    """The standard deviations beyond which a sum of coins lies with a chance under e^−exponent."""
+    target = exponent / spread**2
+    ratio = np.sqrt(2 * target) + 2 * target / 3
+    for _ in range(4):  # Newton's steps come from above, so each is a bound.
+        ratio = (ratio + target) / np.log1p(ratio) - 1
+    return ratio * spread
+
+
+def _corners(n: int, levels: Floats, axis: Axis) -> tuple[Floats, Floats, Floats]:
+    """Corners in bins by u(1 − u): each bin's smallest, its number, and its weight."""
+    ends = axis.breaks / n
+    variance, before = ends * (1 - ends), np.searchsorted(axis.breaks, n * levels, "right") - 1
+    scale = 1 / np.sqrt(levels * (1 - levels))
+    weights = np.sqrt(variance) * sum(
+        np.bincount(before + step, share * scale, ends.size)
+        for step, share in enumerate((1 - axis.fraction, axis.fraction))
+    )
+    variance, weights = variance[weights > 0], weights[weights > 0]
+    places = np.unique(np.floor(_BINS_PER_OCTAVE * np.log2(variance)), return_inverse=True)[1]
+    least = np.ones(places.max(initial=-1) + 1)
+    np.minimum.at(least, places, variance)
+    return least, np.bincount(places).astype(float), np.bincount(places, weights)
+
+
+def surely_beyond(statistic: SurfaceStatistic, chance: float) -> float:
+    """A value that the statistic reaches with at most this chance."""
+    n, surface, top = statistic.n, statistic.surface, statistic.top
+    axes = [_corners(n, surface.levels[0], axis) for axis in surface.sweeper.axes]
+    variance, count, weight = (np.outer(*own).ravel() for own in zip(*axes, strict=True))
+    order = np.argsort(variance)
+    spread, weight = np.sqrt(n * variance[order]), weight[order]
+    exponents = math.log(1 / chance) + np.arange(-2, 12, 1.5)[:, None]
+    bars = bennett(spread, np.maximum(exponents, 1))
+    in_top = np.diff(np.minimum(np.cumsum(weight), top), prepend=0)
+    excess = 2 * np.exp(-np.maximum(exponents, 1) - 1) / (spread * np.log1p(bars / spread))
+    envelope = np.min(np.sum(bars * in_top + excess * weight / chance, axis=1)) / top
+    union = bennett(spread[0], math.log(2 * count.sum() / chance))
+    return float(min(envelope, union)) * math.sqrt(n / (n - 1))
+
+
+class Bound(Tail):
+    """It gives the floor, with no error, or NaN."""
+
+    source = PValueSource.bound
+
+    @classmethod
+    def serves(cls, statistic: Statistic, scheme: Scheme, floor: float) -> bool:
+        is_pair = isinstance(statistic, SurfaceStatistic) and statistic.surface.sweeps
+        return is_pair and scheme.uniform and statistic.n >= FEWEST_ROWS
+
+    def __init__(self, statistic: Statistic, scheme: Scheme) -> None:
+        assert isinstance(statistic, SurfaceStatistic)
+        self._statistic = statistic
+
+    def pvalues(self, values: Floats, floor: float, runner: Runner) -> tuple[Floats, Floats]:
+        beyond = values > math.sqrt(2 * math.log(1 / floor))  # No bound lies lower.
+        if beyond.any():
+            beyond &= values > surely_beyond(self._statistic, floor)
+        return np.where(beyond, floor, np.nan), np.zeros(values.size)

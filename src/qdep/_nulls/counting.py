@@ -1,0 +1,93 @@
+"""P-values of groups that each have their own draws, which can stop once the answer is plain.
+
+A draw at or above a group's statistic is a *hit*. Besag and Clifford's rule stops at the h-th hit,
+in draw L, with p = h/L. Here h is small while that p is large, and the rule stays valid: whether
+p ≤ α is always settled by the one h that belongs to α.
+"""
+
+import numpy as np
+
+from qdep._nulls import pvalues
+from qdep._nulls.outcomes import PValues, PValueSource
+from qdep._nulls.resampling import Resampling
+from qdep._nulls.schemes import Scheme
+from qdep._statistics.scores import with_tolerance
+from qdep._statistics.statistic import Statistic
+from qdep._tools.runner import Runner
+from qdep._tools.types import Floats, Ints
+
+_STOPS = ((10, 50), (20, 200), (100, np.inf))
+"""Stop at this hit, if it comes within this many draws."""
+
+_FIRST_DRAWS = 12
+_GLANCE, _FEW_HITS = 1000, 3
+"""So few hits in so many draws send a value to a quick tail at once."""
+
+
+def _draw(
+    statistic: Statistic, scheme: Scheme, groups: Ints, numbers: Ints, bars: Floats, runner: Runner
+) -> Floats:
+    """Shaped (groups, numbers)."""
+    batch = scheme.batch(statistic)
+    if numbers.size >= batch or groups.size == 1:
+        jobs = [
+            (own, numbers[at : at + batch])
+            for own in groups[:, None]
+            for at in range(0, numbers.size, batch)
+        ]
+    else:
+        jobs = [
+            (own, numbers)
+            for own in np.array_split(groups, -(-groups.size * numbers.size // batch))
+        ]
+
+    def work(part: slice) -> Floats:
+        own, some = jobs[part.start]
+        return scheme.only(own).draw(statistic, some, bars[own])
+
+    return np.concatenate(runner.map(work, len(jobs), 1, "resampling")).reshape(groups.size, -1)
+
+
+def by_counting(
+    statistic: Statistic, values: Floats, resampling: Resampling, runner: Runner
+) -> PValues:
+    """The scheme is bound to the groups whose statistics these are."""
+    scheme, found = resampling.scheme, PValues.empty(values.size)
+    total, tail = scheme.count(statistic.n, statistic.m), pvalues.tail_kind(statistic, resampling)
+    stops = _STOPS if resampling.early_stop else ()
+    active, hits, done = np.arange(values.size), np.zeros(values.size, np.int64), 0
+    bars, far = with_tolerance(values, 1e3), np.zeros(values.size, bool)
+    while active.size and done < total:
+        step = max(done // 3, _FIRST_DRAWS) if values.size > 1 else max(done, 2 * _FIRST_DRAWS)
+        end = (
+            min(done + step, total, _GLANCE if done < _GLANCE else total)
+            if stops or not done
+            else total
+        )
+        drawn = _draw(statistic, scheme, active, np.arange(done, end), bars, runner)
+        if not done:
+            bars = with_tolerance(
+                values,
+                np.median(
+                    np.abs(np.nan_to_num(drawn[:, :_FIRST_DRAWS], posinf=0, neginf=0)), axis=1
+                ),
+            )
+        so_far = hits[active, None] + np.cumsum(drawn >= bars[active, None], axis=1)
+        going = np.ones(active.size, bool)
+        for wanted, within in stops:
+            at = done + 1 + np.sum(so_far < wanted, axis=1)
+            stop = going & (hits[active] < wanted) & (at <= min(end, within)) & (at < total)
+            pvalue = wanted / at[stop]
+            # At p = 1 the usual formula would claim no error.
+            error = pvalue * np.sqrt(np.maximum(1 - pvalue, 1 / wanted) / wanted)
+            found.put(active[stop], (pvalue, error, PValueSource.early_stop))
+            going &= ~stop
+        hits[active], done = so_far[:, -1], end
+        if stops and done == _GLANCE and tail and tail.is_quick:
+            far[active] = going & (hits[active] <= _FEW_HITS)
+        active = active[going & ~far[active]]
+    pvalue, exact = (1 + hits[active]) / (1 + total), scheme.is_exhaustive(statistic.n, statistic.m)
+    found.put(active, (pvalue, np.sqrt(pvalue * (1 - pvalue) / total) * (not exact), scheme.source))
+    far[active] = pvalue < pvalues.handover(total)
+    pvalues.refine(found, far, values, statistic, resampling, runner)
+    return found

@@ -1,0 +1,105 @@
+"""The far tail of a pair's T_n or V_n, by importance sampling. One set of draws covers all of
+it."""
+
+import threading
+
+import numpy as np
+
+from qdep._kernels.draws.tilting import Anchors, tabulate, tilt
+from qdep._nulls.outcomes import PValueSource
+from qdep._nulls.schemes import Scheme
+from qdep._nulls.tails import FEWEST_ROWS, Tail
+from qdep._statistics.scores import with_tolerance
+from qdep._statistics.statistic import Statistic, SurfaceStatistic
+from qdep._tools import seeds
+from qdep._tools.runner import Runner
+from qdep._tools.types import Floats, Ints
+
+_DRAWS = 4000
+_ROUND = 500
+_GOOD_ENOUGH = 0.2
+_FEWEST_HITS = 10
+_CUTS = 31
+_SMALLEST_TAIL = 1e-16
+
+
+def _cuts(breaks: Ints) -> Ints:
+    """Ends of categories, closer together in the tails, where counts change faster."""
+    inner = breaks[1:-1]
+    if inner.size <= _CUTS:
+        return inner.astype(np.int64)
+    wanted = breaks[-1] * np.sin(np.arange(1, _CUTS + 1) * np.pi / (2 * _CUTS + 2)) ** 2
+    return np.unique(inner[np.abs(inner[:, None] - wanted).argmin(axis=0)]).astype(np.int64)
+
+
+def _anchors(n: int, x_cuts: Ints, y_cuts: Ints) -> Anchors:
+    a, b = x_cuts[:, None], y_cuts
+    mean = a * b / n
+    reach = 10 * np.sqrt(mean * (1 - a / n) * (1 - b / n)) + 20
+    least = np.maximum(mean - reach, np.maximum(a + b - n, 0)).astype(np.int64).ravel()
+    most = np.minimum(mean + reach, np.minimum(a, b)).astype(np.int64).ravel()
+    start = np.append(0, np.cumsum(most - least + 1))
+    y_bin = np.repeat(np.arange(y_cuts.size + 1, dtype=np.uint8), np.diff([0, *y_cuts, n]))
+    anchors = Anchors(x_cuts, y_cuts, y_bin, least, start, *np.empty((2, start[-1])))
+    tabulate(anchors, _SMALLEST_TAIL)
+    return anchors
+
+
+class Importance(Tail):
+    """A null that serves one pair gets only the draws that its one value needs."""
+
+    source, is_quick = PValueSource.importance, True
+
+    @classmethod
+    def serves(cls, statistic: Statistic, scheme: Scheme, floor: float) -> bool:
+        is_pair = isinstance(statistic, SurfaceStatistic) and statistic.surface.sweeps
+        return (
+            is_pair
+            and scheme.uniform
+            and statistic.n >= FEWEST_ROWS
+            and floor >= 1e3 * _SMALLEST_TAIL
+        )
+
+    def __init__(self, statistic: Statistic, scheme: Scheme) -> None:
+        statistic = statistic.stand_in()
+        assert isinstance(statistic, SurfaceStatistic)
+        self._statistic, self._seed = statistic, seeds.derive(scheme.seed, "tilted", statistic.n)
+        self._anchors = _anchors(
+            statistic.n, *(_cuts(axis.breaks) for axis in statistic.surface.sweeper.axes)
+        )
+        self._draws, self._lock = np.empty((2, 0)), threading.Lock()
+        self.nbytes = 2 * self._anchors.odds.nbytes
+
+    def _draw(self, count: int, runner: Runner) -> None:
+        statistic, first = self._statistic, self._draws.shape[1]
+
+        def work(part: slice) -> Floats:
+            numbers = first + np.arange(part.start, part.stop)
+            perms, weights = (
+                np.empty((numbers.size, 1, statistic.n), np.int64),
+                np.empty(numbers.size),
+            )
+            scratch = np.empty(statistic.n, np.int32), np.empty(_CUTS + 1, np.int32)
+            tilt(self._seed, numbers, self._anchors, perms, weights, *scratch)
+            return np.stack([statistic(perms), weights])
+
+        batch = max(statistic.batch, min(2**19 // statistic.n, 8))
+        self._draws = np.hstack([self._draws, *runner.map(work, count, batch, "small p-values")])
+
+    def _estimates(self, values: Floats) -> tuple[Floats, Floats]:
+        drawn, weights = self._draws[:, np.argsort(-self._draws[0], kind="stable")]
+        hits = np.searchsorted(-drawn, -with_tolerance(values, 1.0), "right")
+        at = np.maximum(hits, _FEWEST_HITS) - 1
+        pvalues, squares = (np.cumsum(own)[at] / drawn.size for own in (weights, weights**2))
+        errors = np.sqrt(np.maximum(squares - pvalues**2, 0) / drawn.size)
+        return pvalues, np.where(hits < _FEWEST_HITS, pvalues, errors)
+
+    def pvalues(self, values: Floats, floor: float, runner: Runner) -> tuple[Floats, Floats]:
+        with self._lock:
+            while self._draws.shape[1] < _DRAWS:
+                self._draw(_DRAWS if self._statistic.key else _ROUND, runner)
+                pvalues, errors = self._estimates(values)
+                if np.all((errors <= _GOOD_ENOUGH * pvalues) | (pvalues + errors < floor / 5)):
+                    break
+        pvalues, errors = self._estimates(values)
+        return np.maximum(pvalues, floor), np.where(pvalues > floor, errors, floor)
