@@ -14,14 +14,18 @@ from qdep._accessors.dataarray import DataArrayAccessor
 from qdep._accessors.dataframe import DataFrameAccessor
 from qdep._accessors.dataset import DatasetAccessor
 from qdep._accessors.functions import (
+    confidence_band,
     copula,
     diagram,
+    lags,
     null_distribution,
     pseudo_observations,
     q,
+    tails,
     test,
 )
 from qdep._accessors.plots import PlotAccessor
+from qdep._accessors.series import SeriesAccessor
 from qdep._plugins.hookspecs import hookimpl
 from qdep._plugins.records import Grid, RankTest, ValueTest
 from qdep._results.matrix_result import MatrixResult
@@ -31,14 +35,18 @@ from qdep._results.single import TestResult
 from qdep._tools.messages import (
     AlignmentWarning,
     AutocorrelationWarning,
+    CategoryWarning,
     ConstantInputWarning,
+    CovariateWarning,
     NonStationaryWarning,
     PluginWarning,
     PValueFloorWarning,
     QdepWarning,
     RepeatedRowsWarning,
     RoundingWarning,
+    ShortSeriesWarning,
     SkippedColumnsWarning,
+    TimeGapWarning,
     TooFewRowsWarning,
 )
 from qdep._version import __version__
@@ -46,7 +54,9 @@ from qdep._version import __version__
 __all__ = [
     "AlignmentWarning",
     "AutocorrelationWarning",
+    "CategoryWarning",
     "ConstantInputWarning",
+    "CovariateWarning",
     "DataArrayAccessor",
     "DataFrameAccessor",
     "DatasetAccessor",
@@ -61,15 +71,20 @@ __all__ = [
     "RankTest",
     "RepeatedRowsWarning",
     "RoundingWarning",
+    "SeriesAccessor",
+    "ShortSeriesWarning",
     "SkippedColumnsWarning",
     "TestResult",
+    "TimeGapWarning",
     "TooFewRowsWarning",
     "ValueTest",
     "__version__",
+    "confidence_band",
     "copula",
     "datasets",
     "diagram",
     "hookimpl",
+    "lags",
     "null_distribution",
     "plot",
     "plugins",
@@ -77,5 +92,6 @@ __all__ = [
     "q",
     "simulate",
     "storable",
+    "tails",
     "test",
 ]

@@ -9,13 +9,14 @@ from scipy import stats
 from qdep._kernels.draws import contingency
 from qdep._kernels.draws.streams import stream
 from qdep._kernels.reduce import WHOLE_GRID, Reduction
+from qdep._statistics.design import Design
+from qdep._statistics.engines.sweeping import log_factorials
 from qdep._statistics.grids import dyadic
 from qdep._statistics.surface import Surface, shuffles
-from qdep._statistics.sweeping import log_factorials
 
 # Each of these checks fails a right generator once in 10,000 seeds.
 LEVEL = 1e-4
-WHOLE = Reduction(WHOLE_GRID, 0, 0, 0.0, np.zeros(0, np.int64))
+WHOLE = Reduction(WHOLE_GRID)
 
 
 @numba.njit
@@ -82,7 +83,7 @@ def test_log_factorial_ratios(top, bottom):
     ],
 )
 def test_drawing_the_cells_gives_the_null_of_shuffling(n, levels, blocks):
-    draws, surface = np.arange(20_000), Surface(n, [levels] * 2, blocks)
+    draws, surface = np.arange(20_000), Surface(Design(n, 2, tuple(blocks or ())), [levels] * 2)
     how = surface.top_mean(5, "two-sided")
     drawn = surface.reduce_null(1, draws, how)[:, 0]
     shuffled = surface.reduce(shuffles(2, draws, n, 2), how)[:, 0]
@@ -91,10 +92,10 @@ def test_drawing_the_cells_gives_the_null_of_shuffling(n, levels, blocks):
 
 @pytest.mark.parametrize(("n", "d"), [(8, 1), (7, 1), (9, 2), (8, 2)])
 def test_dealing_gives_every_grid_its_exact_chance(n, d):
-    surface = Surface(n, [dyadic(n, d)] * 2)
+    surface = Surface(Design(n), [dyadic(n, d)] * 2)
     every = surface.values(np.array(list(itertools.permutations(range(n))))[:, None])
     dealt = np.empty((400_000, d * d))
-    surface.sweeper.reduce_null(1, np.arange(len(dealt)), WHOLE, 0.0, dealt)
+    surface.sweeper.reduce_null(1, np.arange(len(dealt)), WHOLE, dealt)
     (grids, ways), (seen, counts) = (
         np.unique(own.reshape(len(own), -1).round(9), axis=0, return_counts=True)
         for own in (every, dealt)
@@ -106,7 +107,9 @@ def test_dealing_gives_every_grid_its_exact_chance(n, d):
 @pytest.mark.parametrize(("n", "d"), [(10**6 + 3, 31), (2**18, 63)])
 def test_dealt_cells_have_the_hypergeometric_mean_and_variance(n, d):
     draws = 4000
-    scaled = math.sqrt(n) * Surface(n, [dyadic(n, d)] * 2).reduce_null(1, np.arange(draws), WHOLE)
+    scaled = math.sqrt(n) * Surface(Design(n), [dyadic(n, d)] * 2).reduce_null(
+        1, np.arange(draws), WHOLE
+    )
     bound = stats.norm.isf(LEVEL / (4 * d * d)) / math.sqrt(draws)
     assert np.abs(scaled.mean(axis=0)).max() < bound
     assert np.abs(np.log(scaled.var(axis=0))).max() < math.sqrt(2) * bound

@@ -107,9 +107,10 @@ def test_early_stopping_follows_besag_and_clifford():
     early = frame.qdep.test("v0", "v1", ties="checkerboard", early_stop=True)
     full = frame.qdep.test("v0", "v1", ties="checkerboard")
     assert (early.pvalue_source, full.pvalue_source) == ("early_stop", "permutation")
-    stopped_at = round(100 / early.pvalue)
-    # On the same draws, the hundredth hit is the last one.
-    for draws, hits in ((stopped_at, 100), (stopped_at - 1, 99)):
+    wanted = 10 if early.pvalue >= 0.2 else 20 if early.pvalue >= 0.1 else 50
+    stopped_at = round(wanted / early.pvalue)
+    # On the same draws, that hit is the last one.
+    for draws, hits in ((stopped_at, wanted), (stopped_at - 1, wanted - 1)):
         cut = frame.qdep.test("v0", "v1", ties="checkerboard", n_resamples=draws)
         assert cut.pvalue == pytest.approx((1 + hits) / (1 + draws))
 

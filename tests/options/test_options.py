@@ -58,8 +58,8 @@ def test_levels_given_twice_are_refused():
 
 
 def test_min_pvalue_is_refused_where_it_cannot_be_honoured():
-    with pytest.raises(ValueError, match="limit is 2,097,152"):
-        qdep.null_distribution(3_000_000, min_pvalue=1e-9)
+    with pytest.raises(ValueError, match="limit is 1,048,576"):
+        qdep.null_distribution(3_000_000, m=3, min_pvalue=1e-9)
 
 
 def test_seeds():

@@ -8,7 +8,7 @@ from typing import Unpack
 import pandas as pd
 import xarray as xr
 
-from qdep._accessors.plots import Accessor
+from qdep._accessors.paired import OfOne
 from qdep._analyses import surfaces, testing
 from qdep._analyses.matrix import Matrix
 from qdep._analyses.screen import screen
@@ -27,7 +27,7 @@ from qdep._tools.types import Adjust, At, Bins, Closed, Labels
 
 
 @xr.register_dataarray_accessor("qdep")
-class DataArrayAccessor(Accessor):
+class DataArrayAccessor(OfOne):
     """Dependence of a DataArray on others, or within it, as ``da.qdep``.
 
     Arrays are aligned on the coordinates that they share, as ``xarray.corr`` aligns them. The

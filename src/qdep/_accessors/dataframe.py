@@ -8,7 +8,7 @@ from typing import Unpack
 import pandas as pd
 import xarray as xr
 
-from qdep._accessors.plots import Accessor
+from qdep._accessors.paired import OfColumns
 from qdep._analyses import compare, surfaces, testing
 from qdep._analyses.matrix import Matrix
 from qdep._analyses.screen import screen
@@ -18,8 +18,9 @@ from qdep._options.declarations import (
     CompareOptions,
     DiagramOptions,
     MatrixOptions,
-    OneTestOptions,
+    MutualOptions,
     RankOptions,
+    SweepOptions,
     TestOptions,
 )
 from qdep._options.defaults import ADJUST, ALPHA, BINS, CLOSED, MIN_PERIODS, SHARE_NULLS
@@ -31,7 +32,7 @@ from qdep._tools.types import Adjust, At, Bins, Closed, Combine, Labels, ShareNu
 
 
 @pd.api.extensions.register_dataframe_accessor("qdep")
-class DataFrameAccessor(Accessor):
+class DataFrameAccessor(OfColumns):
     """Dependence between the columns of a DataFrame, as ``df.qdep``.
 
     Examples
@@ -115,7 +116,7 @@ class DataFrameAccessor(Accessor):
     def matrix(
         self, columns: Labels = None, against: Labels = None, adjust: Adjust = ADJUST,
         min_periods: int = MIN_PERIODS, share_nulls: ShareNulls = SHARE_NULLS,
-        **options: Unpack[TestOptions],
+        **options: Unpack[SweepOptions],
     ) -> MatrixResult:  # fmt: skip
         """Test every pair of columns, and correct the p-values for their number.
 
@@ -171,7 +172,7 @@ class DataFrameAccessor(Accessor):
     @public()
     def mutual_test(
         self, columns: Labels = None, combine: Combine = DEFAULT["combine"],
-        **options: Unpack[OneTestOptions],
+        **options: Unpack[MutualOptions],
     ) -> TestResult:  # fmt: skip
         """Test many columns for mutual independence, from the statistics of their pairs.
 

@@ -8,7 +8,7 @@ from typing import Unpack
 import pandas as pd
 import xarray as xr
 
-from qdep._accessors.plots import Accessor
+from qdep._accessors.paired import OfColumns
 from qdep._analyses import compare, surfaces, testing
 from qdep._analyses.matrix import Matrix
 from qdep._analyses.screen import screen
@@ -19,9 +19,9 @@ from qdep._options.declarations import (
     DiagramDimOptions,
     MapOptions,
     MatrixDimOptions,
-    OneTestDimOptions,
+    MutualDimOptions,
     RankDimOptions,
-    TestDimOptions,
+    SweepDimOptions,
 )
 from qdep._options.defaults import ADJUST, ALPHA, BINS, CLOSED, MIN_PERIODS, SHARE_NULLS
 from qdep._options.publishing import DEFAULT, public
@@ -30,7 +30,7 @@ from qdep._tools.types import Adjust, At, Bins, Closed, Combine, Labels, ShareNu
 
 
 @xr.register_dataset_accessor("qdep")
-class DatasetAccessor(Accessor):
+class DatasetAccessor(OfColumns):
     """Dependence between the variables of a Dataset, as ``ds.qdep``.
 
     Dimensions other than `dim` are broadcast by name and kept, so each result is a map. Cells with
@@ -118,7 +118,7 @@ class DatasetAccessor(Accessor):
     def matrix(
         self, columns: Labels = None, against: Labels = None, adjust: Adjust = ADJUST,
         min_periods: int = MIN_PERIODS, share_nulls: ShareNulls = SHARE_NULLS, *,
-        dims: Sequence[Hashable] = DEFAULT["dims"], **options: Unpack[TestDimOptions],
+        dims: Sequence[Hashable] = DEFAULT["dims"], **options: Unpack[SweepDimOptions],
     ) -> xr.Dataset:  # fmt: skip
         """Test every pair of variables, in each cell, and correct within that cell.
 
@@ -171,7 +171,7 @@ class DatasetAccessor(Accessor):
     @public()
     def mutual_test(
         self, columns: Labels = None, combine: Combine = DEFAULT["combine"],
-        **options: Unpack[OneTestDimOptions],
+        **options: Unpack[MutualDimOptions],
     ) -> xr.Dataset:  # fmt: skip
         """Test many variables for mutual independence in each cell, from their pairs' statistics.
 

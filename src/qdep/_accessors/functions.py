@@ -9,22 +9,28 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from qdep._analyses import overviews, surfaces, testing
+from qdep._analyses.intervals import Intervals
+from qdep._analyses.lagging import at_lags
 from qdep._input.pandas_source import ArraySource
 from qdep._options.declarations import (
+    OF_LAGS,
+    BandOptions,
     DiagramOptions,
+    LagOptions,
     NullOptions,
     PointOptions,
     RankOptions,
+    TailOptions,
     TestOptions,
 )
 from qdep._options.defaults import ALPHA, BINS, CLOSED
-from qdep._options.publishing import public
+from qdep._options.publishing import DEFAULT, public
 from qdep._options.settings import Settings
 from qdep._results.null_distribution import NullDistribution
 from qdep._results.single import TestResult
 from qdep._statistics.groups import MIN_ROWS
 from qdep._tools import checks
-from qdep._tools.types import At, Bins, Closed
+from qdep._tools.types import At, Bins, Closed, Lags
 
 
 @public()
@@ -94,6 +100,58 @@ def diagram(
     return surfaces.dependence_diagram(
         ArraySource(), (x, y), (alpha, bins, closed, familywise), Settings.of(options)
     )
+
+
+@public(**OF_LAGS)
+def lags(
+    x: ArrayLike,
+    y: ArrayLike | None = None,
+    lags: Lags = DEFAULT["lags"],
+    **options: Unpack[LagOptions],
+) -> xr.Dataset:
+    """Test two arrays at several lags, or one against its own future.
+
+    Examples
+    --------
+    >>> import numpy as np, qdep
+    >>> x = np.random.default_rng(0).normal(size=100)
+    >>> qdep.lags(x, np.roll(x, -1), [-1, 0, 1])["strength"].idxmax().item()
+    -1
+    """
+    return at_lags(ArraySource(), [x] if y is None else [x, y], lags, options)
+
+
+@public()
+def confidence_band(
+    x: ArrayLike, y: ArrayLike, at: At = None, **options: Unpack[BandOptions]
+) -> xr.Dataset:
+    """Estimate q for two arrays, with a band that holds the true function.
+
+    Examples
+    --------
+    >>> import qdep
+    >>> qdep.confidence_band(range(100), range(100), at=0.5)["upper"].item()
+    1.0
+    """
+    return Intervals(ArraySource(), (x, y), options).band(at)
+
+
+@public()
+def tails(x: ArrayLike, y: ArrayLike, at: At = None, **options: Unpack[TailOptions]) -> xr.Dataset:
+    """Estimate the chance that `y` is extreme when `x` is.
+
+    Parameters
+    ----------
+    at : float or array_like, optional
+        The tails' levels, each up to 0.5.
+
+    Examples
+    --------
+    >>> import qdep
+    >>> qdep.tails(range(100), range(100), at=0.25)["probability"].values
+    array([[1., 1., 0., 0.]])
+    """
+    return Intervals(ArraySource(), (x, y), options).tails(at)
 
 
 @public()

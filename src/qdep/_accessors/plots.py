@@ -13,9 +13,9 @@ from qdep._options.declarations import (
     OF_PICTURES,
     DiagramDimOptions,
     OneTestDimOptions,
-    RankAcrossOptions,
+    PairsOptions,
     RankDimOptions,
-    TestAcrossOptions,
+    SweepAcrossOptions,
 )
 from qdep._options.defaults import ADJUST, ALPHA, BINS, CLOSED, MIN_PERIODS, SHARE_NULLS
 from qdep._options.publishing import public
@@ -108,7 +108,7 @@ class PlotAccessor:
         self, columns: Labels = None, against: Labels = None, adjust: Adjust = ADJUST,
         min_periods: int = MIN_PERIODS, share_nulls: ShareNulls = SHARE_NULLS, *,
         alpha: float = ALPHA, cluster: bool = False, ax: Axes | None = None,
-        **options: Unpack[TestAcrossOptions],
+        **options: Unpack[SweepAcrossOptions],
     ) -> Axes:  # fmt: skip
         """Draw every pair's strength as a heatmap, with the significant pairs marked.
 
@@ -131,7 +131,7 @@ class PlotAccessor:
     @public(**OF_PICTURES)
     def pairs(
         self, columns: Labels = None, against: Labels = None, *, vmax: float | None = None,
-        **options: Unpack[RankAcrossOptions],
+        **options: Unpack[PairsOptions],
     ) -> Figure:  # fmt: skip
         """Draw q̄_n for every pair of up to 13 columns, on one colour scale.
 

@@ -1,25 +1,30 @@
 """Tests of groups of columns. Pairs, matrices, maps and plugins all come through here."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from qdep._nulls import pvalues, sharing
+from qdep._nulls.bounds import Bound
 from qdep._nulls.counting import by_counting
-from qdep._nulls.outcomes import PValues, PValueSource
+from qdep._nulls.moving.schemes import Scheme
 from qdep._nulls.resampling import Resampling
+from qdep._options.defaults import ALPHA
 from qdep._options.settings import Settings
-from qdep._results.fields import untested
+from qdep._results.fields import direction_of, field_types, turned, untested
+from qdep._statistics.binding import ValueStatistic, rank_statistic
+from qdep._statistics.design import Design
 from qdep._statistics.groups import Groups
 from qdep._statistics.method import Method
-from qdep._statistics.ranking import by_size
-from qdep._statistics.statistic import Statistic, SurfaceStatistic, ValueStatistic, rank_statistic
+from qdep._statistics.statistic import Statistic, SurfaceStatistic
+from qdep._tools.outcomes import PValueSource
 from qdep._tools.runner import Runner
-from qdep._tools.types import Fields, Floats, Ints
+from qdep._tools.types import Fields, Ints
 
 _RANKS_MOVED_TOGETHER = 2**17
-_TRIED_VALUES = 400
+_TRIED_VALUES = 600
 
 
 def run_tests(
@@ -34,45 +39,67 @@ def run_tests(
     A group whose p-value is surely above `up_to` may be left NaN too.
     """
     method, testable = settings.method, groups.testable
-    method.check_columns(groups.members.shape[1])
+    method.check_columns(groups.members.shape[1], int(groups.columns.nominal.any()))
     method.check_rows(int(groups.sizes.max(initial=0, where=testable)))
     resampling = settings.for_sizes(groups.distinct_sizes()).resampling
+    asked = groups.members
     if method.builtin:
-        groups = groups._replace(members=groups.columns.in_key_order(groups.members))
-    tests = _Tests(groups, method, resampling, bind)
-    alone = testable & (groups.checkerboard(method.ties) | method.on_values)
-    for n, indices in by_size(groups.sizes, testable & ~alone):
-        tests.run_together(n, indices, up_to, runner)
+        groups = groups._replace(members=groups.columns.in_design_order(asked, method.ties))
+    tests = _Tests(groups, method, resampling, bind, untested(groups.sizes, field_types(settings)))
+    alone = testable & (groups.alone(method.ties) | method.on_values)
+    designs = list(groups.by_design(testable & ~alone))
+    if groups.columns.nominal.any():  # Many small nulls, which each get one thread.
+        runner.each(lambda own, inner: tests.run_together(*own, up_to, inner), designs, "testing")
+    else:
+        for design, indices in designs:
+            tests.run_together(design, indices, up_to, runner)
     if alone.any():
-        light, indices = (
-            alone & sharing.with_light_ties(groups, method, resampling),
-            np.flatnonzero(alone),
-        )
+        light = alone & sharing.with_light_ties(groups, method, resampling)
         runner.each(
-            lambda index, inner: tests.run_alone(index, light[index], inner), indices, "testing"
+            lambda index, inner: tests.run_alone(index, light[index], inner),
+            np.flatnonzero(alone),
+            "testing",
         )
-        for n, indices in by_size(groups.sizes, light & (resampling.draws > 0)):
-            tests.take_shared_null(tests.statistic(n, runner), indices, runner)
+        for design, indices in groups.by_design(light & (resampling.draws > 0)):
+            tests.take_shared_null(bind(method, design, runner), design, indices, runner)
             tests.fields["pvalue_source"][indices] = PValueSource.shared_nulls
-    return tests.fields
+    return _finished(tests.fields, groups, asked)
+
+
+def _finished(fields: Fields, groups: Groups, asked: Ints) -> Fields:
+    fields["direction"] = direction_of(fields["q_min"], fields["q_max"])
+    if groups.columns.nominal.any():
+        fields["direction"][groups.columns.nominal[groups.members[:, 0]]] = np.nan
+    if "pattern" in fields:
+        own = np.where(
+            groups.members[:, 0] == asked[:, 0],
+            fields["pattern"],
+            turned("pattern", fields["pattern"]),
+        )
+        fields["pattern"] = own * ~(fields["pvalue"] > ALPHA)
+    return fields
 
 
 class _Tests:
     def __init__(
-        self, groups: Groups, method: Method, resampling: Resampling, bind: Callable[..., Statistic]
+        self,
+        groups: Groups,
+        method: Method,
+        resampling: Resampling,
+        bind: Callable[..., Statistic],
+        fields: Fields,
     ) -> None:
         self._groups, self._method, self._resampling, self._bind = groups, method, resampling, bind
-        self._m = groups.members.shape[1]
-        self.fields = untested(groups.sizes)
+        self._separate, self.fields = groups.conditions.separate, fields
 
-    def statistic(self, n: int, runner: Runner, blocks: list[Ints] | None = None) -> Statistic:
-        return self._bind(self._method, n, self._m, runner, blocks)
-
-    def run_together(self, n: int, indices: Ints, up_to: float, runner: Runner) -> None:
-        """Groups of one size, which share a statistic."""
-        groups, resampling, statistic = self._groups, self._resampling, self.statistic(n, runner)
-        describer, shared = self._describer(statistic), resampling.scheme.key is not None
-        bar = self._bar(statistic, up_to, runner) if shared and up_to < 1 else None
+    def run_together(self, design: Design, indices: Ints, up_to: float, runner: Runner) -> None:
+        """Groups of one design, which share a statistic."""
+        groups, n, statistic = self._groups, design.n, self._bind(self._method, design, runner)
+        describer, shared = (
+            self._describer(statistic, design),
+            self._resampling.scheme.key is not None,
+        )
+        bar = self._bar(statistic, design, up_to, runner) if shared and up_to < 1 else None
 
         def observe(part: slice) -> Ints:
             at = indices[part]
@@ -87,88 +114,109 @@ class _Tests:
         indices = np.concatenate(
             runner.map(observe, indices.size, min(statistic.batch, describer.batch), "testing")
         )
-        if resampling.draws and shared:
-            self.take_shared_null(statistic, indices, runner)
-        elif resampling.draws:
-            parts = np.array_split(indices, -(-indices.size // max(_RANKS_MOVED_TOGETHER // n, 1)))
-            runner.each(
-                lambda at, inner: self._take_own_draws(statistic, at, inner), parts, "testing"
-            )
+        if self._resampling.draws and shared:
+            self.take_shared_null(statistic, design, indices, runner)
+        elif self._resampling.draws:
+            self._take_own_draws(statistic, design, indices, runner)
 
-    def _bar(self, statistic: Statistic, up_to: float, runner: Runner) -> float | None:
+    def _bar(
+        self, statistic: Statistic, design: Design, up_to: float, runner: Runner
+    ) -> float | None:
         """A value below which every p-value exceeds `up_to`."""
-        if not isinstance(statistic, SurfaceStatistic):
+        if not statistic.local or not design.plain:
             return None
-        plain, tried = self._resampling.replace(min_pvalue=None), np.linspace(0, 6, _TRIED_VALUES)
-        found = sharing.by_any_null(statistic, tried, self._method, plain, runner).value
+        plain, tried = self._resampling.replace(min_pvalue=None), np.linspace(0, 8, _TRIED_VALUES)
+        found = sharing.by_any_null(statistic, design, tried, self._method, plain, runner).value
         # No tail touches these, even at one of two interpolated sizes.
         return float(
             tried[found > max(up_to, 2 * pvalues.handover(plain.draws))].max(initial=-np.inf)
         )
 
-    def take_shared_null(self, statistic: Statistic, at: Ints, runner: Runner) -> None:
-        if at.size:
-            values = self.fields["statistic"][at]
+    def _not_bounded(self, statistic: Statistic, at: Ints, runner: Runner) -> Ints:
+        """Give the floor to the groups for which a bound proves it, and return the others."""
+        scheme, floor = self._resampling.scheme, self._resampling.floor(statistic.n, statistic.m)
+        if not Bound.serves(statistic, scheme, floor):
+            return at
+        local = math.sqrt(statistic.n) * self.fields["strength"][at]
+        proved = ~np.isnan(Bound(statistic, scheme, floor).pvalues(local, floor, runner)[0])
+        proved &= self.fields["statistic"][at] >= statistic.needed_for(floor)
+        self._record(at[proved], (floor, 0.0, Bound.source))
+        return at[~proved]
+
+    def take_shared_null(
+        self, statistic: Statistic, design: Design, at: Ints, runner: Runner
+    ) -> None:
+        if (at := self._not_bounded(statistic, at, runner)).size:
+            values, resampling = (
+                self.fields["statistic"][at],
+                self._resampling.on_design(design, False),
+            )
             self._record(
-                at, sharing.by_any_null(statistic, values, self._method, self._resampling, runner)
+                at, sharing.by_any_null(statistic, design, values, self._method, resampling, runner)
             )
 
-    def _take_own_draws(self, statistic: Statistic, at: Ints, runner: Runner) -> None:
-        groups, scheme = self._groups, self._resampling.scheme
-        if isinstance(statistic, ValueStatistic):
-            scheme = scheme.on_rows(lambda: np.tile(np.arange(statistic.n), (1, 2, 1)))
-        else:
-            scheme = scheme.on_rows(lambda: groups.ranks_in_time(at), groups.backwards(at))
-        own = self._resampling.replace(scheme=scheme)
+    def _take_own_draws(
+        self, statistic: Statistic, design: Design, indices: Ints, runner: Runner
+    ) -> None:
+        groups, together = self._groups, max(_RANKS_MOVED_TOGETHER // design.n, 1)
 
-        def count(values: Floats) -> PValues:
-            return by_counting(statistic, values, own, runner)
+        def count(job: tuple[Scheme, Ints], runner: Runner) -> None:
+            scheme, at = job
+            if isinstance(statistic, ValueStatistic):
+                scheme = scheme.on_rows(lambda: np.tile(np.arange(design.n), (1, 2, 1)))
+            else:
+                scheme = scheme.on_rows(lambda: groups.ranks_in_time(at), groups.backwards(at))
+            own = self._resampling.replace(scheme=scheme)
+            self._record(at, by_counting(statistic, self.fields["statistic"][at], own, runner))
+            for name, value in scheme.reported.items():
+                self.fields[name][at] = value
 
-        self._record(
-            at, pvalues.unless_bounded(statistic, self.fields["statistic"][at], own, runner, count)
-        )
+        if (indices := self._not_bounded(statistic, indices, runner)).size:
+            fits = self._resampling.scheme.on_design(design, self._separate).parted(groups, indices)
+            runner.each(
+                count,
+                [
+                    (own, at[start : start + together])
+                    for own, at in fits
+                    for start in range(0, at.size, together)
+                ],
+                "testing",
+            )
 
     def run_alone(self, index: int, only_observe: bool, runner: Runner) -> None:
-        """A group whose statistic depends on its own ties or values."""
+        """A group whose statistic depends on its own ties, gaps or values."""
         groups, at = self._groups, np.array([index])
-        columns, group, n = groups.columns, groups.members[index], int(groups.sizes[index])
-        perms = columns.samples(groups.members[at], n)
+        columns, group = groups.columns, groups.members[index]
+        design = columns.design(group, self._method.ties, False)
+        perms = columns.samples(groups.members[at], design.n)
         statistic: Statistic
         if self._method.on_values:
             x, y = columns.values[group][
                 :, groups.usable_rows(index, self._resampling.scheme.in_time)
             ]
             statistic = ValueStatistic(self._method, x, y, moves_x=groups.backwards(at)[0])
-            self._describe(at, self._describer(statistic), perms)
-            self.fields["statistic"][at] = statistic(np.arange(n)[None, None])
+            self._store(
+                at,
+                self._describer(statistic, design).observe(perms)
+                | statistic.observe(np.arange(design.n)[None, None]),
+            )
         else:
-            statistic = self.statistic(n, runner, columns.tie_blocks(group))
-            self._observe(at, statistic, self._describer(statistic), perms)
+            statistic = self._bind(self._method, design, runner)
+            self._observe(at, statistic, self._describer(statistic, design), perms)
         if self._resampling.draws and not only_observe:
-            self._take_own_draws(statistic, at, runner)
+            self._take_own_draws(statistic, design, at, runner)
 
-    def _describer(self, statistic: Statistic) -> SurfaceStatistic:
+    def _describer(self, statistic: Statistic, design: Design) -> Statistic:
         """What gives the strength and the range of q̄_n: for a plugin's test, T_n."""
-        if isinstance(statistic, SurfaceStatistic):
-            return statistic
-        return SurfaceStatistic(
-            self._method, statistic.n, self._method.levels(statistic.n, 2), 2, None
-        )
+        return statistic if statistic.local else SurfaceStatistic(self._method, design)
 
-    def _describe(self, at: Ints, describer: SurfaceStatistic, perms: Ints) -> Floats:
-        strength, self.fields["q_min"][at], self.fields["q_max"][at] = describer.describe(perms).T
-        self.fields["strength"][at] = strength
-        return strength
+    def _observe(self, at: Ints, statistic: Statistic, describer: Statistic, perms: Ints) -> None:
+        found = describer.observe(perms)
+        self._store(at, found if statistic is describer else found | statistic.observe(perms))
 
-    def _observe(
-        self, at: Ints, statistic: Statistic, describer: SurfaceStatistic, perms: Ints
-    ) -> None:
-        strength = self._describe(at, describer, perms)
-        same = statistic is describer
-        self.fields["statistic"][at] = (
-            math.sqrt(statistic.n) * strength if same else statistic(perms)
-        )
-
-    def _record(self, at: Ints, found: PValues) -> None:
-        for name, values in zip(("pvalue", "pvalue_error", "pvalue_source"), found, strict=True):
+    def _store(self, at: Ints, found: Mapping[str, Any]) -> None:
+        for name, values in found.items():
             self.fields[name][at] = values
+
+    def _record(self, at: Ints, found: Iterable[Any]) -> None:
+        self._store(at, dict(zip(("pvalue", "pvalue_error", "pvalue_source"), found, strict=True)))

@@ -29,7 +29,10 @@ def compare(
     variables = source.variables(names, Settings.of(arguments, options={}).reading)
     if "method" in labelling.names_in(variables.layout):
         raise ValueError("The result has a dimension 'method', and so has the input. Rename that.")
-    listed, by_method = settings_by_method(methods, variables.most_usable_rows(), arguments)
+    conditions = variables.layout.conditions
+    listed, by_method = settings_by_method(
+        methods, variables.most_usable_rows(), arguments, len(conditions.categories)
+    )
     first = next(iter(by_method.values()))
     reporter = Reporter.on(variables.arrays, variables.single, first.resampling.draws > 0)
     results = [
@@ -48,6 +51,7 @@ def compare(
     attrs = attrs_for(
         "compare",
         **tuned.recorded(recorded),
+        **conditions.recorded(),
         options=repr(arguments["options"]),
         pvalue_floor=results[0].attrs["pvalue_floor"],
     )

@@ -16,6 +16,7 @@ from qdep._input.variables import Source
 from qdep._options.settings import Settings
 from qdep._results.fields import TEST_SETTINGS
 from qdep._results.matrix_result import MatrixResult, checked_dims, matrix_dataset
+from qdep._results.wording import condition_notes
 from qdep._statistics import pairs
 from qdep._tools.stored_format import attrs_for
 from qdep._tools.types import Adjust, Labels
@@ -28,6 +29,8 @@ class Matrix:
         self._adjust = adjust
         self.stack = stack = source.stack(columns, against, settings.reading)
         settings.running.check(stack.lazy)
+        self._conditions = stack.layout.conditions
+        settings.method.check_columns(2, len(self._conditions.categories))
         self._symmetric = settings.method.record.symmetric
         count = pairs.count_pairs(stack.rows, stack.columns, self._symmetric)
         self._settings = settings.for_tests(count, stack.values.shape[-1])
@@ -59,11 +62,13 @@ class Matrix:
         if stack.lazy:
             return self._lazy_fields()
         runner = settings.running.runner()
-        variables = RankedStack.ranked(stack.values, list(stack.labels), settings, runner)
+        variables = RankedStack.ranked(
+            stack.values, list(stack.labels), self._conditions, settings, runner
+        )
         whole = Rectangle.of(
             variables,
             pairs.Pairs.of(stack.rows, stack.columns, self._symmetric),
-            stack.layout.time_orders,
+            self._conditions,
             settings,
             runner,
         )
@@ -94,6 +99,7 @@ class Matrix:
             **self._settings.recorded(TEST_SETTINGS),
             adjust=self._adjust,
             symmetric=self._symmetric,
+            **self._conditions.recorded(),
             pvalue_floor=self._settings.resampling.floor(max(self.stack.values.shape[-1], 1)),
         )
 
@@ -108,6 +114,7 @@ class Matrix:
             self._heavily_tied,
             self._tie_shares,
             self._settings.resampling.floor,
+            condition_notes(self._conditions),
         )
 
     def dataset(self, dims: Sequence[Hashable]) -> xr.Dataset:

@@ -12,16 +12,19 @@ import numpy as np
 from qdep._analyses.batches import run_tests
 from qdep._kernels.draws import permutations
 from qdep._nulls import pvalues, sharing, splitting
-from qdep._nulls.outcomes import PValues, PValueSource, single
 from qdep._nulls.resampling import Resampling
 from qdep._options.settings import Settings
-from qdep._results.fields import untested
+from qdep._results.fields import direction_of, field_types, untested
+from qdep._statistics.binding import rank_statistic
+from qdep._statistics.conditions import Conditions
+from qdep._statistics.design import Design
 from qdep._statistics.groups import Groups, form_groups
 from qdep._statistics.method import Method
 from qdep._statistics.ranking import Ranked, rank_columns
-from qdep._statistics.statistic import Statistic, rank_statistic
+from qdep._statistics.statistic import Statistic
 from qdep._statistics.surface import samples_per_batch, shuffles
 from qdep._tools import seeds
+from qdep._tools.outcomes import PValues, PValueSource, single
 from qdep._tools.runner import Runner
 from qdep._tools.types import Combine, Fields, Floats, Ints
 
@@ -78,12 +81,14 @@ def simulates(settings: Settings, m: int) -> bool:
 
 def run_mutual(combine: Combine, groups: Groups, settings: Settings, runner: Runner) -> Fields:
     """One test per group, on the rows that all its columns have."""
-    fields = untested(groups.sizes)
+    fields = untested(groups.sizes, field_types(settings))
     for index in np.flatnonzero(groups.testable).tolist():
         columns = _on_usable_rows(groups, index, settings, runner)
-        for name, value in _test_all(columns, combine, settings, runner).items():
+        scheme = next(settings.resampling.scheme.parted(groups, np.array([index])))[0]
+        own = settings.resampled(settings.resampling.replace(scheme=scheme))
+        for name, value in (_test_all(columns, combine, own, runner) | scheme.reported).items():
             fields[name][index] = value
-    return fields
+    return fields | {"direction": direction_of(fields["q_min"], fields["q_max"])}
 
 
 def _on_usable_rows(groups: Groups, index: int, settings: Settings, runner: Runner) -> Ranked:
@@ -98,7 +103,7 @@ def _test_all(
 ) -> dict[str, float]:
     m, n = columns.codes.shape
     members = np.stack(np.triu_indices(m, 1), axis=1)
-    pairs = form_groups(columns, members, (), settings.reading.min_periods, runner)
+    pairs = form_groups(columns, members, Conditions(), settings.reading.min_periods, runner)
     bind, reduce = functools.partial(_pair_statistic, combine), _REDUCERS[combine]
     of_pairs = run_tests(pairs, settings.without_null(), runner, bind)
     value, resampling = float(reduce(of_pairs["statistic"])), settings.resampling
@@ -110,7 +115,7 @@ def _test_all(
     }
     if not resampling.draws:
         return result
-    plain = bind(settings.method, n, 2, runner)
+    plain = bind(settings.method, Design(n), runner)
     if simulates(settings, m):
         found = _by_simulation(plain, pairs, value, combine, settings, runner)
     elif combine == "max":
@@ -130,9 +135,11 @@ def _by_simulation(
     runner: Runner,
 ) -> PValues:
     columns = pairs.columns
-    m, n = columns.codes.shape
+    m = len(columns.codes)
     of_pairs = [
-        rank_statistic(settings.method, n, 2, runner, columns.tie_blocks(pair)) if tied else plain
+        rank_statistic(settings.method, columns.design(pair, "checkerboard", False), runner)
+        if tied
+        else plain
         for pair, tied in zip(pairs.members, pairs.checkerboard(settings.method.ties), strict=True)
     ]
     statistic = _Combined(of_pairs, m, combine)

@@ -143,8 +143,16 @@ def pairs_figure(
             "with columns=, such as those that lead matrix().pairs()."
         )
     runner = settings.running.runner()
-    variables = RankedStack.ranked(np.asarray(stack.values), list(stack.labels), settings, runner)
-    whole = Rectangle.of(variables, Pairs.of(stack.rows, stack.columns, True), (), settings, runner)
+    variables = RankedStack.ranked(
+        np.asarray(stack.values), list(stack.labels), stack.layout.conditions, settings, runner
+    )
+    whole = Rectangle.of(
+        variables,
+        Pairs.of(stack.rows, stack.columns, True),
+        stack.layout.conditions,
+        settings,
+        runner,
+    )
     Reporter(single=False, resamples=False).report(whole.groups, whole.label_of, settings)
     row_of, column_of = ({own: at for at, own in enumerate(side)} for side in (down, across))
     panels, arrays = {}, np.asarray(stack.values)

@@ -117,7 +117,13 @@ def screen(
     members = np.column_stack([stack.rows[down], stack.columns[across]])
     table = pair_table(stack.labels, members, fields, np.arange(found)[:top])
     table.attrs.update(
-        attrs_for("screen", **asked.recorded(TEST_SETTINGS), adjust=adjust, alpha=alpha)
+        attrs_for(
+            "screen",
+            **asked.recorded(TEST_SETTINGS),
+            adjust=adjust,
+            alpha=alpha,
+            **stack.layout.conditions.recorded(),
+        )
         | {"pairs_tested": tested, "pairs_found": found}
     )
     return table

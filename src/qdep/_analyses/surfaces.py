@@ -23,7 +23,7 @@ from qdep._tools import checks
 from qdep._tools.messages import suggestion
 from qdep._tools.runner import Runner
 from qdep._tools.stored_format import attrs_for
-from qdep._tools.types import At, Bins, Closed, Fields, Floats
+from qdep._tools.types import At, Bins, Closed, Fields, Floats, Ints
 
 CellOptions = tuple[float, Bins, Closed, bool]
 """A diagram's alpha, bins, closed and familywise."""
@@ -32,8 +32,8 @@ _ESTIMATE_SETTINGS = ("grid", "ties", "nan_policy", "rng")
 _DIAGRAM_SETTINGS = (*_ESTIMATE_SETTINGS, "d", "alternative", "resample", "n_resamples")
 
 
-def _levels(variables: Variables, at: At, copula: bool, settings: Settings) -> list[Floats]:
-    labels = variables.labels
+def levels_at(labels: Sequence[Any], at: At, copula: bool) -> dict[Any, Floats]:
+    """The levels of the columns for which `at` gives any."""
     if isinstance(at, pd.Series) and not isinstance(at.index, pd.RangeIndex):
         at = at.to_dict() if set(at.index) <= set(labels) else at
     given = dict(at) if isinstance(at, Mapping) else dict.fromkeys(() if at is None else labels, at)
@@ -41,10 +41,28 @@ def _levels(variables: Variables, at: At, copula: bool, settings: Settings) -> l
         raise KeyError(
             f"at names {label!r}, which is not a column here. {suggestion(label, labels)}"
         )
-    levels = {
+    return {
         label: checks.levels("at", values, ends=copula, increasing=False)
         for label, values in given.items()
     }
+
+
+def _levels(variables: Variables, at: At, copula: bool, settings: Settings) -> list[Floats]:
+    labels = variables.labels
+    levels = levels_at(labels, at, copula)
+    for label, own in variables.layout.conditions.categories.items():
+        if copula:
+            raise TypeError(
+                f"A copula needs ordered columns, but {label!r} holds text or categories with no "
+                "order. Use q."
+            )
+        settings.method.check_columns(len(labels), 1)
+        if isinstance(at, Mapping) and label in at:
+            raise ValueError(
+                f"at cannot give levels for {label!r}, which has categories. Choose among them "
+                "with .sel."
+            )
+        levels[label] = own.shown.astype(float)
     if len(levels) < len(labels):
         rest = settings.method.levels(
             max(variables.most_usable_rows(), settings.reading.min_periods), len(labels)
@@ -88,7 +106,7 @@ def surface_of(
     fields = per_cell(variables, job, outputs)
     dims = labelling.level_dims(variables.labels, labelling.names_in(layout))
     coords = {
-        name: labelling.level_coord(name, label, own, qdep_axis=axis)
+        name: labelling.axis_coord(name, label, own, layout.conditions.categories.get(label), axis)
         for axis, (name, label, own) in enumerate(zip(dims, variables.labels, levels, strict=True))
     }
     taken = {*labelling.names_in(layout), *dims}
@@ -96,7 +114,12 @@ def surface_of(
         coords[labelling.free_name("n", taken, "_")] = xr.Variable(layout.dims, fields["n"])
     kind, n = "copula" if copula else "q", int(fields["n"]) if variables.single else variables.rows
     attrs = attrs_for(
-        kind, **settings.recorded(_ESTIMATE_SETTINGS), n=n, m=len(dims), d=max(map(len, levels))
+        kind,
+        **settings.recorded(_ESTIMATE_SETTINGS),
+        n=n,
+        m=len(dims),
+        d=max(map(len, levels)),
+        **layout.conditions.recorded(),
     )
     if at is not None:
         attrs["grid"] = "at"
@@ -105,10 +128,16 @@ def surface_of(
     return result.assign_coords(coords)
 
 
-def _diagrams(cells: Cells, groups: Groups, settings: Settings, runner: Runner) -> Fields:
-    return barriers.run_diagrams(
-        groups, cells, settings.method, settings.resampling.scheme, runner
-    ) | {"n": groups.sizes.astype(np.int64)}
+def _diagrams(
+    cells: Cells, shown: list[Ints], groups: Groups, settings: Settings, runner: Runner
+) -> Fields:
+    fields = barriers.run_diagrams(
+        groups, cells, list(map(len, shown)), settings.method, settings.resampling.scheme, runner
+    )
+    fields |= {
+        name: fields[name][:, shown[0][:, None], shown[1]] for name in barriers.DIAGRAM_FIELDS
+    }
+    return fields | {"n": groups.sizes.astype(np.int64)}
 
 
 def diagram_of(
@@ -116,17 +145,23 @@ def diagram_of(
 ) -> xr.Dataset:
     if len(variables.labels) != 2:
         raise ValueError(f"A diagram is of two variables, not {len(variables.labels)}.")
-    layout, shape = variables.layout, (cells.count, cells.count)
+    layout, categories = variables.layout, variables.layout.conditions.categories
+    settings.method.check_columns(2, len(categories))
+    shown = [
+        categories[label].shown if label in categories else np.arange(cells.count)
+        for label in variables.labels
+    ]
+    shape, counts = tuple(map(len, shown)), ("n", *settings.resampling.scheme.reported)
     n = max(variables.most_usable_rows(), settings.reading.min_periods)
     d = cells.levels(settings.method, n).size
     outputs = {name: Output(dtype, shape) for name, dtype in barriers.DIAGRAM_FIELDS.items()}
-    job = job_for(variables, functools.partial(_diagrams, cells), settings, reporter)
-    fields = per_cell(variables, job, outputs | {"n": Output(np.int64)})
-    sizes = fields.pop("n")
+    job = job_for(variables, functools.partial(_diagrams, cells, shown), settings, reporter)
+    fields = per_cell(variables, job, outputs | dict.fromkeys(counts, Output(np.int64)))
+    sizes = {name: fields.pop(name) for name in counts}
     dims = labelling.level_dims(variables.labels, {*labelling.names_in(layout), *fields})
     midpoints = np.round((cells.edges[:-1] + cells.edges[1:]) / 2, 14)
     coords: dict[Any, xr.Variable] = {
-        name: labelling.level_coord(name, label, midpoints, qdep_axis=axis)
+        name: labelling.axis_coord(name, label, midpoints, categories.get(label), axis)
         for axis, (name, label) in enumerate(zip(dims, variables.labels, strict=True))
     }
     attrs = attrs_for(
@@ -137,12 +172,16 @@ def diagram_of(
         closed=cells.closed,
         familywise=cells.familywise,
         edges=cells.edges.tolist(),
+        **layout.conditions.recorded(),
     )
     result = labelling.build_dataset(fields, layout, coords, attrs)
     if variables.single:
-        return result
+        return result.assign_attrs({name: int(sizes[name]) for name in counts[1:]})
     return result.assign_coords(
-        {labelling.free_name("n", result.variables, "_"): (layout.dims, sizes)}
+        {
+            labelling.free_name(name, result.variables, "_"): (layout.dims, own)
+            for name, own in sizes.items()
+        }
     )
 
 

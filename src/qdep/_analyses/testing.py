@@ -15,13 +15,16 @@ from qdep._execution.jobs import Compute, Output, job_for
 from qdep._input.health.correction import Correction
 from qdep._input.health.findings import Reporter, heavily_tied
 from qdep._input.variables import Source, Variables
-from qdep._nulls.outcomes import PValueSource
 from qdep._options.defaults import ALPHA
 from qdep._options.settings import Settings
 from qdep._results import labelling
-from qdep._results.fields import FIELD_TYPES, TEST_SETTINGS, turns_on_ties
+from qdep._results.fields import TEST_SETTINGS, field_types, turns_on_ties
 from qdep._results.single import Context, TestResult
+from qdep._results.wording import condition_notes
 from qdep._statistics.groups import Groups
+from qdep._statistics.omnibus.patterns import Pattern
+from qdep._tools.messages import listing
+from qdep._tools.outcomes import PValueSource
 from qdep._tools.runner import Runner
 from qdep._tools.stored_format import attrs_for
 from qdep._tools.types import Adjust, Combine, Fields, Labels
@@ -67,7 +70,8 @@ class Test:
         self._permuted = m if not combine or mutual.simulates(settings, m) else 2
         cells = math.prod(variables.layout.shape)
         self._settings = settings = settings.for_tests(cells, variables.rows, self._permuted)
-        settings.method.check_columns(self._axes)
+        self._conditions = variables.layout.conditions
+        settings.method.check_columns(self._axes, len(self._conditions.categories))
         settings.check_grid(variables.rows, self._axes)
         compute: Compute = functools.partial(mutual.run_mutual, combine) if combine else run_tests
         self._job = job_for(
@@ -85,7 +89,7 @@ class Test:
             **self._settings.recorded(TEST_SETTINGS),
             columns=columns,
             pvalue_floor=self._floor(n),
-            **more,
+            **more | self._conditions.recorded(),
         )
 
     def result(self) -> TestResult:
@@ -94,6 +98,8 @@ class Test:
         values: dict[str, Any] = {"d": None, "t": None}
         values |= {name: value.item() for name, value in fields.items()}
         values["pvalue_source"] = PValueSource(values["pvalue_source"]).name
+        if "pattern" in values:
+            values["pattern"] = Pattern(values["pattern"]).words
         return TestResult(
             **values,
             method=settings.method.record.name,
@@ -103,13 +109,16 @@ class Test:
             ties=settings.method.ties,
             columns=self._variables.labels,
             _context=Context(
-                heavily_tied(groups, label_of, settings.method), self._attrs(values["n"])
+                heavily_tied(groups, label_of, settings.method),
+                self._attrs(values["n"]),
+                tuple(self._conditions.categories),
+                tuple(condition_notes(self._conditions)),
             ),
         )
 
     def dataset(self) -> xr.Dataset:
         variables, settings = self._variables, self._settings
-        outputs = {name: Output(dtype) for name, dtype in FIELD_TYPES.items()}
+        outputs = {name: Output(dtype) for name, dtype in field_types(settings).items()}
         outputs |= {"tie_sensitive": Output(np.bool_)}
         outputs |= {"d": Output(np.int64)} if settings.method.uses_grid else {}
         outputs |= {"t": Output(np.float64)} if settings.method.uses_t else {}
@@ -146,6 +155,16 @@ def mutual_test_of(source: Source, columns: Labels, combine: Combine, settings: 
         raise ValueError(
             f"mutual_test needs a test on ranks, but {settings.method.test} is on values."
         )
+    if settings.method.names_patterns:
+        raise ValueError(
+            "mutual_test cannot take method='omnibus', which is for pairs. Use matrix, or "
+            "method='tn'."
+        )
     stack = source.stack(columns, None, settings.reading)
+    if nominal := stack.layout.conditions.categories:
+        raise TypeError(
+            f"mutual_test needs ordered columns, but {listing(nominal)} hold text or categories "
+            "with no order. Use matrix."
+        )
     arrays = tuple(stack.values[..., at, :] for at in range(len(stack.labels)))
     return Test(Variables(tuple(stack.labels), arrays, stack.layout), settings, combine=combine)

@@ -10,11 +10,13 @@ import numpy as np
 from qdep._input.health.findings import LabelOf, Reporter
 from qdep._input.variables import Variables
 from qdep._options.settings import Settings
+from qdep._statistics.conditioning.conditioned import rank_under
+from qdep._statistics.conditions import Conditions
 from qdep._statistics.groups import Groups, form_groups
-from qdep._statistics.ranking import rank_columns, with_twins_apart
+from qdep._statistics.ranking import with_twins_apart
 from qdep._tools import seeds
 from qdep._tools.runner import Runner
-from qdep._tools.types import Fields, Floats, TimeOrders
+from qdep._tools.types import Fields, Floats
 
 Compute = Callable[[Groups, Settings, Runner], Fields]
 
@@ -33,7 +35,7 @@ class CellJob:
     compute: Compute
     labels: Sequence[Hashable]
     identities: Sequence[Hashable]
-    time_orders: TimeOrders
+    conditions: Conditions
     settings: Settings
     reporter: Reporter
     lazy: bool
@@ -50,8 +52,14 @@ class CellJob:
             array.reshape(count, array.shape[-1])
             for array, count in zip(arrays, counts, strict=True)
         ]
-        columns = rank_columns(
-            blocks, np.repeat(tie_keys, counts), runner, keep_values=self.settings.reading.raw
+        nominal = np.repeat(self.conditions.nominal(self.labels), counts)
+        columns = rank_under(
+            self.conditions,
+            blocks,
+            np.repeat(tie_keys, counts),
+            nominal,
+            runner,
+            self.settings.reading.raw,
         )
         numbers = [
             np.arange(start, start + count).reshape(array.shape[:-1])
@@ -64,7 +72,7 @@ class CellJob:
             owners = owners[originals]
         columns = columns._replace(keys=np.array(keys)[owners])
         groups = form_groups(
-            columns, members, self.time_orders, self.settings.reading.min_periods, runner
+            columns, members, self.conditions, self.settings.reading.min_periods, runner
         )
         return groups, lambda column: self.labels[owners[column]]
 
@@ -94,6 +102,4 @@ def job_for(
         variables.arrays, variables.single, settings.resampling.draws > 0
     )
     names = variables.labels, variables.identities or variables.labels
-    return CellJob(
-        compute, *names, variables.layout.time_orders, settings, reporter, variables.lazy
-    )
+    return CellJob(compute, *names, variables.layout.conditions, settings, reporter, variables.lazy)

@@ -20,9 +20,10 @@ from qdep._input.health.findings import Reporter
 from qdep._input.variables import Stack
 from qdep._nulls import sharing
 from qdep._options.settings import Settings
-from qdep._results.fields import FIELD_TYPES
+from qdep._results.fields import field_types, turned
+from qdep._statistics.conditions import Conditions
 from qdep._statistics.pairs import Pairs
-from qdep._tools.types import Fields, Floats, Ints, TimeOrders
+from qdep._tools.types import Fields, Floats, Ints
 
 _LARGEST_BLOCK = 512
 _SMALLEST_BLOCK = 16
@@ -39,13 +40,15 @@ class _Job:
     """Tasks get all the ranked blocks of their cells, and the places `at` of their two."""
 
     compute: Compute
-    time_orders: TimeOrders
+    conditions: Conditions
     settings: Settings
     reporter: Reporter
 
     def rank(self, labels: Sequence[Hashable], ids: Ints, values: Floats) -> _Block:
         runner = self.settings.running.runner(lazy=True)
-        return _Block(RankedStack.ranked(values, labels, self.settings, runner), ids)
+        return _Block(
+            RankedStack.ranked(values, labels, self.conditions, self.settings, runner), ids
+        )
 
     def _rectangle(self, at: tuple[int, int], blocks: Sequence[_Block]) -> Rectangle:
         (variables, row_ids), (others, column_ids) = blocks[at[0]], blocks[at[1]]
@@ -56,7 +59,7 @@ class _Job:
             variables = variables.followed_by(others)
         runner = self.settings.running.runner(lazy=True)
         pairs = Pairs.of(rows, columns, self.settings.method.record.symmetric)
-        return Rectangle.of(variables, pairs, self.time_orders, self.settings, runner)
+        return Rectangle.of(variables, pairs, self.conditions, self.settings, runner)
 
     def sizes(self, at: tuple[int, int], blocks: Sequence[_Block]) -> set[int]:
         return set(self._rectangle(at, blocks).groups.distinct_sizes())
@@ -77,7 +80,7 @@ def _together(*blocks: _Block) -> tuple[_Block, ...]:
 
 
 def _mirrored(name: str, fields: Fields) -> Any:
-    return np.ascontiguousarray(np.swapaxes(fields[name], -1, -2))
+    return np.ascontiguousarray(np.swapaxes(turned(name, fields[name]), -1, -2))
 
 
 def _side(stack: Stack, ids: Ints) -> Any:
@@ -165,5 +168,5 @@ class _Graph:
 def lazy_fields(
     stack: Stack, compute: Compute, settings: Settings, reporter: Reporter
 ) -> dict[str, Any]:
-    graph = _Graph(stack, _Job(compute, stack.layout.time_orders, settings, reporter))
-    return {name: graph.field(name, dtype) for name, dtype in FIELD_TYPES.items()}
+    graph = _Graph(stack, _Job(compute, stack.layout.conditions, settings, reporter))
+    return {name: graph.field(name, dtype) for name, dtype in field_types(settings).items()}

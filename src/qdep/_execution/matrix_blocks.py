@@ -11,13 +11,15 @@ import numpy as np
 from qdep._execution.jobs import Compute
 from qdep._input.health.findings import Reporter
 from qdep._options.settings import Settings
-from qdep._results.fields import untested
+from qdep._results.fields import field_types, turned, untested
+from qdep._statistics.conditioning.conditioned import rank_under
+from qdep._statistics.conditions import Conditions
 from qdep._statistics.groups import Groups, form_groups
 from qdep._statistics.pairs import Pairs
-from qdep._statistics.ranking import Ranked, joined, rank_columns, with_twins_apart
+from qdep._statistics.ranking import Ranked, joined, with_twins_apart
 from qdep._tools import seeds
 from qdep._tools.runner import Runner
-from qdep._tools.types import Fields, Floats, Ints, TimeOrders
+from qdep._tools.types import Fields, Floats, Ints
 
 _WORTH_THREADS = 2**16
 
@@ -33,12 +35,18 @@ class RankedStack(NamedTuple):
 
     @classmethod
     def ranked(
-        cls, values: Floats, labels: Sequence[Hashable], settings: Settings, runner: Runner
+        cls,
+        values: Floats,
+        labels: Sequence[Hashable],
+        conditions: Conditions,
+        settings: Settings,
+        runner: Runner,
     ) -> "RankedStack":
         count = math.prod(values.shape[:-1])
         keys = np.resize([seeds.column_key(settings.seed, label) for label in labels], count)
         block = values.reshape(count, values.shape[-1])
-        columns = rank_columns([block], keys, runner, keep_values=settings.reading.raw)
+        nominal = np.resize(conditions.nominal(labels), count)
+        columns = rank_under(conditions, [block], keys, nominal, runner, settings.reading.raw)
         return cls(labels, columns, np.arange(count, dtype=np.int32).reshape(values.shape[:-1]))
 
     def followed_by(self, other: "RankedStack") -> "RankedStack":
@@ -60,7 +68,7 @@ class Rectangle:
         cls,
         variables: RankedStack,
         pairs: Pairs,
-        time_orders: TimeOrders,
+        conditions: Conditions,
         settings: Settings,
         runner: Runner,
     ) -> "Rectangle":
@@ -70,7 +78,7 @@ class Rectangle:
         keys = ranked.keys[variables.slots.reshape(-1, len(variables.labels))[:1]]
         if np.unique(keys).size < keys.size:  # Labels that print alike.
             ranked, members, originals = with_twins_apart(ranked, members, runner)
-        groups = form_groups(ranked, members, time_orders, settings.reading.min_periods, runner)
+        groups = form_groups(ranked, members, conditions, settings.reading.min_periods, runner)
         return cls(variables, pairs, groups, originals)
 
     def label_of(self, column: int) -> Hashable:
@@ -97,13 +105,18 @@ class Rectangle:
         of_pairs = {
             name: own.reshape(shape) for name, own in compute(self.groups, settings, runner).items()
         }
-        alone = untested(self.variables.columns.counts[self.variables.slots])
+        alone = untested(self.variables.columns.counts[self.variables.slots], field_types(settings))
         names, pvalues = ["pvalue_adjusted"] * bool(correct) + list(of_pairs), of_pairs["pvalue"]
 
         def spread(part: slice) -> Floats:
             if (name := names[part.start]) == "pvalue_adjusted" and correct:
                 return self.pairs.spread(_adjusted_per_cell(pvalues, correct), alone["pvalue"])
-            return self.pairs.spread(of_pairs.pop(name), alone[name])
+            entries = self.pairs.spread(of_pairs.pop(name), alone[name])
+            return (
+                np.where(self.pairs.mirrored(), turned(name, entries), entries)
+                if name == "pattern"
+                else entries
+            )
 
         if math.prod(shape) < _WORTH_THREADS:
             runner = runner.inner()

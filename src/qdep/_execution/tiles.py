@@ -11,9 +11,10 @@ import numpy as np
 from qdep._execution.matrix_blocks import RankedStack, Rectangle
 from qdep._input.variables import Stack
 from qdep._options.settings import Settings
+from qdep._statistics.conditions import Conditions
 from qdep._statistics.pairs import Pairs
 from qdep._tools.runner import Runner
-from qdep._tools.types import Floats, Ints, TimeOrders
+from qdep._tools.types import Floats, Ints
 
 _Result = TypeVar("_Result")
 
@@ -32,7 +33,7 @@ class _Edge(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class _Tiler:
-    time_orders: TimeOrders
+    conditions: Conditions
     settings: Settings
     width: int
 
@@ -44,7 +45,9 @@ class _Tiler:
         runner: Runner | None = None,
     ) -> _Edge:
         runner = runner or self.settings.running.runner(lazy=True)
-        return _Edge(RankedStack.ranked(values, labels, self.settings, runner), *numbers)
+        return _Edge(
+            RankedStack.ranked(values, labels, self.conditions, self.settings, runner), *numbers
+        )
 
     def visit(
         self, work: Callable[..., _Result], edges: tuple[_Edge, _Edge], runner: Runner | None = None
@@ -59,7 +62,7 @@ class _Tiler:
         ranked = down.ranked if same else down.ranked.followed_by(across.ranked)
         members = np.column_stack([i, j + down.ids.size * (not same)]).astype(np.int32)
         tile = Rectangle.of(
-            ranked, Pairs(members, members[:0]), self.time_orders, self.settings, runner
+            ranked, Pairs(members, members[:0], i[:0]), self.conditions, self.settings, runner
         )
         return work(tile, down.places[i] * self.width + across.places[j], runner)
 
@@ -69,7 +72,7 @@ class Tiles:
 
     def __init__(self, stack: Stack, settings: Settings) -> None:
         self._tiler, self._lazy = (
-            _Tiler(stack.layout.time_orders, settings, stack.columns.size),
+            _Tiler(stack.layout.conditions, settings, stack.columns.size),
             stack.lazy,
         )
         self._runner = settings.running.runner()

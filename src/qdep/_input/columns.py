@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from qdep._input.text import describe_text
+from qdep._input.text import PLAIN_TEXT, describe_text
 from qdep._tools.types import Bools, Floats
 
 _EXACT_INTEGERS = 2**53
@@ -38,6 +38,10 @@ class NoOrderError(TypeError):
 
     def __str__(self) -> str:
         return f"Column {self.label!r} {self.reason}."
+
+
+class NominalError(NoOrderError):
+    """It has no order, but could be taken as categories."""
 
 
 def declared_missing(variable: Any) -> tuple[Any, ...]:
@@ -106,7 +110,7 @@ def _from_pandas(values: Any, label: Hashable, raw: bool) -> Floats:
     dtype = values.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         if not dtype.ordered:
-            raise NoOrderError(
+            raise NominalError(
                 label,
                 "is categorical with no order. If it has one, state it with "
                 ".cat.reorder_categories([...], ordered=True)",
@@ -145,6 +149,11 @@ def _from_pandas(values: Any, label: Hashable, raw: bool) -> Floats:
     return floats
 
 
+def text_error(label: Hashable, values: list[Any]) -> NoOrderError:
+    reason = describe_text(values)
+    return (NominalError if reason.startswith(PLAIN_TEXT) else NoOrderError)(label, reason)
+
+
 def _is_number(value: object) -> bool:
     real = isinstance(value, numbers.Real | decimal.Decimal | np.bool_)
     return real and not isinstance(value, np.timedelta64)
@@ -160,7 +169,7 @@ def _from_objects(values: NDArray[Any], label: Hashable, raw: bool) -> Floats:
     present = flat[~missing]
     examples = list({type(value): value for value in present}.values())
     if any(isinstance(value, str) for value in examples):
-        raise NoOrderError(label, describe_text(present.tolist()))
+        raise text_error(label, present.tolist())
     floats = np.full(flat.size, np.nan)
     if all(map(_is_number, examples)):
         floats[~missing] = _from_numbers(present, raw)

@@ -1,5 +1,7 @@
 """Samples from DataFrames and from plain arrays."""
 
+import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +11,9 @@ import xarray as xr
 
 from qdep._input import time_axis
 from qdep._input.arguments import aligned_series, identities_of, labels_of
-from qdep._input.columns import NoOrderError, as_floats, declared_missing
+from qdep._input.columns import NoOrderError, declared_missing
+from qdep._input.held_fixed import Held, check_not_tested, conditions_of, listed
+from qdep._input.nominal import read_column
 from qdep._input.selection import Selection, check_group, positions
 from qdep._input.variables import Layout, Source, Stack, Variables
 from qdep._options.settings import Reading
@@ -20,49 +24,101 @@ class FrameSource(Source):
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame
 
-    def _floats(self, at: int, reading: Reading) -> Floats:
+    def _floats(self, at: int, reading: Reading, categories: dict[Any, Any] | None) -> Floats:
         column = self._frame.iloc[:, at]
         label = self._frame.columns[at : at + 1].tolist()[0]
-        return as_floats(column.array, label, reading.raw, declared_missing(self._frame))
+        return read_column(
+            column.array, label, reading.raw, declared_missing(self._frame), categories
+        )
+
+    def _fetched(self, option: str, named: Any) -> Held:
+        """A column, an index level or values of the user's own, as `groupby` takes them."""
+        frame = self._frame
+        if isinstance(named, pd.Series):
+            return Held(
+                option,
+                option if named.name is None else named.name,
+                (named if named.index.equals(frame.index) else named.reindex(frame.index)).array,
+            )
+        if isinstance(named, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
+            if named.shape != (len(frame),):
+                raise ValueError(
+                    f"{option} takes labels, or one value for each of the {len(frame):,} rows, but "
+                    f"got the shape {named.shape}."
+                )
+            return Held(
+                option, getattr(named, "name", None) or option, getattr(named, "array", named)
+            )
+        if named is not None and named in list(frame.index.names):
+            if named in frame.columns:
+                raise ValueError(
+                    f"{named!r} is both an index level and a column label, which is ambiguous. "
+                    "Rename one, or drop the level with .reset_index(drop=True)."
+                )
+            return Held(option, named, frame.index.get_level_values(named).array)
+        return Held(
+            option,
+            named,
+            self._shown(positions(frame.columns, [named])[0]),
+            declared_missing(frame),
+        )
+
+    def held(self, reading: Reading) -> list[Held]:
+        return [
+            self._fetched(*own) for own in listed(reading, self._frame.columns, len(self._frame))
+        ]
 
     def _shown(self, at: int) -> Any:
         return self._frame.iloc[:, at].array
 
-    def _layout(self, reading: Reading) -> Layout:
+    def _layout(self, reading: Reading, held: list[Held], categories: dict[Any, Any]) -> Layout:
         if reading.dim is not None or reading.across is not None:
             raise TypeError("dim and across are for xarray: a table's observations are its rows.")
-        return Layout(time_orders=time_axis.of_index(self._frame.index, reading))
+        orders = functools.partial(time_axis.of_index, self._frame.index, reading)
+        return Layout(
+            conditions=conditions_of(held, orders, categories),
+            times=functools.partial(time_axis.times_of, self._frame.index),
+        )
 
     def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
-        check_group(names)
+        check_group(names, reading)
         found = positions(self._frame.columns, names)
-        arrays = tuple(self._floats(at, reading) for at in found)
+        categories: dict[Any, Any] = {}
+        check_not_tested(held := self.held(reading), names)
+        arrays = tuple(self._floats(at, reading, categories) for at in found)
         return Variables(
             tuple(self._frame.columns.take(found)),
             arrays,
-            self._layout(reading),
+            self._layout(reading, held, categories),
             shown=lambda k: self._shown(found[k]),
         )
 
     def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
         frame = self._frame
-        selection = Selection.of(frame.columns, columns, against)
+        selection = Selection.of(frame.columns, columns, against, held := self.held(reading))
+        categories: dict[Any, Any] = {}
         if not declared_missing(frame) and all(
             dtype == np.dtype(np.float64) for dtype in set(frame.dtypes)
         ):
-            selection.leave_out({})
+            selection.leave_out({}, reading)
             return selection.stack(
-                frame.to_numpy().T[selection.needed], self._layout(reading), self._shown
+                frame.to_numpy().T[selection.needed],
+                self._layout(reading, held, categories),
+                self._shown,
             )
         floats, faults = {}, {}
         for at in selection.needed:
             try:
-                floats[at] = self._floats(at, reading)
+                floats[at] = self._floats(
+                    at, reading, categories if selection.takes_nominal(at, reading) else None
+                )
             except NoOrderError as fault:
                 faults[at] = fault
-        selection.leave_out(faults)
+        selection.leave_out(faults, reading)
         return selection.stack(
-            np.stack([floats[at] for at in selection.needed]), self._layout(reading), self._shown
+            np.stack([floats[at] for at in selection.needed]),
+            self._layout(reading, held, categories),
+            self._shown,
         )
 
 
@@ -86,26 +142,80 @@ def _one_dimensional(values: Any, position: int) -> Any:
     return values
 
 
+def _arrays_in(option: str, given: Any) -> list[Any]:
+    """One array, a list of them, or the columns of a table."""
+    if given is None:
+        return []
+    if not pd.api.types.is_list_like(given):
+        raise TypeError(
+            f"With arrays, {option} takes an array of the same length, not {given!r}. To name a "
+            "column, use df.qdep."
+        )
+    if isinstance(given, pd.DataFrame):
+        return [own for _, own in given.items()]
+    if isinstance(given, list | tuple) and all(map(pd.api.types.is_list_like, given[:1])):
+        return list(given)
+    return list(np.asarray(given).T) if getattr(given, "ndim", 1) == 2 else [given]
+
+
 class ArraySource(Source):
     """The arguments of ``qdep.test`` and its like are the variables themselves."""
 
     def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
-        check_group(names)
+        check_group(names, reading)
+        if reading.dim is not None:
+            raise TypeError("dim is for xarray: the observations of a Series are its rows.")
         labels = labels_of(names)
-        variables, index = aligned_series([_one_dimensional(own, k) for k, own in enumerate(names)])
+        held = [
+            (option, own)
+            for option in ("within", "given")
+            for own in _arrays_in(option, getattr(reading, option))
+        ]
+        if twice := [option for option, own in held if any(own is name for name in names)]:
+            raise ValueError(
+                f"An array is given as {twice[0]}= and is tested too, but what is held fixed "
+                "cannot vary."
+            )
+        given = [*names, *(own for _, own in held)]
+        variables, index = aligned_series([_one_dimensional(own, k) for k, own in enumerate(given)])
         if len(lengths := list(dict.fromkeys(map(len, variables)))) > 1:
             raise ValueError(
                 f"The arrays must be equally long, but have {lengths[0]} and {lengths[1]} values."
             )
         plain = [values.array if isinstance(values, pd.Series) else values for values in variables]
+        categories: dict[Any, Any] = {}
         arrays = tuple(
-            as_floats(values, label, reading.raw, declared_missing(given))
-            for values, label, given in zip(plain, labels, names, strict=True)
+            read_column(values, label, reading.raw, declared_missing(own), categories)
+            for values, label, own in zip(plain, labels, names, strict=False)
         )
-        orders = () if index is None else time_axis.of_index(index, reading)
-        return Variables(
-            labels, arrays, Layout(time_orders=orders), identities_of(names), plain.__getitem__
+        fixed = [
+            Held(option, getattr(own, "name", None) or option, values, declared_missing(own))
+            for (option, own), values in zip(held, plain[len(names) :], strict=True)
+        ]
+        index = pd.RangeIndex(0) if index is None else index
+        orders = functools.partial(time_axis.of_index, index, reading)
+        layout = Layout(
+            conditions=conditions_of(fixed, orders, categories),
+            times=functools.partial(time_axis.times_of, index),
         )
+        return Variables(labels, arrays, layout, identities_of(names), plain.__getitem__)
 
-    def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
-        raise TypeError("A matrix needs a DataFrame, a Dataset or a DataArray.")
+
+class SeriesSource(ArraySource):
+    """The Series is the first variable. `within` and `given` may name levels of its index."""
+
+    implied = 1
+
+    def __init__(self, series: pd.Series) -> None:
+        self._series = series
+
+    def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
+        index, held = self._series.index, {}
+        for option in ("within", "given"):
+            named = getattr(reading, option)
+            each = named if isinstance(named, list) else [named]
+            if named is not None and all(
+                pd.api.types.is_hashable(own) and own in index.names for own in each
+            ):
+                held[option] = [index.get_level_values(own).to_series(index) for own in each]
+        return super().variables([self._series, *names], dataclasses.replace(reading, **held))  # type: ignore[arg-type]

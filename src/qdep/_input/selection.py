@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qdep._input.columns import NoOrderError
+from qdep._input.columns import NominalError, NoOrderError
+from qdep._input.held_fixed import Held, check_not_tested
 from qdep._input.text import separator_hint
 from qdep._input.variables import Layout, Stack
+from qdep._options.settings import Reading
 from qdep._tools.messages import SkippedColumnsWarning, abridged, listing, suggestion, warn
 from qdep._tools.types import Labels
 
 
-def check_group(labels: Sequence[Any]) -> None:
-    if len(labels) < 2:
+def check_group(labels: Sequence[Any], reading: Reading) -> None:
+    if len(labels) < 2 - reading.one_will_do:
         hint = (
             " Pass them one by one, as *columns." if labels and isinstance(labels[0], list) else ""
         )
@@ -99,25 +101,38 @@ class Selection:
     swept: bool
 
     @classmethod
-    def of(cls, labels: pd.Index, columns: Labels, against: Labels) -> "Selection":
+    def of(
+        cls, labels: pd.Index, columns: Labels, against: Labels, held: Collection[Held] = ()
+    ) -> "Selection":
         across = None if against is None else _named(labels, against, "against")
-        if columns is not None:
-            return cls(labels, _named(labels, columns, "columns"), across, False)
+        down = None if columns is None else _named(labels, columns, "columns")
+        check_not_tested(
+            held, labels.take([*(down or ()), *(across or ())]) if down or across else ()
+        )
+        if down is not None:
+            return cls(labels, down, across, False)
         if labels.has_duplicates:
             raise _duplicate_error(list(labels[labels.duplicated()].unique()))
-        taken = set(across or ())
+        fixed = [own.label for own in held]
+        taken = {
+            *(across or ()),
+            *(at for at, label in enumerate(labels if held else ()) if label in fixed),
+        }
         return cls(labels, [at for at in range(len(labels)) if at not in taken], across, True)
 
     @property
     def needed(self) -> list[int]:
         return list(dict.fromkeys(self.rows + (self.columns or [])))
 
+    def takes_nominal(self, at: int, reading: Reading) -> bool:
+        return not self.swept or at in (self.columns or ()) or reading.ordered_only is False
+
     def paired_among(self, some: Collection[int]) -> list[int]:
         """The rows among these that meet another of them in a pair."""
         others = set(self.rows if self.columns is None else self.columns).intersection(some)
         return [at for at in self.rows if at in some and others - {at}]
 
-    def leave_out(self, faults: Mapping[int, NoOrderError]) -> None:
+    def leave_out(self, faults: Mapping[int, NoOrderError], reading: Reading) -> None:
         """Drop the swept columns that cannot be ranked. Named ones are an error."""
         named = [at for at in faults if not self.swept or at in (self.columns or ())]
         if named:
@@ -130,6 +145,12 @@ class Selection:
         hint = separator_hint(self.labels)
         # Until the file is split into its columns, advice on their text would corrupt it.
         reasons = "" if "sep=" in hint else abridged((f"\n  {fault}" for fault in ordered), "")
+        if (
+            reading.ordered_only
+            and "sep=" not in hint
+            and any(isinstance(own, NominalError) for own in ordered)
+        ):
+            hint += " To test text and categories too, pass ordered_only=False."
         if not self.swept and self.columns is None and len(self.rows) == 1:
             hint += (
                 f" To test it against the others, use against={listing(self.labels[self.rows])}."

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 
+PLAIN_TEXT = "holds text, such as"
 _EXAMINED = 2000
 _SEPARATORS = (";", "\t", "|")
 _SIGNS = r"[-+−(]?\s*[$€£¥]?\s*[-+−]?"
@@ -43,13 +44,14 @@ def describe_text(values: Sequence[object]) -> str:
     real = sum(isinstance(value, int | float) for value in examined)
     if not (numbers or real) or len(strays) > len(numbers) + real:
         return (
-            f"holds text, such as {texts[0]!r}, which has no order. If it has one, state it with "
+            f"{PLAIN_TEXT} {texts[0]!r}, which has no order. If it has one, state it with "
             "pd.Categorical(..., categories=[...], ordered=True)"
         )
     odd = [text for text in numbers if not _is_plain(text)]
     example = f"but for {strays[0]!r}" if strays and not odd else f"such as {(odd or numbers)[0]!r}"
     remedies = "; ".join(_remedies(numbers, strays)) or "convert it with pd.to_numeric"
-    return f"holds text that looks like numbers, {example}: {remedies}"
+    codes = "If they are codes, use .astype('category')"
+    return f"holds text that looks like numbers, {example}: {remedies}. {codes}"
 
 
 def _is_plain(text: str) -> bool:

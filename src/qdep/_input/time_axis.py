@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from qdep._options.settings import Reading
-from qdep._tools.types import Ints, TimeOrders
+from qdep._tools.types import Floats, Ints, TimeOrders
 
 _TIME_NAMES = ("time", "date", "datetime", "timestamp", "year")
 # A few repeats, as when clocks go back, leave one series. Two series repeat half their times.
@@ -45,18 +45,25 @@ def _in_order(times: pd.Index) -> Ints:
     return np.argsort(np.where(codes < 0, len(times), codes), kind="stable")
 
 
-def _orders(times: pd.Index | None, labels: Sequence[pd.Index], reading: Reading) -> TimeOrders:
+def _orders(
+    times: pd.Index | None, labels: Sequence[pd.Index], reading: Reading, strata: Ints | None
+) -> TimeOrders:
     """`labels` are the levels of the rows' index, which may tell several series apart."""
     if times is None:
         return ()
     order, distinct = _in_order(times), len(times) if times.is_unique else times.nunique()
     if len(times) - distinct <= _MOST_REPEATS * len(times):
         return (order,)
+    if strata is not None:
+        own = pd.MultiIndex.from_arrays([strata, times])[strata >= 0]
+        if own.duplicated().sum() <= _MOST_REPEATS * len(own):  # Each group is a series.
+            return (order[np.argsort(strata[order], kind="stable")],)
     if reading.in_time:
         raise ValueError(
-            f"resample='shift' needs one series in time, but the {len(times):,} rows have only "
-            f"{distinct:,} different times. Test each series by itself, or give each row its own "
-            "time. If the rows are one series and in order, drop the index or coordinate of times."
+            "Like blocks and lags, resample='shift' needs one series in time, but the "
+            f"{len(times):,} rows have only {distinct:,} different times. Name what tells the "
+            "series apart in within=, or give each row its own time. If the rows are one series "
+            "and in order, drop the index or coordinate of times."
         )
     series = [level.factorize()[0][order] for level in labels if level is not times]
     if not series:  # The k-th row of each time is likely to be of the k-th series.
@@ -65,13 +72,19 @@ def _orders(times: pd.Index | None, labels: Sequence[pd.Index], reading: Reading
     return order[np.lexsort(series)], np.arange(len(times))
 
 
-def of_index(index: pd.Index, reading: Reading) -> TimeOrders:
+def times_of(index: pd.Index) -> pd.Index | None:
+    return _time_among(_levels(index))
+
+
+def of_index(index: pd.Index, reading: Reading, strata: Ints | None) -> TimeOrders:
     levels = _levels(index)
-    return _orders(_time_among(levels), levels, reading)
+    return _orders(_time_among(levels), levels, reading, strata)
 
 
-def _along(variables: Sequence[xr.DataArray], dim: Hashable, reading: Reading) -> TimeOrders:
-    """The dimension's own times, or else those of a coordinate along it."""
+def times_along(
+    variables: Sequence[xr.DataArray], dim: Hashable
+) -> tuple[pd.Index | None, list[pd.Index]]:
+    """The dimension's own times and its levels, or else the times of a coordinate along it."""
     having = [variable for variable in variables if dim in variable.dims]
     indexed = [variable for variable in having if dim in variable.indexes]
     levels = _levels((indexed or having)[0].get_index(dim))
@@ -86,19 +99,73 @@ def _along(variables: Sequence[xr.DataArray], dim: Hashable, reading: Reading) -
         ]
         other = _time_among(beside)
         if other is not None and (times is None or _holds_times(other)):
-            return _orders(other, [], reading)
-    return _orders(times, levels, reading)
+            return other, []
+    return times, levels
+
+
+def _as_counts(times: pd.Index) -> Floats | None:
+    """Times as numbers. Days with no weekends count as working days."""
+    if isinstance(times, pd.PeriodIndex):
+        return np.where(times.isna(), np.nan, times.asi8)
+    if isinstance(times, xr.CFTimeIndex):
+        return times.asi8.astype(float)
+    if times.dtype.kind in "iuf":
+        return times.to_numpy(float, na_value=np.nan)
+    if not _holds_times(times):
+        return None
+    stamps = times if times.dtype.kind == "m" else pd.DatetimeIndex(times)
+    if stamps.dtype.kind == "M" and not stamps.hasnans and set(stamps.dayofweek) == set(range(5)):
+        days = stamps.tz_localize(None).to_numpy("datetime64[D]")
+        if np.unique(days).size == stamps.nunique():
+            return np.busday_count(days[0], days).astype(float)
+    return (stamps - stamps.min()).total_seconds().to_numpy()
+
+
+def describe_gaps(times: pd.Index | None, order: Ints, series: Ints) -> str:
+    """A warning if the times skip steps inside a series, or else nothing."""
+    if times is None or (counts := _as_counts(times)) is None:
+        return ""
+    steps = np.where(np.diff(series) == 0, np.diff(counts[order]), np.nan)
+    if (
+        not (steps > 0).any()
+        or not (gaps := np.flatnonzero(steps > 1.5 * np.median(steps[steps > 0]))).size
+    ):
+        return ""
+    before, after = times[order[gaps[0]]], times[order[gaps[0] + 1]]
+    return (
+        f"The time axis has gaps, {gaps.size:,} in all, the first between {before} and {after}. A "
+        "lag counts rows, so across a gap it is longer. Put blank rows there, with .asfreq or "
+        ".reindex."
+    )
 
 
 def of_dims(
-    variables: Sequence[xr.DataArray], sizes: dict[Hashable, int], reading: Reading
+    variables: Sequence[xr.DataArray],
+    sizes: dict[Hashable, int],
+    reading: Reading,
+    strata: Ints | None,
 ) -> TimeOrders:
     """For the rows that pooling these dimensions gives."""
     for axis, dim in enumerate(sizes):
-        orders = _along(variables, dim, reading)
+        orders = _orders(*times_along(variables, dim), reading, strata if len(sizes) == 1 else None)
         if len(sizes) == 1:
             return orders
         if orders:
             rows = np.arange(np.prod(list(sizes.values()))).reshape(list(sizes.values()))
-            return np.moveaxis(rows.take(orders[0], axis), axis, -1).ravel(), rows.ravel()
+            series = np.moveaxis(rows.take(orders[0], axis), axis, -1).reshape(
+                -1, max(sizes[dim], 1)
+            )
+            if (
+                strata is not None
+                and np.unique(strata[series[:, :1]]).size == len(series)
+                and (strata[series] == strata[series[:, :1]]).all()
+            ):
+                return (series.ravel(),)
+            if not reading.in_time:
+                return series.ravel(), rows.ravel()
+    if reading.in_time:
+        raise ValueError(
+            "Like blocks and lags, resample='shift' needs one time dimension, but dim is "
+            f"{list(sizes)!r}. If the others tell series apart, name them in within=."
+        )
     return ()

@@ -10,17 +10,19 @@ import numpy as np
 import pandas as pd
 
 from qdep._options.settings import Reading
-from qdep._tools.types import Ints, Labels, TimeOrders
+from qdep._statistics.conditions import Conditions
+from qdep._tools.types import Bools, Ints, Labels
 
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
-    """The dimensions that are kept. A table has none."""
+    """The dimensions that are kept. A table has none. And what is known of the rows."""
 
     dims: tuple[Hashable, ...] = ()
     shape: tuple[int, ...] = ()
     coords: Any = dataclasses.field(default_factory=dict)
-    time_orders: TimeOrders = ()
+    conditions: Conditions = dataclasses.field(default_factory=Conditions)
+    times: Callable[[], pd.Index | None] = lambda: None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,7 +56,13 @@ class Variables:
         """The n of a single group. For a map it is the number of rows, which needs no values."""
         if not self.single:
             return self.rows
-        return int(np.sum(~functools.reduce(np.logical_or, map(np.isnan, self.arrays))))
+        return int(self.usable().sum())
+
+    def usable(self) -> Bools:
+        """The rows that a single group's test uses."""
+        return self.layout.conditions.usable(
+            ~functools.reduce(np.logical_or, map(np.isnan, self.arrays))
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,10 +88,13 @@ class Stack:
 class Source(abc.ABC):
     """A DataFrame, a Dataset or a DataArray, with the dimensions that the user named."""
 
+    implied = 0
+    """How many variables it adds to those that are named."""
+
     @abc.abstractmethod
     def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
         """The named variables."""
 
-    @abc.abstractmethod
     def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
         """The variables of a matrix."""
+        raise TypeError("A matrix needs a DataFrame, a Dataset or a DataArray.")

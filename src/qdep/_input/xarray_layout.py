@@ -1,13 +1,16 @@
 """Which dimensions of xarray variables hold observations, and what a result keeps of the rest."""
 
-from collections.abc import Hashable, Sequence
+import functools
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
 from qdep._input import time_axis
+from qdep._input.held_fixed import Held, conditions_of
 from qdep._input.variables import Layout
 from qdep._options.settings import Reading
+from qdep._statistics.conditions import Categories
 from qdep._tools.messages import listing, suggestion
 
 
@@ -31,8 +34,6 @@ def observation_dims(available: Sequence[Hashable], reading: Reading) -> list[Ha
             raise ValueError(f"There is no dimension {name!r}. {suggestion(name, available)}")
     if not dims or len(set(dims)) < len(dims):
         raise ValueError(f"dim must name one or more dimensions, each once; got {dim!r}.")
-    if len(dims) > 1 and reading.in_time:
-        raise ValueError(f"resample='shift' needs one time dimension, but dim is {dim!r}.")
     return dims
 
 
@@ -51,6 +52,8 @@ def layout_of(
     dims: list[Hashable],
     dropped: list[Hashable],
     reading: Reading,
+    held: Sequence[Held],
+    categories: Mapping[Hashable, Categories],
 ) -> Layout:
     sizes, gone = all_sizes(variables), {*dims, *dropped}
     kept = tuple(name for name in all_dims(variables) if name not in gone)
@@ -73,8 +76,16 @@ def layout_of(
 
             even = dict(zip(coord.dims, map(evened, coord.chunks), strict=True))
             coords = coords.assign_coords({name: coord.variable.chunk(even)})
-    orders = time_axis.of_dims(variables, {name: sizes[name] for name in dims}, reading)
-    return Layout(kept, tuple(sizes[name] for name in kept), coords.coords, orders)
+    orders = functools.partial(
+        time_axis.of_dims, variables, {name: sizes[name] for name in dims}, reading
+    )
+    return Layout(
+        kept,
+        tuple(sizes[name] for name in kept),
+        coords.coords,
+        conditions_of(held, orders, categories),
+        lambda: time_axis.times_along(variables, dims[0])[0] if len(dims) == 1 else None,
+    )
 
 
 def _with_coords_of(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """Samples from Datasets and DataArrays, broadcast by name and, where chunked, left lazy."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Hashable, Mapping, Sequence
@@ -11,6 +12,8 @@ import xarray as xr
 
 from qdep._input.arguments import aligned_arrays, identities_of, labels_of
 from qdep._input.columns import NoOrderError, as_floats, declared_missing
+from qdep._input.held_fixed import Held, check_not_tested, listed
+from qdep._input.nominal import read_column
 from qdep._input.selection import Selection, check_group, positions
 from qdep._input.variables import Source, Stack, Variables
 from qdep._input.xarray_layout import all_dims, all_sizes, layout_of, observation_dims
@@ -47,6 +50,7 @@ def _floats(
     kept: Sequence[Hashable],
     dims: dict[Hashable, int],
     reading: Reading,
+    categories: dict[Any, Any] | None,
 ) -> Any:
     """An array with an axis for each kept dimension, if only of length 1, then the observations."""
     if not dims.keys() & set(variable.dims):
@@ -55,9 +59,15 @@ def _floats(
     data, missing = variable.data, declared_missing(variable)
     if variable.chunks is None:
         is_pandas = isinstance(data, pd.api.extensions.ExtensionArray)
-        data = as_floats(data if is_pandas else variable.to_numpy(), label, reading.raw, missing)
+        data = read_column(
+            data if is_pandas else variable.to_numpy(), label, reading.raw, missing, categories
+        )
     elif variable.dtype.kind in "UST":
-        raise NoOrderError(label, "holds text, which has no order. Convert it to numbers")
+        raise NoOrderError(
+            label,
+            "holds text in chunks, whose categories cannot be known lazily. Load it with "
+            ".compute()",
+        )
     elif variable.dtype.kind in "cV":  # Refused now, and not when the result is computed.
         as_floats(np.zeros(1, variable.dtype), label, raw=False)
     sizes = {name: variable.sizes.get(name, 1) for name in kept} | dims
@@ -79,18 +89,80 @@ def _shown(variable: xr.DataArray, dims: dict[Hashable, int]) -> Any:
     return xr.Variable(variable.dims, variable.to_numpy()).set_dims(dims).to_numpy().ravel()
 
 
+def _named_variables(
+    owners: Sequence[xr.DataArray | xr.Dataset], reading: Reading
+) -> list[tuple[str, xr.DataArray]]:
+    """What `within` and `given` name, from the first owner that has it."""
+    found = []
+    for option, named in listed(reading):
+        if isinstance(named, xr.DataArray):
+            shared = {
+                dim: index
+                for own in owners
+                for dim, index in own.indexes.items()
+                if dim in named.dims and dim in named.indexes
+            }
+            changed = {
+                dim: index for dim, index in shared.items() if not index.equals(named.indexes[dim])
+            }
+            found.append(
+                (
+                    option,
+                    named.reindex(changed).rename(option if named.name is None else named.name),
+                )
+            )
+            continue
+        if not pd.api.types.is_hashable(named):
+            raise TypeError(
+                f"{option} takes the names of variables or coordinates, or DataArrays, not a "
+                f"{type(named).__name__}."
+            )
+        for owner in owners:
+            with contextlib.suppress(KeyError, AttributeError):
+                if isinstance(owner, xr.Dataset) or isinstance(named, str):
+                    found.append((option, owner[named].rename(named)))
+                    break
+        else:
+            known = [name for own in owners for name in getattr(own, "variables", own.coords)]
+            raise KeyError(
+                f"There is no variable or coordinate {named!r}. {suggestion(named, known)}"
+            )
+    return found
+
+
+def _held(named: list[tuple[str, xr.DataArray]], pooled: dict[Hashable, int]) -> list[Held]:
+    for option, own in named:
+        if not own.dims or any(pooled.get(dim) != size for dim, size in own.sizes.items()):
+            raise ValueError(
+                f"{option} takes variables along dim alone, which is {pooled}, but {own.name!r} "
+                f"has the sizes {dict(own.sizes)}. Choose one of its cells with .sel, or add its "
+                "dimensions to dim=."
+            )
+    return [
+        Held(option, own.name, _shown(own, pooled), declared_missing(own)) for option, own in named
+    ]
+
+
 def _broadcast(
-    variables: Sequence[xr.DataArray], labels: Sequence[Hashable], reading: Reading
+    variables: Sequence[xr.DataArray],
+    labels: Sequence[Hashable],
+    owners: Sequence[xr.DataArray | xr.Dataset],
+    reading: Reading,
 ) -> Variables:
-    dims = observation_dims(all_dims(variables), reading)
-    layout, sizes = layout_of(variables, dims, [], reading), all_sizes(variables)
-    pooled = {name: sizes[name] for name in dims}
+    dims, sizes = observation_dims(all_dims(variables), reading), all_sizes(variables)
+    pooled, kept = (
+        {name: sizes[name] for name in dims},
+        [name for name in all_dims(variables) if name not in dims],
+    )
+    check_not_tested(held := _held(_named_variables(owners, reading), pooled), labels)
+    categories: dict[Any, Any] = {}
     arrays = tuple(
-        _floats(variable, label, layout.dims, pooled, reading)
+        _floats(variable, label, kept, pooled, reading, categories)
         for variable, label in zip(variables, labels, strict=True)
     )
     if len(lacking := _lacking(dict(zip(labels, variables, strict=True)), pooled)) > 1:
         raise _repeated(*next(iter(lacking.items())))
+    layout = layout_of(variables, dims, [], reading, held, categories)
     return Variables(tuple(labels), arrays, layout, shown=lambda k: _shown(variables[k], pooled))
 
 
@@ -112,16 +184,20 @@ class DatasetSource(Source):
         self._dataset = dataset
 
     def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
-        check_group(names)
+        check_group(names, reading)
         positions(pd.Index(list(self._dataset.variables), tupleize_cols=False), names)
-        return _broadcast([self._dataset[name] for name in names], names, reading)
+        return _broadcast([self._dataset[name] for name in names], names, [self._dataset], reading)
 
     def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
         dataset = self._dataset
         if reading.across is not None:
             raise TypeError("across is for a DataArray: a Dataset's variables are named.")
         labels = pd.Index([*dataset.data_vars, *dataset.coords], tupleize_cols=False)
-        selection = Selection.of(labels, columns, against)
+        named = _named_variables([dataset], reading)
+        selection = Selection.of(
+            labels, columns, against, [Held(option, own.name, None) for option, own in named]
+        )
+        categories: dict[Any, Any] = {}
         if selection.swept:  # A coordinate is tested only if it is named.
             selection.rows = [at for at in selection.rows if at < len(dataset.data_vars)]
         variables = {at: dataset[labels[at]] for at in selection.needed}
@@ -134,14 +210,29 @@ class DatasetSource(Source):
                 if selection.swept and at not in (selection.columns or ()):
                     _check_sweepable(variable, dataset)
                 floats[at] = xr.Variable(
-                    [*own, dims[0]], _floats(variable, labels[at], own, sizes, reading)
+                    [*own, dims[0]],
+                    _floats(
+                        variable,
+                        labels[at],
+                        own,
+                        sizes,
+                        reading,
+                        categories if selection.takes_nominal(at, reading) else None,
+                    ),
                 )
             except NoOrderError as fault:
                 faults[at] = fault
         lacking = _lacking({at: variables[at] for at in floats}, sizes)
         faults |= {at: _repeated(labels[at], lacking[at]) for at in selection.paired_among(lacking)}
-        selection.leave_out(faults)
-        layout = layout_of([variables[at] for at in selection.needed], dims, [], reading)
+        selection.leave_out(faults, reading)
+        layout = layout_of(
+            [variables[at] for at in selection.needed],
+            dims,
+            [],
+            reading,
+            _held(named, sizes),
+            categories,
+        )
         whole = dict(zip(layout.dims, layout.shape, strict=True)) | {
             dims[0]: int(np.prod(list(sizes.values())))
         }
@@ -151,6 +242,8 @@ class DatasetSource(Source):
 
 class DataArraySource(Source):
     """The array is the first variable of a group; or, for a matrix, all those along `across`."""
+
+    implied = 1
 
     def __init__(self, array: xr.DataArray) -> None:
         self._array = array
@@ -162,9 +255,9 @@ class DataArraySource(Source):
                     f"The other variable must be a DataArray, not a {type(other).__name__}. "
                     "For plain arrays, use qdep.test and the other functions."
                 )
-        check_group([self._array, *names])
+        check_group([self._array, *names], reading)
         variables = aligned_arrays([self._array, *names])
-        sample = _broadcast(variables, labels_of(variables), reading)
+        sample = _broadcast(variables, labels_of(variables), variables, reading)
         return dataclasses.replace(sample, identities=identities_of(variables))
 
     def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
@@ -181,12 +274,37 @@ class DataArraySource(Source):
                 )
             across = others[0]
         selection = Selection.of(array.get_index(across), columns, against)
-        selection.leave_out({})
+        selection.leave_out({}, reading)
         if selection.needed != list(range(array.sizes[across])):
             array = array.isel({across: selection.needed})
-        layout = layout_of([array], dims, [across], reading)
-        sizes = {name: array.sizes[name] for name in dims}
-        values = _floats(array, array.name, [*layout.dims, across], sizes, reading)
+        sizes, kept = (
+            {name: array.sizes[name] for name in dims},
+            [name for name in array.dims if name not in (*dims, across)],
+        )
+        categories: dict[Any, Any] = {}
+        if (
+            array.chunks is None
+            and array.dtype.kind in "OUST"
+            and (reading.ordered_only is False or not selection.swept)
+        ):
+            each = enumerate(selection.labels.take(selection.needed))
+            values = np.stack(
+                [
+                    _floats(array.isel({across: at}), label, kept, sizes, reading, categories)
+                    for at, label in each
+                ],
+                axis=-2,
+            )
+        else:
+            values = _floats(array, array.name, [*kept, across], sizes, reading, None)
+        layout = layout_of(
+            [array],
+            dims,
+            [across],
+            reading,
+            _held(_named_variables([array], reading), sizes),
+            categories,
+        )
         stack = selection.stack(
             values, layout, lambda at: _shown(self._array.isel({across: at}), sizes)
         )

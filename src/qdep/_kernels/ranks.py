@@ -1,6 +1,7 @@
 """From sorted columns to ranks, and from ranks to the samples of groups of columns.
 
 A missing entry has code and rank −1. A group is a row of `members`: the columns tested together.
+`strata` holds each row's group, or is empty. A row that is alone in its group is not used.
 The arrays that follow a kernel's outputs are scratch, each with a place for every row.
 """
 
@@ -104,12 +105,30 @@ def _all_complete(counts: Ints, members: Ints, group: int, rows: int) -> bool:
 
 
 @helper
-def _mark_shared_rows(ranks: Ints, members: Ints, group: int, shared: Bools) -> None:
+def _mark_shared_rows(
+    ranks: Ints, members: Ints, group: int, strata: Ints, shared: Bools, tally: Ints
+) -> None:
     shared[:] = True
     for axis in range(members.shape[1]):
         column = ranks[members[group, axis]]
         for row in range(shared.size):
             shared[row] &= column[row] >= 0
+    tally[: strata.size] = 0
+    for row in range(strata.size):
+        tally[max(strata[row], 0)] += shared[row]
+    for row in range(strata.size):
+        shared[row] &= tally[max(strata[row], 0)] > 1
+
+
+@helper
+def _varies_inside(codes: Ints, order: Ints, strata: Ints, shared: Bools) -> bool:
+    last = -1
+    for row in order:
+        if shared[row]:
+            if last >= 0 and strata[row] == strata[last] and codes[row] != codes[last]:
+                return True
+            last = row
+    return False
 
 
 @kernel
@@ -117,23 +136,31 @@ def survey(
     codes: Ints,
     order: Ints,
     counts: Ints,
+    strata: Ints,
     members: Ints,
     sizes: Ints,
     constant: Ints,
     shared: Bools,
+    tally: Ints,
 ) -> None:
     """Each group's number of usable rows, and a column that is constant on them, or −1."""
     rows = codes.shape[1]
     for group in range(members.shape[0]):
-        size, complete = rows, _all_complete(counts, members, group, rows)
+        size, complete = rows, _all_complete(counts, members, group, rows) and not strata.size
         if not complete:
-            _mark_shared_rows(codes, members, group, shared)
+            _mark_shared_rows(codes, members, group, strata, shared, tally)
             size = 0
             for row in range(rows):
                 size += shared[row]
         sizes[group], constant[group] = size, -1
         for axis in range(members.shape[1] if size else 0):
             column = members[group, axis]
+            if strata.size:
+                if not _varies_inside(
+                    codes[column], order[column, : counts[column]], strata, shared
+                ):
+                    constant[group] = column
+                continue
             first, last = 0, counts[column] - 1
             while not (complete or shared[order[column, first]]):
                 first += 1
@@ -148,6 +175,7 @@ def compose(
     ranks: Ints,
     order: Ints,
     counts: Ints,
+    strata: Ints,
     members: Ints,
     out: Ints,
     shared: Bools,
@@ -164,7 +192,7 @@ def compose(
                 for i in range(n):
                     out[group, axis - 1, i] = ranks[column, np.uint64(order[first, i])]
             continue
-        _mark_shared_rows(ranks, members, group, shared)
+        _mark_shared_rows(ranks, members, group, strata, shared, kept)
         found = 0
         for i in range(counts[first]):
             kept[np.uint64(found)] = order[first, i]

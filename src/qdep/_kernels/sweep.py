@@ -33,9 +33,12 @@ class Sweep(NamedTuple):
     from the level before, and `lane_step` its sum over a segment.
 
     The x level i has all the categories before `x_category[i]`, and `x_share[i]` of that one.
-    Category c starts at the rank `x_start[c]`, and the level at the rank `x_mass[i]`.
+    Category c starts at the rank `x_start[c]`, and the level at the rank `x_mass[i]`. If x is
+    `nominal`, a row of the grid is one category alone. The grid has this many `columns`.
     """
 
+    nominal: bool
+    columns: int
     cards: Ints
     place: Ints
     above: Reals
@@ -134,6 +137,12 @@ def _between(rows: Reals, share: Any, scale: Any, out: Reals, at: int) -> Any:
     return lows, highs
 
 
+@inlined
+def keep_tops(tops: Reals, row: int, side: int, lows: Any, highs: Any) -> None:
+    lows = simd.times(lows, simd.full(tops.dtype.type(-1)))
+    simd.store(tops, LANES * row, highs if side > 0 else lows if side else simd.larger(lows, highs))
+
+
 @helper
 def _fill(plan: Sweep, sample: Sample, side: int, room: Room) -> tuple[float, float]:
     """The grid, the extreme of each segment on this side, and the range of the values."""
@@ -144,7 +153,10 @@ def _fill(plan: Sweep, sample: Sample, side: int, room: Room) -> tuple[float, fl
     counted, part, block = 0, real(0), -1
     for level in range(d):
         category, share = plan.x_category[level], plan.x_share[level]
-        if category != block:
+        if plan.nominal:
+            histogram[:] = 0
+            _count(sample, level, level + 1, real(1), histogram)
+        elif category != block:
             if part:
                 _count(sample, counted, counted + 1, real(1 - part), histogram)
                 counted, part = counted + 1, real(0)
@@ -172,11 +184,24 @@ def _fill(plan: Sweep, sample: Sample, side: int, room: Room) -> tuple[float, fl
                 plan, histogram, plan.x_mass[level], plan.x_scale[level], grid, level * width
             )
         least, most = simd.smaller(least, lows), simd.larger(most, highs)
-        lows = simd.times(lows, simd.full(real(-1)))
-        simd.store(
-            tops, LANES * level, highs if side > 0 else lows if side else simd.larger(lows, highs)
-        )
+        keep_tops(tops, level, side, lows, highs)
     return simd.smallest(least), simd.largest(most)
+
+
+@helper
+def _largest_at_ends(plan: Sweep, sample: Sample, side: int, room: Room) -> float:
+    """No value of the grid exceeds the largest in the rows at which x categories end."""
+    histogram, real, n = room.histogram, room.histogram.dtype.type, plan.x_start[-1]
+    least, most = simd.full(real(0)), simd.full(real(0))
+    histogram[:] = 0
+    for category in range(plan.x_start.size - 2):
+        _count(sample, category, category + 1, real(1), histogram)
+        mass = float(plan.x_start[category + 1])
+        lows, highs = _row(
+            plan, histogram, real(mass), real(1 / np.sqrt(mass * (n - mass))), room.rows, 0
+        )
+        least, most = simd.smaller(least, lows), simd.larger(most, highs)
+    return max(simd.largest(most) * (side >= 0), -simd.smallest(least) * (side <= 0))
 
 
 @helper
@@ -194,11 +219,11 @@ def _bar(tops: Reals, wanted: float, low: float, high: float) -> float:
 
 
 @helper
-def _gather(room: Room, d: int, side: int, bar: Any) -> tuple[int, int]:
+def _gather(room: Room, rows: int, d: int, side: int, bar: Any) -> tuple[int, int]:
     """Copy the segments that exceed the bar. Count their values, and those that exceed it."""
     grid, tops, gathered = room[2:5]
     width, found, above = room.histogram.size // 2, 0, 0
-    for level in range(d):
+    for level in range(rows):
         lanes = simd.lanes_above(simd.load(tops, LANES * level), simd.full(bar))
         while lanes:
             lane, lanes = simd.lowest_bit(lanes), lanes & (lanes - 1)
@@ -214,32 +239,44 @@ def _gather(room: Room, d: int, side: int, bar: Any) -> tuple[int, int]:
 
 
 @helper
-def reduce_sample(plan: Sweep, sample: Sample, how: Reduction, room: Room, out: Floats) -> None:
-    d, width, real = plan.x_category.size, plan.above.size, room.grid.dtype.type
-    least, most = _fill(plan, sample, how.side, room)
+def reduce_filled(
+    rows: int, d: int, least: float, most: float, how: Reduction, room: Room, out: Floats
+) -> None:
+    width, real = room.histogram.size // 2, room.grid.dtype.type
     if how.kind != TOP_MEAN:
-        for level in range(d):
+        for level in range(rows):
             for lane in range(LANES):
                 first = lane * (width // LANES)
                 for step in range(min(width // LANES, d - first)):
                     room.gathered[np.uint64(level * d + first + step)] = room.grid[
                         np.uint64(level * width + LANES * step + lane)
                     ]
-        reduce_grid(room.gathered, d, d * d, how, room.scratch, out)
+        reduce_grid(room.gathered, d, rows * d, how, room.scratch, out)
         return
     size, wanted, found, above = max(most, -least), _SPARE * how.top * LANES / width + 2, 0, 0
     bar = real(0)
     while above < how.top and bar > -2:
         bar = real(
             _bar(room.tops, wanted, -3.0 * abs(how.side) * size, size)
-            if wanted < d * d * LANES / width / 2
+            if wanted < rows * d * LANES / width / 2
             else -3
         )
-        found, above = _gather(room, d, how.side, bar)
+        found, above = _gather(room, rows, d, how.side, bar)
         wanted *= 2
     padded = -(-found // PADDING) * PADDING
     out[0] = top_mean(room.gathered[:padded], found, how.top, how.side, bar, room.scratch)[0]
     out[1], out[2] = least, most
+
+
+@helper
+def reduce_sample(plan: Sweep, sample: Sample, how: Reduction, room: Room, out: Floats) -> None:
+    rows = plan.x_category.size
+    if how.at_least > 0 and 2 * plan.x_start.size < rows and not plan.nominal:
+        out[0] = _largest_at_ends(plan, sample, how.side, room)
+        if out[0] < how.at_least * (1 - 1e-6):
+            return
+    least, most = _fill(plan, sample, how.side, room)
+    reduce_filled(rows, plan.columns, least, most, how, room, out)
 
 
 @kernel

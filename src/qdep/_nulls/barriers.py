@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from qdep._nulls import pvalues
-from qdep._nulls.schemes import Scheme
+from qdep._nulls.moving.schemes import Scheme
 from qdep._plugins.registry import Provided
 from qdep._statistics import grids
+from qdep._statistics.design import Design
 from qdep._statistics.estimates import each_surface
 from qdep._statistics.groups import Groups
 from qdep._statistics.method import Method
@@ -109,11 +110,23 @@ class _Ranges(Statistic):
     """Each cell's −minimum, then each one's maximum, so that large is extreme on both sides."""
 
     def __init__(self, cells: Cells, surface: Surface) -> None:
-        self.n, self.m, self.batch = surface.n, 2, surface.batch
-        self._surface, self._how = surface, bin_ranges(cells.bins_of(surface.levels[0]))
-        self._signs = np.repeat([-1.0, 1.0], cells.count**2)
+        self.n, self.m, self.batch, self.design = surface.n, 2, surface.batch, surface.design
+        bins = [
+            np.arange(own.size + 1) if axis < self.design.nominal else cells.bins_of(own)
+            for axis, own in enumerate(surface.levels)
+        ]
+        self._surface, self._how = surface, bin_ranges(*bins)
+        self.places = [
+            own.astype(int) if axis < self.design.nominal else np.arange(cells.count)
+            for axis, own in enumerate(surface.levels)
+        ]
+        self._signs = np.repeat([-1.0, 1.0], self.places[0].size * self.places[1].size)
         self.watched = self._signs != {"two-sided": 0, "greater": -1, "less": 1}[cells.alternative]
-        self.key = surface.key and (surface.key, self._how.bins.tobytes(), cells.alternative)
+        self.key = surface.key and (surface.key, bins[1].tobytes(), cells.alternative)
+
+    def put(self, into: Floats, at: Ints, values: Floats) -> None:
+        """Into an array over the groups, the two sides, and the cells."""
+        into[np.ix_(at, [0, 1], *self.places)] = values.reshape(-1, 2, *map(len, self.places))
 
     def __call__(self, perms: Ints) -> Floats:
         return self._signs * self._surface.reduce(perms, self._how)
@@ -135,7 +148,7 @@ def _barriers(ranges: _Ranges, cells: Cells, scheme: Scheme, runner: Runner) -> 
         own = _quantile(draws, cells.level_per_side)
         if cells.familywise:
             # Each cell's scale comes from draws that play no part in setting the common level.
-            other = scheme.yardstick("cell scores")
+            other = scheme.yardstick("cell scores", ranges.design)
             scores = pvalues.shared(
                 "scales", ranges, other, lambda: Combination(watched_draws(other))
             )
@@ -148,34 +161,44 @@ def _barriers(ranges: _Ranges, cells: Cells, scheme: Scheme, runner: Runner) -> 
 
 
 def run_diagrams(
-    groups: Groups, cells: Cells, method: Method, scheme: Scheme, runner: Runner
+    groups: Groups,
+    cells: Cells,
+    shape: Sequence[int],
+    method: Method,
+    scheme: Scheme,
+    runner: Runner,
 ) -> Fields:
-    """One (bins, bins) array per group in each of the fields."""
+    """One array of this shape per group in each field. A nominal column's bins are its codes."""
     asked = groups.members
     # Barriers from draws are not quite symmetric, so (y, x) is computed as (x, y).
-    groups = groups._replace(members=groups.columns.in_key_order(asked))
-    swapped = groups.members[:, 0] != asked[:, 0]
-    observed, limits = np.full((2, len(groups.members), 2 * cells.count**2), np.nan)
+    groups = groups._replace(members=groups.columns.in_design_order(asked, "random"))
+    swapped = bool(np.any(groups.members[:, 0] != asked[:, 0]))
+    observed, limits = np.full((2, len(asked), 2, *shape[:: 1 - 2 * swapped]), np.nan)
+    reported = {name: np.zeros(len(asked), np.int64) for name in scheme.reported}
 
-    def build(n: int, blocks: Sequence[Ints] | None) -> Surface:
-        return Surface(n, [cells.levels(method, n)] * 2, blocks)
+    def build(design: Design) -> Surface:
+        return Surface(design, [cells.levels(method, design.n)] * 2)
 
     def observe(at: Ints, surface: Surface, perms: Ints) -> None:
-        observed[at] = _Ranges(cells, surface)(perms)
+        ranges = _Ranges(cells, surface)
+        ranges.put(observed, at, ranges(perms))
 
     def set_limits(job: tuple[Surface, Ints], runner: Runner) -> None:
-        surface, at = job
-        own = scheme.on_rows(lambda: groups.ranks_in_time(at[:1]))
-        limits[at] = _barriers(_Ranges(cells, surface), cells, own, runner)
+        (surface, indices), ranges = job, _Ranges(cells, job[0])
+        own, at = next(
+            scheme.on_design(surface.design, groups.conditions.separate).parted(groups, indices)
+        )
+        own = own.on_rows(lambda: groups.ranks_in_time(at[:1]))
+        ranges.put(limits, at, _barriers(ranges, cells, own, runner))
+        for name, value in own.reported.items():
+            reported[name][at] = value
 
     jobs = each_surface(groups, method.ties, runner, build, observe)
     if scheme.key is None:
         jobs = [(surface, at) for surface, indices in jobs for at in indices[:, None]]
     runner.each(set_limits, jobs, "barriers")
-    shape = (len(groups.members), 2, cells.count, cells.count)
-    observed, limits = observed.reshape(shape), limits.reshape(shape)
-    for values in (observed, limits):
-        values[swapped] = values[swapped].swapaxes(2, 3)
+    if swapped:
+        observed, limits = observed.swapaxes(2, 3), limits.swapaxes(2, 3)
     # Familywise barriers are extrapolated, and may lie where q̄_n cannot.
     np.minimum(limits, 1, out=limits, where=np.isfinite(limits))
     marked = observed > limits + _ROUNDING
@@ -186,4 +209,4 @@ def run_diagrams(
         "upper": limits[:, 1],
         "positive": marked[:, 1],
         "negative": marked[:, 0],
-    }
+    } | reported

@@ -8,21 +8,26 @@ weights that add up to at most 1. For any bars τ_c, then,
 
 where Z_c is √n·φ at the corner c and W_c is its total weight. Markov's inequality bounds the last
 term. The union of the corners' tails is a second bound.
+
+Inside groups the corners are the grid's own points. Permuted rows are negatively associated, so
+the inequality holds with the variance of independent rows, which is at most twice the usual one.
 """
 
 import math
 
 import numpy as np
 
-from qdep._nulls.outcomes import PValueSource
-from qdep._nulls.schemes import Scheme
+from qdep._nulls.moving.schemes import Scheme
 from qdep._nulls.tails import FEWEST_ROWS, Tail
-from qdep._statistics.plans import Axis
+from qdep._statistics.engines.plans import Axis
 from qdep._statistics.statistic import Statistic, SurfaceStatistic
+from qdep._statistics.surface import Surface
+from qdep._tools.outcomes import PValueSource
 from qdep._tools.runner import Runner
 from qdep._tools.types import Floats
 
 _BINS_PER_OCTAVE = 1.5
+_OF_A_PART = 0.05
 
 
 def bennett(spread: Floats, exponent: Floats | float) -> Floats:
@@ -34,8 +39,7 @@ def bennett(spread: Floats, exponent: Floats | float) -> Floats:
     return ratio * spread
 
 
-def _corners(n: int, levels: Floats, axis: Axis) -> tuple[Floats, Floats, Floats]:
-    """Corners in bins by u(1 − u): each bin's smallest, its number, and its weight."""
+def _tie_corners(n: int, levels: Floats, axis: Axis) -> tuple[Floats, Floats]:
     ends = axis.breaks / n
     variance, before = ends * (1 - ends), np.searchsorted(axis.breaks, n * levels, "right") - 1
     scale = 1 / np.sqrt(levels * (1 - levels))
@@ -43,7 +47,17 @@ def _corners(n: int, levels: Floats, axis: Axis) -> tuple[Floats, Floats, Floats
         np.bincount(before + step, share * scale, ends.size)
         for step, share in enumerate((1 - axis.fraction, axis.fraction))
     )
-    variance, weights = variance[weights > 0], weights[weights > 0]
+    return variance[weights > 0], weights[weights > 0]
+
+
+def _corners(surface: Surface, axis: int) -> tuple[Floats, Floats, Floats]:
+    """Corners in bins by u(1 − u): each bin's smallest, its number, and its weight."""
+    design, levels = surface.design, surface.levels[axis]
+    if axis < design.nominal or design.strata is not None:
+        shares = design.shares(axis) if axis < design.nominal else levels
+        variance, weights = shares * (1 - shares), np.ones(shares.size)
+    else:
+        variance, weights = _tie_corners(design.n, levels, surface.sweeper.axes[axis])
     places = np.unique(np.floor(_BINS_PER_OCTAVE * np.log2(variance)), return_inverse=True)[1]
     least = np.ones(places.max(initial=-1) + 1)
     np.minimum.at(least, places, variance)
@@ -53,35 +67,50 @@ def _corners(n: int, levels: Floats, axis: Axis) -> tuple[Floats, Floats, Floats
 def surely_beyond(statistic: SurfaceStatistic, chance: float) -> float:
     """A value that the statistic reaches with at most this chance."""
     n, surface, top = statistic.n, statistic.surface, statistic.top
-    axes = [_corners(n, surface.levels[0], axis) for axis in surface.sweeper.axes]
+    axes = [_corners(surface, axis) for axis in (0, 1)]
     variance, count, weight = (np.outer(*own).ravel() for own in zip(*axes, strict=True))
-    order = np.argsort(variance)
-    spread, weight = np.sqrt(n * variance[order]), weight[order]
+    wider = np.full(variance.size, 1.0 if surface.design.strata is None else 2.0)
+    if surface.design.strata is not None and surface.design.nominal == 2:
+        wider /= np.maximum.outer(axes[0][0], axes[1][0]).ravel()  # Both may fill the same groups.
+    spread, scale = np.sqrt(n * variance * wider), np.sqrt(wider)
+    order = np.argsort(-scale * bennett(spread, math.log(1 / chance)))
+    spread, scale, weight = spread[order], scale[order], weight[order]
     exponents = math.log(1 / chance) + np.arange(-2, 12, 1.5)[:, None]
     bars = bennett(spread, np.maximum(exponents, 1))
     in_top = np.diff(np.minimum(np.cumsum(weight), top), prepend=0)
+    bars = (
+        np.maximum.accumulate((scale * bars)[:, ::-1], axis=1)[:, ::-1] / scale
+    )  # In order, as that assumes.
     excess = 2 * np.exp(-np.maximum(exponents, 1) - 1) / (spread * np.log1p(bars / spread))
-    envelope = np.min(np.sum(bars * in_top + excess * weight / chance, axis=1)) / top
-    union = bennett(spread[0], math.log(2 * count.sum() / chance))
+    envelope = np.min(np.sum(scale * (bars * in_top + excess * weight / chance), axis=1)) / top
+    union = np.max(scale * bennett(spread, math.log(2 * count.sum() / chance)))
     return float(min(envelope, union)) * math.sqrt(n / (n - 1))
 
 
 class Bound(Tail):
-    """It gives the floor, with no error, or NaN."""
+    """From values of the test's T_n or V_n it gives the floor, with no error, or NaN.
+
+    Where T_n is one part of a test, its bound must lie well below the floor.
+    """
 
     source = PValueSource.bound
 
     @classmethod
     def serves(cls, statistic: Statistic, scheme: Scheme, floor: float) -> bool:
-        is_pair = isinstance(statistic, SurfaceStatistic) and statistic.surface.sweeps
-        return is_pair and scheme.uniform and statistic.n >= FEWEST_ROWS
+        local = statistic.local
+        if local is None or local.m > 2 or scheme.in_time:
+            return False
+        return local.n >= FEWEST_ROWS or not local.surface.design.plain
 
-    def __init__(self, statistic: Statistic, scheme: Scheme) -> None:
-        assert isinstance(statistic, SurfaceStatistic)
-        self._statistic = statistic
+    def __init__(self, statistic: Statistic, scheme: Scheme, floor: float) -> None:
+        assert statistic.local
+        self._local, self._share = (
+            statistic.local,
+            1 if statistic.local is statistic else _OF_A_PART,
+        )
 
     def pvalues(self, values: Floats, floor: float, runner: Runner) -> tuple[Floats, Floats]:
         beyond = values > math.sqrt(2 * math.log(1 / floor))  # No bound lies lower.
         if beyond.any():
-            beyond &= values > surely_beyond(self._statistic, floor)
+            beyond &= values > surely_beyond(self._local, self._share * floor)
         return np.where(beyond, floor, np.nan), np.zeros(values.size)

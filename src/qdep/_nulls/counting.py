@@ -5,27 +5,30 @@ in draw L, with p = h/L. Here h is small while that p is large, and the rule sta
 p ≤ α is always settled by the one h that belongs to α.
 """
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
 from qdep._nulls import pvalues
-from qdep._nulls.outcomes import PValues, PValueSource
+from qdep._nulls.moving.schemes import Scheme
 from qdep._nulls.resampling import Resampling
-from qdep._nulls.schemes import Scheme
 from qdep._statistics.scores import with_tolerance
 from qdep._statistics.statistic import Statistic
+from qdep._tools.outcomes import PValues, PValueSource
 from qdep._tools.runner import Runner
-from qdep._tools.types import Floats, Ints
+from qdep._tools.types import Bools, Floats, Ints
 
-_STOPS = ((10, 50), (20, 200), (100, np.inf))
+_STOPS = ((10, 50), (20, 200), (50, np.inf))
 """Stop at this hit, if it comes within this many draws."""
 
-_FIRST_DRAWS = 12
-_GLANCE, _FEW_HITS = 1000, 3
-"""So few hits in so many draws send a value to a quick tail at once."""
+_FIRST_DRAWS, _WORTH_STOPPING = 12, 100
+_GLANCES = {192: 0, 768: 7}
+"""After so many draws, so few hits send a value to a quick tail at once."""
 
 
 def _draw(
-    statistic: Statistic, scheme: Scheme, groups: Ints, numbers: Ints, bars: Floats, runner: Runner
+    statistic: Statistic, scheme: Scheme, runner: Runner, groups: Ints, numbers: Ints, bars: Floats
 ) -> Floats:
     """Shaped (groups, numbers)."""
     batch = scheme.batch(statistic)
@@ -48,23 +51,28 @@ def _draw(
     return np.concatenate(runner.map(work, len(jobs), 1, "resampling")).reshape(groups.size, -1)
 
 
-def by_counting(
-    statistic: Statistic, values: Floats, resampling: Resampling, runner: Runner
-) -> PValues:
-    """The scheme is bound to the groups whose statistics these are."""
+def count_hits(
+    draw: Callable[[Ints, Ints, Floats], Floats],
+    values: Floats,
+    n: int,
+    m: int,
+    resampling: Resampling,
+    glances: bool = False,
+) -> tuple[PValues, Bools]:
+    """The p-values, and those that rest on few hits. With `glances` these are not drawn to the end.
+
+    ``draw(active, numbers, bars)`` gives a row of draws for each of the values that are active.
+    """
     scheme, found = resampling.scheme, PValues.empty(values.size)
-    total, tail = scheme.count(statistic.n, statistic.m), pvalues.tail_kind(statistic, resampling)
-    stops = _STOPS if resampling.early_stop else ()
+    total = scheme.count(n, m)
+    stops = _STOPS if resampling.early_stop and total > _WORTH_STOPPING else ()
     active, hits, done = np.arange(values.size), np.zeros(values.size, np.int64), 0
     bars, far = with_tolerance(values, 1e3), np.zeros(values.size, bool)
     while active.size and done < total:
         step = max(done // 3, _FIRST_DRAWS) if values.size > 1 else max(done, 2 * _FIRST_DRAWS)
-        end = (
-            min(done + step, total, _GLANCE if done < _GLANCE else total)
-            if stops or not done
-            else total
-        )
-        drawn = _draw(statistic, scheme, active, np.arange(done, end), bars, runner)
+        pause = min((own for own in _GLANCES if own > done), default=total)
+        end = min(done + step, total, pause) if stops or not done else total
+        drawn = draw(active, np.arange(done, end), bars)
         if not done:
             bars = with_tolerance(
                 values,
@@ -83,11 +91,23 @@ def by_counting(
             found.put(active[stop], (pvalue, error, PValueSource.early_stop))
             going &= ~stop
         hits[active], done = so_far[:, -1], end
-        if stops and done == _GLANCE and tail and tail.is_quick:
-            far[active] = going & (hits[active] <= _FEW_HITS)
+        if stops and done in _GLANCES and glances:
+            far[active] = going & (hits[active] <= _GLANCES[done])
         active = active[going & ~far[active]]
-    pvalue, exact = (1 + hits[active]) / (1 + total), scheme.is_exhaustive(statistic.n, statistic.m)
+    pvalue, exact = (1 + hits[active]) / (1 + total), scheme.is_exhaustive(n, m)
     found.put(active, (pvalue, np.sqrt(pvalue * (1 - pvalue) / total) * (not exact), scheme.source))
     far[active] = pvalue < pvalues.handover(total)
+    return found, far
+
+
+def by_counting(
+    statistic: Statistic, values: Floats, resampling: Resampling, runner: Runner
+) -> PValues:
+    """The scheme is bound to the groups whose statistics these are."""
+    draw = functools.partial(_draw, statistic, resampling.scheme, runner)
+    tail = pvalues.tail_kind(statistic, resampling)
+    found, far = count_hits(
+        draw, values, statistic.n, statistic.m, resampling, bool(tail and tail.is_quick)
+    )
     pvalues.refine(found, far, values, statistic, resampling, runner)
     return found

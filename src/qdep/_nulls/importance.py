@@ -6,25 +6,35 @@ import threading
 import numpy as np
 
 from qdep._kernels.draws.tilting import Anchors, tabulate, tilt
-from qdep._nulls.outcomes import PValueSource
-from qdep._nulls.schemes import Scheme
+from qdep._nulls.moving.schemes import Scheme
 from qdep._nulls.tails import FEWEST_ROWS, Tail
 from qdep._statistics.scores import with_tolerance
 from qdep._statistics.statistic import Statistic, SurfaceStatistic
+from qdep._statistics.surface import Surface
 from qdep._tools import seeds
+from qdep._tools.outcomes import PValueSource
 from qdep._tools.runner import Runner
 from qdep._tools.types import Floats, Ints
 
 _DRAWS = 4000
-_ROUND = 500
+_ROUND = 250
 _GOOD_ENOUGH = 0.2
 _FEWEST_HITS = 10
 _CUTS = 31
 _SMALLEST_TAIL = 1e-16
 
 
+def _spans(surface: Surface, axis: int) -> tuple[Ints, Ints]:
+    """The origins and cuts of the anchors along an axis."""
+    if axis < surface.design.nominal:
+        blocks = np.array(surface.design.blocks[axis], np.int64)
+        return blocks[:-1], blocks[1:]
+    cuts = _cuts(surface.sweeper.axes[axis].breaks)
+    return np.zeros_like(cuts), cuts
+
+
 def _cuts(breaks: Ints) -> Ints:
-    """Ends of categories, closer together in the tails, where counts change faster."""
+    """Ends of tie blocks, closer together in the tails, where counts change faster."""
     inner = breaks[1:-1]
     if inner.size <= _CUTS:
         return inner.astype(np.int64)
@@ -32,16 +42,19 @@ def _cuts(breaks: Ints) -> Ints:
     return np.unique(inner[np.abs(inner[:, None] - wanted).argmin(axis=0)]).astype(np.int64)
 
 
-def _anchors(n: int, x_cuts: Ints, y_cuts: Ints) -> Anchors:
-    a, b = x_cuts[:, None], y_cuts
+def _anchors(surface: Surface, smallest: float) -> Anchors:
+    (x_origins, x_cuts), (y_origins, y_cuts) = (_spans(surface, axis) for axis in (0, 1))
+    n, a, b = surface.n, (x_cuts - x_origins)[:, None], y_cuts - y_origins
     mean = a * b / n
     reach = 10 * np.sqrt(mean * (1 - a / n) * (1 - b / n)) + 20
     least = np.maximum(mean - reach, np.maximum(a + b - n, 0)).astype(np.int64).ravel()
     most = np.minimum(mean + reach, np.minimum(a, b)).astype(np.int64).ravel()
     start = np.append(0, np.cumsum(most - least + 1))
-    y_bin = np.repeat(np.arange(y_cuts.size + 1, dtype=np.uint8), np.diff([0, *y_cuts, n]))
-    anchors = Anchors(x_cuts, y_cuts, y_bin, least, start, *np.empty((2, start[-1])))
-    tabulate(anchors, _SMALLEST_TAIL)
+    y_bin = np.repeat(np.arange(y_cuts.size + 1, dtype=np.uint16), np.diff([0, *y_cuts, n]))
+    anchors = Anchors(
+        x_origins, y_origins, x_cuts, y_cuts, y_bin, least, start, *np.empty((2, start[-1]))
+    )
+    tabulate(anchors, smallest)
     return anchors
 
 
@@ -52,7 +65,7 @@ class Importance(Tail):
 
     @classmethod
     def serves(cls, statistic: Statistic, scheme: Scheme, floor: float) -> bool:
-        is_pair = isinstance(statistic, SurfaceStatistic) and statistic.surface.sweeps
+        is_pair = isinstance(statistic, SurfaceStatistic) and statistic.m == 2
         return (
             is_pair
             and scheme.uniform
@@ -60,12 +73,13 @@ class Importance(Tail):
             and floor >= 1e3 * _SMALLEST_TAIL
         )
 
-    def __init__(self, statistic: Statistic, scheme: Scheme) -> None:
+    def __init__(self, statistic: Statistic, scheme: Scheme, floor: float) -> None:
         statistic = statistic.stand_in()
         assert isinstance(statistic, SurfaceStatistic)
         self._statistic, self._seed = statistic, seeds.derive(scheme.seed, "tilted", statistic.n)
+        # A shared tail must serve any floor. One pair's wastes no draws far below its own.
         self._anchors = _anchors(
-            statistic.n, *(_cuts(axis.breaks) for axis in statistic.surface.sweeper.axes)
+            statistic.surface, _SMALLEST_TAIL if statistic.key else floor / 1e3
         )
         self._draws, self._lock = np.empty((2, 0)), threading.Lock()
         self.nbytes = 2 * self._anchors.odds.nbytes
@@ -79,7 +93,10 @@ class Importance(Tail):
                 np.empty((numbers.size, 1, statistic.n), np.int64),
                 np.empty(numbers.size),
             )
-            scratch = np.empty(statistic.n, np.int32), np.empty(_CUTS + 1, np.int32)
+            scratch = (
+                np.empty(statistic.n, np.int32),
+                np.empty(self._anchors.y_cuts.size + 1, np.int32),
+            )
             tilt(self._seed, numbers, self._anchors, perms, weights, *scratch)
             return np.stack([statistic(perms), weights])
 

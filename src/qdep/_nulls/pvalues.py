@@ -5,16 +5,15 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from qdep._nulls.bounds import Bound
 from qdep._nulls.importance import Importance
-from qdep._nulls.outcomes import PValues, PValueSource
+from qdep._nulls.moving.schemes import Scheme
 from qdep._nulls.resampling import Resampling
-from qdep._nulls.schemes import Scheme
 from qdep._nulls.splitting import Splitting
 from qdep._nulls.tails import Tail
 from qdep._statistics.scores import scale_of, with_tolerance
 from qdep._statistics.statistic import Statistic
 from qdep._tools.cache import CACHE
+from qdep._tools.outcomes import PValues, PValueSource
 from qdep._tools.runner import Runner
 from qdep._tools.types import Bools, Floats, Ints
 
@@ -93,32 +92,21 @@ def refine(
     runner: Runner,
 ) -> None:
     """Take the p-values that are `far` from the tail, if there is one."""
-    if far.any() and (kind := tail_kind(statistic, resampling)) and resampling.resolution:
+    if (
+        far.any()
+        and (kind := tail_kind(statistic, resampling))
+        and (floor := resampling.resolution)
+    ):
         tail = shared(
-            kind.source, statistic, resampling.scheme, lambda: kind(statistic, resampling.scheme)
+            kind.source,
+            statistic,
+            resampling.scheme,
+            lambda: kind(statistic, resampling.scheme, floor),
         )
-        estimates, errors = tail.pvalues(values[far], resampling.resolution, runner)
+        estimates, errors = tail.pvalues(values[far], floor, runner)
         if statistic.key:  # So that a larger value never has a larger p-value.
             estimates = np.minimum(estimates, handover(resampling.draws))
         found.put(far, (np.minimum(estimates, 1), errors, kind.source))
-
-
-def unless_bounded(
-    statistic: Statistic,
-    values: Floats,
-    resampling: Resampling,
-    runner: Runner,
-    otherwise: Callable[[Floats], PValues],
-) -> PValues:
-    """The floor where a bound proves it, and for the other values `otherwise`."""
-    floor = resampling.floor(statistic.n, statistic.m)
-    if not Bound.serves(statistic, resampling.scheme, floor):
-        return otherwise(values)
-    pvalues, errors = Bound(statistic, resampling.scheme).pvalues(values, floor, runner)
-    found = PValues(pvalues, errors, np.full(values.size, Bound.source, np.int8))
-    if (rest := np.isnan(pvalues)).any():
-        found.put(rest, otherwise(values[rest]))
-    return found
 
 
 def by_drawing(

@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from qdep._nulls import splitting
-from qdep._nulls.schemes import Scheme
+from qdep._nulls.moving.schemes import Scheme
+from qdep._statistics.design import Design
 from qdep._statistics.method import Method
 from qdep._tools.types import MinPvalue, ShareNulls
 
@@ -35,6 +36,9 @@ class Resampling:
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 
+    def on_design(self, design: Design, separate: bool) -> Self:
+        return self.replace(scheme=self.scheme.on_design(design, separate))
+
     def without_null(self) -> Self:
         return self.replace(scheme=dataclasses.replace(self.scheme, wanted=0), min_pvalue=None)
 
@@ -62,6 +66,7 @@ class Resampling:
     def check(self) -> None:
         asked = {
             "min_pvalue": isinstance(self.min_pvalue, float),
+            "block_size": self.scheme.block_size is not None,
             "share_nulls=True": self.share_nulls is True,
         }
         if asked["min_pvalue"] and not self.draws:

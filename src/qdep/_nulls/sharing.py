@@ -1,17 +1,21 @@
 """P-values for many sample sizes from the nulls of a few."""
 
+import dataclasses
 import math
 from collections.abc import Collection
 
 import numpy as np
 
-from qdep._nulls.outcomes import PValues, PValueSource
-from qdep._nulls.pvalues import by_drawing, draw_null, unless_bounded
+from qdep._nulls.bounds import Bound
+from qdep._nulls.pvalues import by_drawing, draw_null
 from qdep._nulls.resampling import Resampling
 from qdep._statistics import grids
+from qdep._statistics.binding import rank_statistic
+from qdep._statistics.design import Design
 from qdep._statistics.groups import Groups
 from qdep._statistics.method import Method
-from qdep._statistics.statistic import Statistic, rank_statistic
+from qdep._statistics.statistic import Statistic
+from qdep._tools.outcomes import PValues, PValueSource
 from qdep._tools.runner import Runner
 from qdep._tools.types import Bools, Floats
 
@@ -67,35 +71,43 @@ def with_light_ties(groups: Groups, method: Method, resampling: Resampling) -> B
     """The tied groups that may take the untied null, which is a little too wide for them."""
     shares = resampling.shares_light_ties and resampling.scheme.uniform and method.smooth
     light = groups.columns.tie_shares[groups.members].sum(axis=1) <= _LIGHT_TIES
-    return light & (groups.sizes > _LOWEST_RUNG) & shares
+    light &= ~groups.columns.nominal[groups.members[:, 0]]
+    return light & (groups.sizes > _LOWEST_RUNG) & (shares and not groups.columns.strata.size)
 
 
 def by_own_null(
     statistic: Statistic, values: Floats, resampling: Resampling, runner: Runner
 ) -> PValues:
-    return unless_bounded(
-        statistic,
-        values,
-        resampling,
-        runner,
-        lambda rest: by_drawing(statistic, rest, resampling, runner),
+    """The floor where a bound proves it, and the others from the draws."""
+    floor = resampling.floor(statistic.n, statistic.m)
+    found = PValues(
+        np.full(values.size, floor),
+        np.zeros(values.size),
+        np.full(values.size, Bound.source, np.int8),
     )
+    rest = np.ones(values.size, bool)
+    if statistic.local is statistic and Bound.serves(statistic, resampling.scheme, floor):
+        rest = np.isnan(
+            Bound(statistic, resampling.scheme, floor).pvalues(values, floor, runner)[0]
+        )
+    if rest.any():
+        found.put(rest, by_drawing(statistic, values[rest], resampling, runner))
+    return found
 
 
 def by_any_null(
-    statistic: Statistic, values: Floats, method: Method, resampling: Resampling, runner: Runner
+    statistic: Statistic,
+    design: Design,
+    values: Floats,
+    method: Method,
+    resampling: Resampling,
+    runner: Runner,
 ) -> PValues:
     """From the nulls of nearby sizes, where that is allowed."""
-    n, m = statistic.n, statistic.m
-    if not (rungs := _rungs_around(method, resampling, n, m)):
-        return by_own_null(statistic, values, resampling, runner)
-    return unless_bounded(
-        statistic,
-        values,
-        resampling,
-        runner,
-        lambda rest: _interpolated(n, m, rungs, rest, method, resampling, runner),
-    )
+    n, m = design.n, design.m
+    if design.plain and (rungs := _rungs_around(method, resampling, n, m)):
+        return _interpolated(n, m, rungs, values, method, resampling, runner)
+    return by_drawing(statistic, values, resampling, runner)
 
 
 def _interpolated(
@@ -109,8 +121,8 @@ def _interpolated(
 ) -> PValues:
     """Interpolate log p between the rungs, after bringing each null to the scale at n."""
     # A rung may lie across a step of the default d.
-    method = method.with_default_d(grids.default_d(n, m))
-    statistics = [rank_statistic(method, rung, m, runner) for rung in rungs]
+    method = dataclasses.replace(method, default_d=grids.default_d(n, m), scaled_for=n)
+    statistics = [rank_statistic(method, Design(rung, m), runner) for rung in rungs]
     nulls = [draw_null(statistic, resampling.scheme, runner) for statistic in statistics]
     weight = math.log(n / rungs[0]) / math.log(rungs[1] / rungs[0])
     growth = nulls[1].scale / nulls[0].scale if nulls[0].scale and nulls[1].scale else 1.0

@@ -16,13 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qdep._kernels.draws import permutations
-from qdep._nulls.outcomes import PValueSource
-from qdep._nulls.schemes import Scheme
-from qdep._nulls.tails import Tail
+from qdep._nulls.moving.schemes import Permutation, Scheme
+from qdep._nulls.tails import FEWEST_ROWS, Tail
 from qdep._statistics.scores import scale_of, with_tolerance
 from qdep._statistics.statistic import Statistic
-from qdep._statistics.surface import shuffles
 from qdep._tools import seeds
+from qdep._tools.outcomes import PValueSource
 from qdep._tools.runner import Runner
 from qdep._tools.types import Floats, Ints
 
@@ -86,14 +85,16 @@ class Splitting(Tail):
 
     @classmethod
     def serves(cls, statistic: Statistic, scheme: Scheme, floor: float) -> bool:
-        return not scheme.in_time
+        return not scheme.in_time and statistic.stand_in().n <= most_rows(statistic.m)
 
-    def __init__(self, statistic: Statistic, scheme: Scheme) -> None:
-        statistic = statistic.stand_in()
+    def __init__(self, statistic: Statistic, scheme: Scheme, floor: float) -> None:
+        assert isinstance(scheme, Permutation)
+        statistic, self._scheme = statistic.stand_in(), scheme
         self._statistic, self._seed = statistic, seeds.derive(scheme.seed, "tail", statistic.n)
         ranks = statistic.n * (statistic.m - 1)
         # A null that serves one pair is worth less effort than one that serves them all.
         most = _POPULATION if statistic.key else _POPULATION // 2
+        most //= 4 if statistic.local and statistic.m == 2 and statistic.n >= FEWEST_ROWS else 1
         self._size = min(max(_POPULATION_RANKS // ranks, _FEWEST), most)
         self._batch = min(statistic.batch, self._size // 4)
         self.nbytes = self._size * (4 * ranks + 1000)
@@ -137,7 +138,7 @@ class Splitting(Tail):
         numbers = np.arange(_PLAIN_PER_MEMBER * self._size)
 
         def samples(chosen: Ints) -> Ints:
-            return shuffles(seed, chosen, statistic.n, statistic.m)
+            return self._scheme.samples(seed, chosen, statistic.n, statistic.m)
 
         values = np.concatenate(
             runner.map(lambda at: statistic(samples(numbers[at])), numbers.size, self._batch, "")
@@ -228,7 +229,9 @@ class Splitting(Tail):
             current = population.perms[members[at]].astype(np.int64)
             proposed, accepted = np.empty_like(current), 0
             for move in moves:
-                permutations.swap(seed, move * self._size + at.start, swaps, current, proposed)
+                permutations.swap(
+                    seed, move * self._size + at.start, swaps, self._scheme.homes, current, proposed
+                )
                 tried = np.minimum(self._statistic(proposed), 1e300)
                 accepted += permutations.accept(
                     proposed, tried, population.level, current, values[at]

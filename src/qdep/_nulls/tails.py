@@ -3,9 +3,9 @@
 import abc
 from typing import ClassVar
 
-from qdep._nulls.outcomes import PValueSource
-from qdep._nulls.schemes import Scheme
+from qdep._nulls.moving.schemes import Scheme
 from qdep._statistics.statistic import Statistic
+from qdep._tools.outcomes import PValueSource
 from qdep._tools.runner import Runner
 from qdep._tools.types import Floats
 
@@ -21,7 +21,7 @@ class Tail(abc.ABC):
     """Whether it costs less than the plain draws would."""
 
     @abc.abstractmethod
-    def __init__(self, statistic: Statistic, scheme: Scheme) -> None: ...
+    def __init__(self, statistic: Statistic, scheme: Scheme, floor: float) -> None: ...
 
     @classmethod
     @abc.abstractmethod

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple, TypedDict
 
@@ -17,9 +17,11 @@ from qdep._tools.types import (
     Bins,
     Closed,
     Combine,
+    Condition,
     Dim,
     GridLike,
     Labels,
+    Lags,
     MinPvalue,
     NanPolicy,
     Options,
@@ -71,6 +73,10 @@ class Spelt(TypedDict):
         "The maximum finds a few strong pairs, and the sum many weak ones.")]
     dims: Annotated[Sequence[Hashable], Option(("x", "y"),
         "The names of the result's dimensions along its rows and columns.")]
+    lags: Annotated[Lags, Option(10,
+        "A number k for the lags −k to k, or 1 to k for one series; or the lags themselves. A lag "
+        "pairs each row of the first series with the row that many later in the second, so at a "
+        "positive lag the first one leads.")]
     cluster: Annotated[bool, Option(False, "Put columns that depend on each other side by side.")]
     vmax: Annotated[float | None, Option(None,
         "The end of the colour scale. The default is the largest size drawn.",
@@ -121,11 +127,31 @@ class _Null(TypedDict, total=False):
 
 class _Scheme(TypedDict, total=False):
     resample: Annotated[Resample, Option("permute",
-        'Use ``"shift"``, for circular shifts, where series are autocorrelated.')]
+        'How rows are moved to draw the null. For series in time use ``"blocks"``, or ``"shift"`` '
+        "for circular shifts, which give no p-value below 1/n.")]
+    block_size: Annotated[int | None, Option(None,
+        "The rows in a block. By default it is chosen from the data, and the result reports it.",
+        _POSITIVE)]
+
+
+class _Conditions(TypedDict, total=False):
+    within: Annotated[Condition, Option(None,
+        "Compare rows only inside these groups: one or more columns or index levels; in xarray, "
+        'variables or coordinates along `dim`, such as ``"time.month"``; with arrays, arrays.')]
+    given: Annotated[Condition, Option(None,
+        "Control for these variables, which are named as for `within`. P-values are then "
+        "approximate, and ties are broken at random first. A nominal one acts as `within`.")]
+
+
+class _Sweep(TypedDict, total=False):
+    ordered_only: Annotated[bool, Option(True,
+        "False also sweeps up text and categories that have no order.")]
 
 
 class _Method(TypedDict, total=False):
-    method: Annotated[str, Option("tn", """A registered test: ``"tn"``, ``"vn"`` or a plugin's.""")]
+    method: Annotated[str, Option("tn",
+        'A registered test: ``"omnibus"``, which finds and names dependence of any kind; ``"tn"``; '
+        """``"vn"``; or a plugin's.""")]
 
 
 class _Tuning(TypedDict, total=False):
@@ -146,7 +172,8 @@ class _Floor(TypedDict, total=False):
 class _Stop(TypedDict, total=False):
     early_stop: Annotated[bool, Option(False,
         "Where each pair has its own draws, as with shifts or checkerboard ties, stop once the "
-        "answer is plain. Large p-values are then rough, and still valid.")]
+        "answer is plain. Large p-values are then rough, and still valid. With blocks it is on "
+        "unless you pass False.")]
 
 
 class _Sizes(TypedDict, total=False):
@@ -171,24 +198,28 @@ class _Across(_Dim, total=False):
         "For a DataArray: the dimension along which its variables lie.")]
 
 
-class RankOptions(_Threads, SeedOptions, _Gaps, _Ties, _Grid): ...
+class _Ranks(_Threads, SeedOptions, _Gaps, _Ties, _Grid): ...
+class RankOptions(_Conditions, _Ranks): ...
 class PointOptions(SeedOptions, _Gaps): ...
 class DiagramOptions(RankOptions, _Scheme, _Null): ...
 class CompareOptions(DiagramOptions, _Floor, _Tuning): ...
 class OneTestOptions(CompareOptions, _Method): ...
+class MutualOptions(_Ranks, _Scheme, _Null, _Floor, _Tuning, _Method): ...
 class TestOptions(OneTestOptions, _Stop): ...
 class NullOptions(_Threads, SeedOptions, _Floor, _Null, _Grid, _Tuning, _Method): ...
 class PowerOptions(_Threads, SeedOptions, _Stop, _Scheme, _Null, _Ties, _Grid, _Tuning): ...
 class RankDimOptions(RankOptions, _Dim): ...
-class RankAcrossOptions(RankOptions, _Across): ...
+class PairsOptions(RankOptions, _Sweep, _Across): ...
 class DiagramDimOptions(DiagramOptions, _Dim): ...
 class CompareDimOptions(CompareOptions, _Dim): ...
 class OneTestDimOptions(OneTestOptions, _Dim): ...
-class TestDimOptions(TestOptions, _Dim): ...
-class TestAcrossOptions(TestOptions, _Across): ...
-class MatrixOptions(TestOptions, _Sizes): ...
+class MutualDimOptions(MutualOptions, _Dim): ...
+class SweepOptions(TestOptions, _Sweep): ...
+class SweepDimOptions(SweepOptions, _Dim): ...
+class SweepAcrossOptions(SweepOptions, _Across): ...
+class MatrixOptions(SweepOptions, _Sizes): ...
 class MatrixDimOptions(MatrixOptions, _Dim): ...
-class AllOptions(TestAcrossOptions, _Sizes): ...
+class AllOptions(SweepAcrossOptions, _Sizes): ...
 
 
 class MapOptions(DiagramDimOptions, _Stop, _Tuning, _Method, _Sizes, total=False):
@@ -197,10 +228,44 @@ class MapOptions(DiagramDimOptions, _Stop, _Tuning, _Method, _Sizes, total=False
         partial(checks.least_pvalue, words=(None, "auto", "if-adjusted")))]
 
 
+class LagOptions(RankOptions, _Method, _Tuning, _Null, _Stop, total=False):
+    resample: Annotated[Resample | Literal["auto"], Option("auto",
+        '``"auto"`` moves blocks of rows for two series, and permutes one.')]
+    block_size: Annotated[int | None, Option(None,
+        "The rows in a block. By default it is chosen from the data.", _POSITIVE)]
+
+
+class TailOptions(_Threads, SeedOptions, _Gaps, _Ties, total=False):
+    n_resamples: Annotated[int, Option(999, "Resamples of the rows.", _COUNT)]
+    block_size: Annotated[int | None, Option(None,
+        "For series in time: resample blocks of this many rows, and not single ones.", _POSITIVE)]
+    confidence_level: Annotated[float, Option(0.95,
+        "The chance that an interval holds the true value.", checks.fraction)]
+
+
+class BandOptions(TailOptions, total=False):
+    simultaneous: Annotated[bool, Option(True,
+        "Whether that chance is for all the levels at once, or for each by itself.")]
+
+
+class LagDimOptions(LagOptions, _Dim): ...
+class TailDimOptions(TailOptions, _Dim): ...
+class BandDimOptions(BandOptions, _Dim): ...
+
+
 # fmt: on
 
 OF_MATRICES = {"min_pvalue": "auto", "early_stop": True}
 """The defaults of calls that test many pairs, where they differ."""
 
+OF_LAGS = {"n_resamples": 1999, "early_stop": True}
+"""Each draw costs a statistic at every lag."""
+
 OF_PICTURES = {"ties": "checkerboard"}
 """Ties that are broken at random would be drawn as structure."""
+
+
+def implied(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Defaults that follow from other options. Blocks have thousands of draws for every pair."""
+    blocks = isinstance(scheme := given.get("resample"), str) and scheme == "blocks"
+    return {"early_stop": True} if blocks else {}

@@ -5,7 +5,12 @@ VARIABLES = {
     "ArrayLike": "array_like\n    One-dimensional. Series are aligned on their index.",
     "xr.DataArray": "xarray.DataArray\n    Aligned with this array, which is the first variable.",
     "Any": "hashable or xarray.DataArray\n    A label. For ``da.qdep``, which is itself the first "
-    "variable, another array.",
+    "variable, another array; and likewise for a Series.",
+    "pd.Series": "pandas.Series\n    Aligned with this Series, which is the first variable.",
+    "ArrayLike | None": (
+        "array_like, optional\n    The second series. Without it, the first is tested against its "
+        "own future."
+    ),
 }
 """The description of an argument that is a variable, by its annotation."""
 
@@ -24,6 +29,21 @@ RESULTS = {
     "screen": "The rows of ``matrix().pairs()`` whose adjusted p-value is at most `alpha`. Its "
     "attrs "
     "hold `pairs_tested` and `pairs_found`.",
+    "lags": (
+        "A test's fields over `lag`, with `pvalue_adjusted`, which holds the level over all the "
+        "lags."
+    ),
+    "confidence_band": (
+        "`q`, with its limits `lower` and `upper`, over the levels: by default 0.05, 0.10, up to "
+        "0.95."
+    ),
+    "tails": (
+        "Over `level` and `corner`: `probability`, the chance that the second variable is in its "
+        "tail when the first is in its own; its limits `lower` and `upper`; and `gaussian`, that "
+        "chance under a normal law. Over `level`: `asymmetry`, low-low less high-high, with its "
+        "limits. The levels are by default those of 0.01, 0.025, 0.05, 0.1 and 0.25 that hold 10 "
+        "rows."
+    ),
     "compare": "`statistic` and `pvalue` by `method`, after any kept dimensions.",
 }
 """By the call's name."""

@@ -136,8 +136,10 @@ def public(**own_defaults: Any) -> Callable[[_Function], _Function]:
                     f"{suggestion(name, names)}"
                 )
             first = [*map(checked, by_position, args), *args[len(by_position) :]]
+            implied = declarations.implied(given)
+            options = {name: implied.get(name, value) for name, value in defaults.items()} | given
             return function(
-                *first, **{name: checked(name, value) for name, value in (defaults | given).items()}
+                *first, **{name: checked(name, value) for name, value in options.items()}
             )
 
         call.__signature__ = written.replace(  # type: ignore[attr-defined]

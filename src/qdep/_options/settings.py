@@ -4,9 +4,10 @@ import dataclasses
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple, Self, TypeVar
 
+import qdep._statistics.builtin  # noqa: F401  It registers the built-in tests.
 from qdep._nulls import sharing
+from qdep._nulls.moving.in_time import SCHEMES
 from qdep._nulls.resampling import Resampling
-from qdep._nulls.schemes import SCHEMES
 from qdep._options.publishing import DEFAULT
 from qdep._plugins.registry import GRIDS, REGISTRY, TESTS
 from qdep._statistics.method import Method
@@ -18,7 +19,10 @@ _Record = TypeVar("_Record")
 
 @dataclasses.dataclass(frozen=True)
 class Reading:
-    """How input becomes variables. `raw` keeps their values; `in_time` needs rows in one series."""
+    """How input becomes variables. `raw` keeps their values; `in_time` needs rows in one series.
+
+    `ordered_only` is None for a call that has no such option.
+    """
 
     dim: Dim
     across: Hashable
@@ -26,6 +30,10 @@ class Reading:
     min_periods: int
     raw: bool
     in_time: bool
+    within: Any
+    given: Any
+    ordered_only: bool | None
+    one_will_do: bool = False
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,9 +72,14 @@ class Settings(NamedTuple):
     def of(cls, given: Mapping[str, Any], **more: Any) -> Self:
         """From options that `public` has checked. One that no record takes is an error."""
         # A call without share_nulls makes one test, and has nothing to share.
-        left: dict[str, Any] = DEFAULT | {"share_nulls": False, "options": {}} | dict(given) | more
+        left: dict[str, Any] = (
+            DEFAULT
+            | {"share_nulls": False, "options": {}, "ordered_only": None}
+            | dict(given)
+            | more
+        )
         seed, draws, grid = left.pop("rng"), left.pop("n_resamples"), left["grid"]
-        scheme = SCHEMES[left.pop("resample")](seed, draws)
+        scheme = SCHEMES[left.pop("resample")](seed, draws, left.pop("block_size"))
         method = _take(
             Method,
             left,
@@ -123,4 +136,7 @@ class Settings(NamedTuple):
             "n_resamples": scheme.wanted,
             "rng": self.seed,
         }
-        return {name: values[name] for name in names}
+        sized = (
+            {"block_size": scheme.block_size} if scheme.block_size and "resample" in names else {}
+        )
+        return {name: values[name] for name in names} | sized

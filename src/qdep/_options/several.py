@@ -17,7 +17,7 @@ def _is_given(name: str, value: Any) -> bool:
 
 
 def settings_by_method(
-    methods: str | Iterable[str] | None, n: int, arguments: Mapping[str, Any]
+    methods: str | Iterable[str] | None, n: int, arguments: Mapping[str, Any], nominal: int = 0
 ) -> tuple[list[str], dict[str, Settings]]:
     """The methods' names, and the settings of those that can take these options and n rows.
 
@@ -48,6 +48,10 @@ def settings_by_method(
             used = {"grid": plain.uses_grid, "d": plain.uses_grid, "t": plain.uses_t}
             own = {key: value for key, value in tuning.items() if used[key]}
             plain.check_rows(n)
+            if nominal and not plain.builtin:
+                raise ValueError(
+                    f"A column has categories with no order, {plain.against_categories(2)}"
+                )
             settings[name] = Settings.of(
                 common | own, method=name, options=checks.mapping("options", options.get(name))
             )

@@ -1,8 +1,13 @@
 """What a test gives for each group."""
 
-import numpy as np
+from collections.abc import Mapping
+from typing import Any
 
-from qdep._nulls.outcomes import PValueSource
+import numpy as np
+from numpy.typing import NDArray
+
+from qdep._options.settings import Settings
+from qdep._statistics.omnibus.patterns import reversed_patterns
 from qdep._tools.types import Bools, Fields, Floats, Ints
 
 TEST_SETTINGS = (
@@ -20,16 +25,34 @@ FIELD_TYPES = {
     "q_min": np.float64,
     "q_max": np.float64,
     "n": np.int64,
+    "direction": np.float64,
 }
 
 
-def untested(sizes: Ints) -> Fields:
-    """The fields of groups with these numbers of rows, before any test."""
-    fields = {name: np.full(sizes.shape, np.nan) for name in FIELD_TYPES}
-    return fields | {
-        "pvalue_source": np.full(sizes.shape, PValueSource.none, np.int8),
-        "n": sizes.astype(np.int64),
+def field_types(settings: Settings) -> dict[str, Any]:
+    """With the fields that only some tests and schemes have."""
+    pattern = {"pattern": np.int8} if settings.method.names_patterns else {}
+    return FIELD_TYPES | pattern | dict.fromkeys(settings.resampling.scheme.reported, np.int64)
+
+
+def untested(sizes: Ints, types: Mapping[str, Any]) -> Fields:
+    """The fields of groups with these numbers of rows, before any test. The code 0 is none."""
+    fields = {
+        name: np.full(sizes.shape, np.nan if own is np.float64 else 0, own)
+        for name, own in types.items()
     }
+    return fields | {"n": sizes.astype(np.int64)}
+
+
+def turned(name: str, values: NDArray[Any]) -> NDArray[Any]:
+    """A field of (y, x), from that of (x, y)."""
+    return reversed_patterns(values) if name == "pattern" else values
+
+
+def direction_of(q_min: Floats, q_max: Floats) -> Floats:
+    above, below = np.maximum(q_max, 0), np.maximum(-q_min, 0)
+    total = above + below
+    return (above - below) / np.where(total < 1e-12, np.inf, total)  # Rounding has no direction.
 
 
 def turns_on_ties(pvalues: Floats, floor: float, shares: Floats, threshold: float) -> Bools:

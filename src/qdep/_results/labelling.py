@@ -10,15 +10,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from qdep._input.nominal import POOLING_RULE
 from qdep._input.variables import Layout
-from qdep._nulls.outcomes import PValueSource
+from qdep._statistics.conditions import Categories
+from qdep._statistics.omnibus.patterns import Pattern
 from qdep._tools.messages import listing
+from qdep._tools.outcomes import PValueSource
 
 FIELD_ATTRS: dict[str, dict[str, Any]] = {
     "pvalue_source": {
         "flag_values": np.array(list(PValueSource), np.int8),
         "flag_meanings": " ".join(source.name for source in PValueSource),
-    }
+    },
+    "pattern": {
+        "flag_values": np.array(list(Pattern), np.int8),
+        "flag_meanings": " ".join(pattern.words.replace(" ", "_") for pattern in Pattern),
+    },
 }
 
 
@@ -51,6 +58,21 @@ def level_coord(name: str, label: Hashable, values: Any, **attrs: Any) -> xr.Var
     return xr.Variable(name, values, {"long_name": str(label), **attrs})
 
 
+def axis_coord(
+    name: str, label: Hashable, levels: Any, categories: Categories | None, axis: int
+) -> xr.Variable:
+    """Over these levels, or over a nominal column's categories."""
+    if categories is None:
+        return level_coord(name, label, levels, qdep_axis=axis)
+    labels = pd.Index([categories.labels[code] for code in categories.shown], tupleize_cols=False)
+    pooled = (
+        {"pooled": f"{labels[-1]} holds {categories.pooled} categories: {POOLING_RULE}"}
+        if categories.pooled
+        else {}
+    )
+    return level_coord(name, label, label_values(labels), qdep_axis=axis, qdep_nominal=1, **pooled)
+
+
 def label_values(labels: pd.Index) -> Any:
     """Labels as a coordinate: numbers and times as they are, and all else as text."""
     if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iufmM":
@@ -64,6 +86,14 @@ def label_values(labels: pd.Index) -> Any:
     return np.array(texts, object)
 
 
+def check_free(layout: Layout, names: Collection[str]) -> None:
+    if clashes := names_in(layout) & set(names):
+        raise ValueError(
+            f"The result has a field {listing(clashes)}, and so has the input a dimension or "
+            "coordinate. Rename that with .rename."
+        )
+
+
 def build_dataset(
     fields: Mapping[str, Any],
     layout: Layout,
@@ -71,11 +101,7 @@ def build_dataset(
     attrs: dict[str, Any],
 ) -> xr.Dataset:
     """The fields over the kept dimensions, and then those of `coords`."""
-    if clashes := names_in(layout) & fields.keys():
-        raise ValueError(
-            f"The result has a field {listing(clashes)}, and so has the input a dimension or "
-            "coordinate. Rename that with .rename."
-        )
+    check_free(layout, fields)
     dims = (*layout.dims, *coords)
     variables = {
         name: xr.Variable(dims, values, copy.deepcopy(FIELD_ATTRS.get(name)))

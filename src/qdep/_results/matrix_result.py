@@ -12,10 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from qdep._input.variables import Layout
-from qdep._nulls.outcomes import PValueSource
 from qdep._options.publishing import DEFAULT, public
 from qdep._results import labelling
-from qdep._results.fields import FIELD_TYPES, turns_on_ties
+from qdep._results.fields import FIELD_TYPES, turned, turns_on_ties
 from qdep._results.wording import (
     as_html,
     chance_note,
@@ -24,14 +23,25 @@ from qdep._results.wording import (
     symbol_of,
     ties_note,
 )
+from qdep._statistics.omnibus.patterns import WORDS
 from qdep._statistics.pairs import Pairs
 from qdep._tools.messages import listing
+from qdep._tools.outcomes import PValueSource
 from qdep._tools.types import Fields, Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PAIR_FIELDS = ("statistic", "pvalue", "pvalue_adjusted", "strength", "q_min", "q_max", "n")
+PAIR_FIELDS = (
+    "statistic",
+    "pvalue",
+    "pvalue_adjusted",
+    "strength",
+    "q_min",
+    "q_max",
+    "n",
+    "pattern",
+)
 _SHOWN_PAIRS = 5
 _ALPHA = DEFAULT["alpha"]
 
@@ -86,8 +96,9 @@ def matrix_dataset(
 def pair_table(labels: pd.Index, members: Ints, fields: Fields, order: Ints) -> pd.DataFrame:
     flat = labels.to_flat_index()
     sides = {name: flat.take(side).array for name, side in zip("xy", members[order].T, strict=True)}
+    columns = {name: fields[name][order] for name in PAIR_FIELDS if name in fields}
     return pd.DataFrame(
-        sides | {name: fields[name][order] for name in PAIR_FIELDS if name in fields}
+        sides | columns | {name: WORDS[columns[name]] for name in columns.keys() & {"pattern"}}
     )
 
 
@@ -99,10 +110,11 @@ class _Field:
 
     def __get__(self, result: MatrixResult | None, owner: type) -> pd.DataFrame:
         # From pandas 3 a shallow copy is copied when it is written to.
+        frame = self if result is None else result._frames.get(self._name)
         return (
-            self
-            if result is None
-            else result._frames[self._name].copy(deep=pd.__version__[:2] == "2.")
+            frame.copy(deep=pd.__version__[:2] == "2.")
+            if isinstance(frame, pd.DataFrame)
+            else frame
         )
 
 
@@ -114,7 +126,7 @@ class MatrixResult:
 
     Attributes
     ----------
-    statistic, pvalue, strength, q_min, q_max, n : pandas.DataFrame
+    statistic, pvalue, strength, q_min, q_max, direction, n : pandas.DataFrame
         As in `TestResult`.
     pvalue_adjusted : pandas.DataFrame
         Corrected over the distinct pairs that were tested; with ``adjust=None``, the p-values.
@@ -122,6 +134,10 @@ class MatrixResult:
         The Monte Carlo standard error of each p-value.
     pvalue_source : pandas.DataFrame
         How each p-value was obtained, in the words of `TestResult`.
+    pattern : pandas.DataFrame or None
+        For ``method="omnibus"``, how each column behaves against each row, in a word.
+    block_size : pandas.DataFrame or None
+        The rows in each pair's blocks, with ``resample="blocks"``.
 
     Examples
     --------
@@ -133,6 +149,7 @@ class MatrixResult:
 
     statistic, pvalue, pvalue_adjusted, pvalue_error = _Field(), _Field(), _Field(), _Field()
     strength, q_min, q_max, n = _Field(), _Field(), _Field(), _Field()
+    direction, block_size = _Field(), _Field()
 
     def __init__(
         self,
@@ -144,10 +161,11 @@ class MatrixResult:
         heavily_tied: tuple[Hashable, ...],
         tie_shares: Floats,
         floor: Callable[[int], float],
+        notes: Sequence[str] = (),
     ) -> None:
         self._fields, self._labels, self._rows, self._columns = fields, labels, rows, columns
         self._attrs, self._heavily_tied, self._floor = attrs, heavily_tied, floor
-        self._tie_shares = tie_shares
+        self._tie_shares, self._notes = tie_shares, notes
         self._frames = {name: self._frame(values) for name, values in fields.items()}
 
     def _frame(self, values: Any) -> pd.DataFrame:
@@ -164,15 +182,27 @@ class MatrixResult:
             ]
         )
 
+    @property
+    def pattern(self) -> pd.DataFrame | None:
+        """How each column behaves against each row, in a word. Only the omnibus test has one."""
+        return self._frame(WORDS[self._fields["pattern"]]) if "pattern" in self._fields else None
+
     def _pairs(self) -> Pairs:
         return Pairs.of(self._rows, self._columns, bool(self._attrs["symmetric"]))
 
     def _ranked_pairs(self, most: int | None = None) -> tuple[pd.DataFrame, Fields]:
         """The table of the leading pairs, and the fields of all the pairs."""
         pairs = self._pairs()
-        fields = {
-            name: pairs.collect(self._fields[name]) for name in (*PAIR_FIELDS, "pvalue_source")
+        entries = {
+            name: self._fields[name]
+            for name in (*PAIR_FIELDS, "pvalue_source")
+            if name in self._fields
         }
+        if "pattern" in entries:
+            entries["pattern"] = np.where(
+                pairs.mirrored(), turned("pattern", entries["pattern"]), entries["pattern"]
+            )
+        fields = {name: pairs.collect(values) for name, values in entries.items()}
         order = np.lexsort((-fields["strength"], fields["pvalue"]))[:most]
         return pair_table(self._labels, pairs.members, fields, order), fields
 
@@ -183,7 +213,7 @@ class MatrixResult:
         -------
         pandas.DataFrame
             With `x`, `y`, `statistic`, `pvalue`, `pvalue_adjusted`, `strength`, `q_min`, `q_max`
-            and `n`. Pairs that could not be tested come last.
+            and `n`; for the omnibus test, `pattern` too. Pairs that could not be tested come last.
 
         Examples
         --------
@@ -253,7 +283,7 @@ class MatrixResult:
         floor = attrs["pvalue_floor"] if attrs["n_resamples"] else np.nan
         symbol, count = symbol_of(attrs["method"]), fields["n"].size
         title = f"MatrixResult: {symbol} for {tested:,} of {count:,} pairs"
-        notes = []
+        notes = list(self._notes)
         if attrs["n_resamples"]:
             found = int(np.sum(fields["pvalue_adjusted"] <= _ALPHA))
             how = "unadjusted" if attrs["adjust"] == "none" else attrs["adjust"]
@@ -283,7 +313,7 @@ class MatrixResult:
                 n=table["n"],
             )
         )
-        return title, shown, notes
+        return title, shown.join(table.filter(["pattern"])), notes
 
     def __repr__(self) -> str:
         title, table, notes = self._summary()

@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike
 from qdep._nulls import pvalues, sharing
 from qdep._options.publishing import DEFAULT
 from qdep._options.settings import Settings
-from qdep._statistics.statistic import rank_statistic
+from qdep._statistics.binding import rank_statistic
+from qdep._statistics.design import Design
 from qdep._tools import checks
 from qdep._tools.types import Floats
 
@@ -41,7 +42,7 @@ class NullDistribution:
         self.n, self.method = n, method.record.name
         runner = settings.running.runner()
         self.draws = pvalues.draw_null(
-            rank_statistic(method, n, m, runner), settings.resampling.scheme, runner
+            rank_statistic(method, Design(n, m), runner), settings.resampling.scheme, runner
         ).draws.view()
 
     def critical_value(self, alpha: float = DEFAULT["alpha"]) -> float:
@@ -90,7 +91,7 @@ class NullDistribution:
         """
         values, runner = np.asarray(statistic, np.float64), self._settings.running.runner()
         result, known = np.full(values.shape, np.nan), ~np.isnan(values)
-        bound = rank_statistic(self._settings.method, self.n, self._m, runner)
+        bound = rank_statistic(self._settings.method, Design(self.n, self._m), runner)
         resampling = self._settings.resampling
         result[known] = sharing.by_own_null(bound, values[known], resampling, runner).value
         return result if result.ndim else float(result)

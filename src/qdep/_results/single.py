@@ -7,10 +7,10 @@ from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from qdep._input.variables import Layout
-from qdep._nulls.outcomes import PValueSource
 from qdep._results.fields import FIELD_TYPES
 from qdep._results.labelling import build_dataset
 from qdep._results.wording import (
@@ -18,10 +18,13 @@ from qdep._results.wording import (
     chance_note,
     format_pvalue,
     is_at_floor,
+    sentence,
     symbol_of,
     ties_note,
 )
+from qdep._statistics.omnibus.patterns import WORDS
 from qdep._tools.messages import listing
+from qdep._tools.outcomes import PValueSource
 
 _SOURCES = {
     "none": "not computed",
@@ -30,6 +33,7 @@ _SOURCES = {
     "importance": "estimated by importance sampling",
     "bound": "proved by a bound",
     "shift": "from circular shifts",
+    "blocks": "from permuted blocks",
     "shared_nulls": "from a null that is shared with similar pairs",
     "early_stop": "from draws that stopped early",
     "bonferroni": "Bonferroni's bound over the pairs",
@@ -42,6 +46,8 @@ class Context(NamedTuple):
 
     heavily_tied: tuple[Hashable, ...] = ()
     attrs: Mapping[str, Any] = {}
+    nominal: tuple[Hashable, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 _NO_CONTEXT = Context()
@@ -71,7 +77,8 @@ class TestResult:
         The range of q̄_n on the grid.
     pvalue_source : str
         ``"permutation"``, ``"bound"``, ``"importance"``, ``"splitting"``, ``"shift"``,
-        ``"shared_nulls"``, ``"early_stop"``, ``"bonferroni"``, ``"moments"`` or ``"none"``.
+        ``"blocks"``, ``"shared_nulls"``, ``"early_stop"``, ``"bonferroni"``, ``"moments"`` or
+        ``"none"``.
     pvalue_error : float
         The Monte Carlo standard error of the p-value.
     pvalue_floor : float
@@ -84,6 +91,14 @@ class TestResult:
         The labels of what was tested.
     tie_sensitive : bool
         Whether another random breaking of the ties could change the verdict at 0.05.
+    direction : float
+        Near 1 if the dependence is positive throughout, near −1 if negative, and near 0 if it
+        changes sign. NaN with a nominal column.
+    pattern : str or None
+        For ``method="omnibus"``, how the second column behaves against the first, in a word.
+        ``"none"`` where the p-value exceeds 0.05.
+    block_size : int or None
+        The rows in a block, with ``resample="blocks"``.
 
     Examples
     --------
@@ -112,6 +127,9 @@ class TestResult:
     ties: str
     columns: tuple[Hashable, ...] = dataclasses.field(compare=False)
     tie_sensitive: bool = False
+    direction: float = dataclasses.field(default=math.nan, compare=False)
+    pattern: str | None = None
+    block_size: int | None = None
     # Not a field, or it would be a column of a DataFrame of results.
     _context: dataclasses.InitVar[Context] = _NO_CONTEXT
 
@@ -121,6 +139,24 @@ class TestResult:
     @property
     def _kept(self) -> Context:
         return vars(self)["_context"]
+
+    def to_series(self) -> pd.Series:
+        """Give the fields as a Series, so that ``groupby(...).apply`` makes a table.
+
+        Returns
+        -------
+        pandas.Series
+
+        Examples
+        --------
+        >>> import qdep
+        >>> by_ratio = qdep.datasets.ethanol().groupby("C")[["E", "NOx"]]
+        >>> by_ratio.apply(lambda runs: runs.qdep.test("E", "NOx").to_series())["n"].tolist()
+        [22, 17, 14, 19, 16]
+        """
+        return pd.Series(
+            {own.name: getattr(self, own.name) for own in dataclasses.fields(self)}, dtype=object
+        )
 
     def to_xarray(self) -> xr.Dataset:
         """Convert to a Dataset of scalars, for netCDF or zarr.
@@ -136,9 +172,11 @@ class TestResult:
         >>> int(qdep.datasets.ethanol().qdep.test("E", "NOx").to_xarray()["n"])
         88
         """
-        names = (*FIELD_TYPES, "tie_sensitive", "d", "t")
+        names = (*FIELD_TYPES, "tie_sensitive", "d", "t", "block_size")
         fields = {name: value for name in names if (value := getattr(self, name)) is not None}
         fields["pvalue_source"] = np.int8(PValueSource[self.pvalue_source])
+        if self.pattern is not None:
+            fields["pattern"] = np.int8(WORDS.tolist().index(self.pattern))
         return build_dataset(fields, Layout(), {}, dict(self._kept.attrs))
 
     def _rows(self) -> list[tuple[str, str]]:
@@ -160,7 +198,12 @@ class TestResult:
         grid = [f"{name}={value:.4g}" for name, value in (("d", self.d), ("t", self.t)) if value]
         sided = [] if self.alternative == "two-sided" else [f"alternative={self.alternative!r}"]
         tied = [] if self.ties == "random" else [f"ties={self.ties!r}"]
-        rows.append(("method", ", ".join([self.method, *grid, *sided, *tied])))
+        blocks = [f"block_size={self.block_size}"] if self.block_size else []
+        rows.append(("method", ", ".join([self.method, *grid, *sided, *tied, *blocks])))
+        if self.pattern and not math.isnan(self.statistic):
+            words = sentence(self.pattern, self.columns[0], self.columns[1], self._kept.nominal)
+            rows.insert(0, ("pattern", f"{self.pattern}: {words}"))
+        rows += [("note", note) for note in self._kept.notes]
         if self.tie_sensitive:
             return [*rows, ("note", chance_note("the verdict at 0.05"))]
         columns = self._kept.heavily_tied

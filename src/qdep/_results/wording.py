@@ -1,11 +1,44 @@
 """How results put p-values and their notes into words."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import Any
 
+from qdep._input.nominal import POOLING_RULE
+from qdep._statistics.conditions import Conditions
 from qdep._tools.messages import listing
 
 _SYMBOLS = {"tn": "T_n", "vn": "V_n"}
+
+
+_SENTENCES = {
+    "increasing": "{y} rises with {x}",
+    "decreasing": "{y} falls as {x} rises",
+    "u-shaped": "{y} falls and then rises with {x}",
+    "hump": "{y} rises and then falls with {x}",
+    "widening": "{y} spreads out as {x} rises",
+    "narrowing": "{y} narrows as {x} rises",
+    "joint extremes": "{y} is extreme when {x} is extreme",
+    "ring": "{y} is extreme when {x} is middling, and middling when {x} is extreme",
+    "wavy": "{y} and {x} go together in waves",
+    "local": "{y} depends on {x} in a small part of their ranges",
+    "differs by category": "{y} differs between the categories of {x}",
+    "none": "no pattern stands out from noise",
+}
+
+
+def sentence(pattern: str, x: Hashable, y: Hashable, nominal: Collection[Hashable]) -> str:
+    if pattern == "differs by category" and x not in nominal:
+        x, y = y, x
+    return _SENTENCES[pattern].format(x=x, y=y)
+
+
+def condition_notes(conditions: Conditions) -> list[str]:
+    notes = [f"Rows are compared within {listing(conditions.within)}."] * bool(conditions.within)
+    if conditions.given:
+        notes.append(f"Adjusted for {listing(conditions.given)}, so p-values are approximate.")
+    if pooled := [label for label, own in conditions.categories.items() if own.pooled]:
+        notes.append(f"Rare categories of {listing(pooled)} are pooled into one: {POOLING_RULE}.")
+    return notes
 
 
 def symbol_of(method: str) -> str:

@@ -1,4 +1,5 @@
-"""T_n, V_n and the dyadic grid, registered through the same hooks as any plugin's."""
+"""T_n, V_n, the omnibus test and the dyadic grid, registered through the same hooks as any
+plugin's."""
 
 import math
 import sys
@@ -9,25 +10,17 @@ from numpy.typing import ArrayLike
 
 from qdep._plugins.hookspecs import hookimpl
 from qdep._plugins.records import Grid, RankTest
-from qdep._plugins.registry import REGISTRY
+from qdep._plugins.registry import REGISTRY, TESTS
 from qdep._statistics import grids
+from qdep._statistics.design import Design
+from qdep._statistics.method import MaximumTest, Method, OmnibusTest, SurfaceTest
+from qdep._statistics.omnibus.combined import Omnibus
 from qdep._statistics.surface import Surface
 from qdep._tools import checks
-from qdep._tools.types import Alternative, Floats
+from qdep._tools.types import Alternative, Floats, Ints
 
 
-class SurfaceTest(RankTest):
-    """A top mean of q̄_n. The host takes these to m variables and to checkerboard ties."""
-
-    @property
-    def trims(self) -> bool:
-        return self.statistic is tn
-
-
-def _top_mean(
-    perms: ArrayLike, levels: ArrayLike | None, t: float | None, alternative: Alternative
-) -> Floats:
-    """With `t` None, the maximum."""
+def _samples(perms: ArrayLike, levels: ArrayLike | None) -> tuple[Ints, Floats]:
     ranks = np.asarray(perms)
     if ranks.ndim != 2 or ranks.dtype.kind not in "iu" or not ranks.shape[1]:
         raise ValueError("perms must be a (B, n) array of integers.")
@@ -38,9 +31,17 @@ def _top_mean(
         grids.dyadic(n, grids.default_d(n)) if levels is None else checks.levels("levels", levels)
     )
     grids.check_size([axis.size] * 2)
-    surface = Surface(n, [axis, axis])
+    return np.require(ranks, np.int64, ["C", "W"]).reshape(len(ranks), 1, n), axis
+
+
+def _top_mean(
+    perms: ArrayLike, levels: ArrayLike | None, t: float | None, alternative: Alternative
+) -> Floats:
+    """With `t` None, the maximum."""
+    samples, axis = _samples(perms, levels)
+    n = samples.shape[-1]
+    surface = Surface(Design(n), [axis, axis])
     how = surface.top_mean(1 if t is None else grids.top_count(surface.points, t), alternative)
-    samples = np.require(ranks, np.int64, ["C", "W"]).reshape(len(ranks), 1, n)
     return math.sqrt(n) * surface.reduce(samples, how)[:, 0]
 
 
@@ -64,6 +65,13 @@ def vn(
     return _top_mean(perms, levels, None, alternative)
 
 
+def omnibus(perms: ArrayLike, *, levels: ArrayLike | None = None, t: float | None = None) -> Floats:
+    samples, axis = _samples(perms, levels)
+    t = None if t is None else checks.fraction("t", t)
+    method = Method(REGISTRY.resolve(TESTS, "omnibus"), {}, axis, None, t, "two-sided", "random", 0)
+    return Omnibus(method, Design(samples.shape[-1]))(samples)
+
+
 @hookimpl
 def qdep_tests() -> Iterator[RankTest]:
     yield SurfaceTest(
@@ -74,8 +82,15 @@ def qdep_tests() -> Iterator[RankTest]:
         one_sided=True,
         smooth_null=True,
     )
-    yield SurfaceTest(
+    yield MaximumTest(
         "vn", vn, "V_n: the largest value of √n·|q̄_n| on the grid.", uses_grid=True, one_sided=True
+    )
+    yield OmnibusTest(
+        "omnibus",
+        omnibus,
+        "Trends, bends, spreads, waves and T_n in one test, which names the pattern.",
+        uses_grid=True,
+        smooth_null=True,
     )
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from qdep._statistics.design import Design
 from qdep._statistics.groups import Groups
-from qdep._statistics.ranking import by_size
 from qdep._statistics.surface import Surface
 from qdep._tools.runner import Runner
 from qdep._tools.types import Floats, Ints, Ties
@@ -15,18 +15,20 @@ def each_surface(
     groups: Groups,
     ties: Ties,
     runner: Runner,
-    build: Callable[[int, Sequence[Ints] | None], Surface],
+    build: Callable[[Design], Surface],
     visit: Callable[[Ints, Surface, Ints], None],
 ) -> list[tuple[Surface, Ints]]:
     """Call ``visit(indices, surface, samples)`` on batches that cover the testable groups.
 
-    Return each surface with the groups that it serves: those of one size, or one with ties.
+    Return each surface with the groups that it serves: those of one design. The members must be
+    in the order that a design has them.
     """
-    columns, tied = groups.columns, groups.checkerboard(ties)
-    served = [(build(n, None), at) for n, at in by_size(groups.sizes, groups.testable & ~tied)]
-    for index in np.flatnonzero(groups.testable & tied):
-        blocks = columns.tie_blocks(groups.members[index])
-        served.append((build(int(groups.sizes[index]), blocks), np.array([index])))
+    columns, alone = groups.columns, groups.alone(ties)
+    served = [(build(design), at) for design, at in groups.by_design(groups.testable & ~alone)]
+    for index in np.flatnonzero(groups.testable & alone):
+        served.append(
+            (build(columns.design(groups.members[index], ties, False)), np.array([index]))
+        )
     batches = [
         (surface, indices[start : start + surface.batch])
         for surface, indices in served
@@ -44,18 +46,24 @@ def each_surface(
 def estimate(
     groups: Groups, levels: Sequence[Floats], copula: bool, ties: Ties, runner: Runner
 ) -> Floats:
-    """One grid per group. Each axis's levels may come in any order, and may repeat."""
+    """One grid per group. Each axis's levels may come in any order, and may repeat. Those of
+    a nominal column are its codes."""
+    nominal = groups.columns.nominal[groups.members[:1]].ravel().tolist()
+    if nominal == [False, True]:
+        turned = groups._replace(members=groups.members[:, ::-1].copy())
+        return estimate(turned, levels[::-1], copula, ties, runner).swapaxes(1, 2)
     ordered, places = zip(*(np.unique(own, return_inverse=True) for own in levels), strict=True)
     grids = np.full((len(groups.members), *map(len, ordered)), np.nan)
 
     def visit(at: Ints, surface: Surface, perms: Ints) -> None:
-        grids[at] = surface.values(perms)
+        present = (np.searchsorted(*own) for own in zip(ordered, surface.levels, strict=True))
+        grids[np.ix_(at, *present) if any(nominal) else at] = surface.values(perms)
 
     each_surface(
         groups,
         ties,
         runner,
-        lambda n, blocks: Surface(n, ordered, blocks, copula=copula),
+        lambda design: Surface(design, ordered, copula=copula),
         visit,
     )
     for axis, place in enumerate(places, 1):

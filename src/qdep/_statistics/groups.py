@@ -1,12 +1,15 @@
 """Groups of ranked columns, and which of them can be tested."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qdep._statistics.ranking import Ranked
+from qdep._statistics.conditions import Conditions
+from qdep._statistics.design import Design
+from qdep._statistics.ranking import Ranked, by_size
 from qdep._tools.runner import Runner
-from qdep._tools.types import Bools, Ints, Ties, TimeOrders
+from qdep._tools.types import Bools, Floats, Ints, Ties
 
 MIN_ROWS = 4
 
@@ -22,20 +25,31 @@ class Groups(NamedTuple):
     sizes: Ints
     constant: Ints
     enough: Bools
-    time_orders: TimeOrders
+    conditions: Conditions
 
     @property
     def sequence(self) -> Ints | None:
         """The order in which rows are shifted, unless it is their own."""
-        return self.time_orders[0] if self.time_orders else None
+        return self.conditions.sequence
+
+    @property
+    def unadjusted(self) -> Bools:
+        """Two nominal columns have no residuals, so covariates would stay in both."""
+        if self.conditions.covariates is None:
+            return np.zeros(len(self.members), bool)
+        return self.columns.nominal[self.members].all(axis=1)
 
     @property
     def testable(self) -> Bools:
-        return self.enough & (self.constant < 0)
+        return self.enough & (self.constant < 0) & ~self.unadjusted
 
     def usable_rows(self, index: int, in_time: bool) -> Ints:
         usable, order = self.columns.usable_rows(self.members[index]), self.sequence
-        return order[usable[order]] if in_time and order is not None else np.flatnonzero(usable)
+        if not in_time and self.columns.strata.size:
+            order = np.argsort(self.columns.strata, kind="stable")
+        elif not in_time or order is None:
+            return np.flatnonzero(usable)
+        return order[usable[order]]
 
     def ranks_in_time(self, indices: Ints) -> Ints:
         """The (m, n) ranks of each of some groups that have equally many usable rows."""
@@ -52,6 +66,21 @@ class Groups(NamedTuple):
         keys = self.columns.keys[self.members[indices, :2]]
         return keys[:, 0] > keys[:, 1]
 
+    def levels(self, column: int, rows: Any) -> Floats:
+        """Mid-ranks among these rows, from −½ to ½ inside each group."""
+        codes, strata = self.columns.codes[column, rows], self.columns.strata
+        counts = np.bincount(codes)
+        middles = (np.cumsum(counts) - counts / 2)[codes]
+        if not strata.size:
+            return middles / max(codes.size, 1) - 0.5
+        sizes = np.bincount(strata[rows])
+        return (middles - (np.cumsum(sizes) - sizes)[strata[rows]]) / sizes[strata[rows]] - 0.5
+
+    def spearman(self, index: int) -> float:
+        rows = self.columns.usable_rows(self.members[index])
+        x, y = (self.levels(column, rows) for column in self.members[index])
+        return float(np.sum(x * y) / np.sqrt(np.sum(x * x) * np.sum(y * y)))
+
     def distinct_sizes(self) -> list[int]:
         return np.flatnonzero(np.bincount(self.sizes)).tolist()
 
@@ -63,7 +92,7 @@ class Groups(NamedTuple):
             self.sizes[at],
             self.constant[at],
             self.enough[at],
-            self.time_orders,
+            self.conditions,
         )
 
     def checkerboard(self, ties: Ties) -> Bools:
@@ -72,10 +101,36 @@ class Groups(NamedTuple):
             return self.columns.has_ties(self.members)
         return np.zeros(len(self.members), bool)
 
+    def alone(self, ties: Ties) -> Bools:
+        """The groups whose design is unlikely to be that of any other."""
+        columns, alone = self.columns, self.checkerboard(ties)
+        if columns.strata.size:
+            alone |= self.sizes < self.conditions.usable(np.ones(columns.rows, bool)).sum()
+        if columns.nominal.any():
+            nominal, first = columns.nominal[self.members], self.members[:, 0]
+            alone |= nominal[:, 1] | (
+                nominal[:, 0] & (self.sizes < columns.counts[first]) & (not columns.strata.size)
+            )
+        return alone
+
+    def by_design(self, chosen: Bools) -> Iterator[tuple[Design, Ints]]:
+        """Each design among groups that are not alone, with their indices."""
+        columns, first = self.columns, self.members[:, 0]
+        for n, indices in by_size(self.sizes, chosen):
+            parts = [indices]
+            if columns.nominal.any():
+                kinds = np.where(columns.nominal[first[indices]], first[indices], -1)
+                order = np.argsort(kinds, kind="stable")
+                parts = np.split(indices[order], np.flatnonzero(np.diff(kinds[order])) + 1)
+            for at in parts:
+                group = self.members[at[0]]
+                plain = not (columns.strata.size or columns.nominal[group[0]])
+                yield Design(n, group.size) if plain else columns.design(group, "random", True), at
+
 
 def form_groups(
-    columns: Ranked, members: Ints, time_orders: TimeOrders, min_periods: int, runner: Runner
+    columns: Ranked, members: Ints, conditions: Conditions, min_periods: int, runner: Runner
 ) -> Groups:
     members = np.require(members, np.int32, ["C", "W"])
     sizes, constant = columns.survey(members, runner)
-    return Groups(columns, members, sizes, constant, sizes >= min_periods, time_orders)
+    return Groups(columns, members, sizes, constant, sizes >= min_periods, conditions)

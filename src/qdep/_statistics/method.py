@@ -11,10 +11,21 @@ import numpy as np
 from qdep._plugins.records import RankTest, ValueTest
 from qdep._plugins.registry import Provided
 from qdep._statistics import grids
-from qdep._statistics.builtin import SurfaceTest
 from qdep._tools.types import Alternative, Floats, Ties
 
 N_RESAMPLES = 9999
+
+
+class SurfaceTest(RankTest):
+    """Built on a top mean of q̄_n. The host takes these to ties, categories and groups."""
+
+
+class MaximumTest(SurfaceTest):
+    trims = False
+
+
+class OmnibusTest(SurfaceTest):
+    """T_n and smooth parts, combined."""
 
 
 def _key_of(value: Any) -> Hashable:
@@ -35,7 +46,8 @@ class Method:
     """`test` and `grid` are resolved records, since a worker may not know their names.
 
     `draws` bounds the effort of putting a plugin's components on one scale. `default_d` stands in
-    for the default that n would give.
+    for the default that n would give, and `scaled_for` for the n at which parts are put on one
+    scale.
     """
 
     test: Provided
@@ -47,6 +59,7 @@ class Method:
     ties: Ties
     draws: int
     default_d: int | None = None
+    scaled_for: int | None = None
     options_key: Hashable = None
 
     def __post_init__(self) -> None:
@@ -64,6 +77,10 @@ class Method:
     @property
     def builtin(self) -> bool:
         return isinstance(self.record, SurfaceTest)
+
+    @property
+    def names_patterns(self) -> bool:
+        return isinstance(self.record, OmnibusTest)
 
     @property
     def on_values(self) -> bool:
@@ -90,18 +107,34 @@ class Method:
     def with_default_d(self, d: int) -> "Method":
         return dataclasses.replace(self, default_d=d)
 
+    def as_at(self, n: int) -> "Method":
+        """With the defaults that n rows give, for use on fewer."""
+        return dataclasses.replace(self, t=self.trimming(n), scaled_for=self.scaled_for or n)
+
     def levels(self, n: int, m: int) -> Floats:
         return grids.levels_of(self.grid, n, m, self.d, self.default_d)
 
     def trimming(self, n: int) -> float:
         return grids.default_t(n) if self.t is None else self.t
 
-    def check_columns(self, m: int) -> None:
-        if m > 2 and not self.builtin:
+    def check_columns(self, m: int, nominal: int = 0) -> None:
+        if m > 2 and (self.names_patterns or not self.builtin):
             raise ValueError(
                 f"The method {self.test} tests pairs, not {m} columns. "
                 "Use method='tn', matrix or mutual_test."
             )
+        if nominal and (fault := self.against_categories(m)):
+            raise TypeError(f"A column has categories with no order, {fault}")
+
+    def against_categories(self, m: int) -> str:
+        """Why nominal columns cannot be taken, as the end of a sentence; or nothing."""
+        if m > 2:
+            return "so it can be tested only in a pair. Use matrix, or hold it fixed with within=."
+        if not self.builtin:
+            return f"which the method {self.test} cannot take. Use 'omnibus', 'tn' or 'vn'."
+        if self.alternative != "two-sided":
+            return f"so alternative={self.alternative!r} has no meaning. Leave that out."
+        return ""
 
     def check_rows(self, n: int) -> None:
         if self.record.max_n is not None and n > self.record.max_n:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdep._kernels.pair_list import list_pairs
-from qdep._tools.types import Ints
+from qdep._tools.types import Bools, Ints
 
 MAX_ENTRIES = 10**8
 
@@ -22,6 +22,7 @@ class Pairs(NamedTuple):
 
     members: Ints
     places: Ints
+    rows: Ints
 
     @classmethod
     def of(cls, rows: Ints, columns: Ints, symmetric: bool) -> "Pairs":
@@ -38,12 +39,17 @@ class Pairs(NamedTuple):
             places,
             members,
         )
-        return cls(members, places)
+        return cls(members, places, rows)
 
     def spread(self, of_pairs: NDArray[Any], of_variables: NDArray[Any]) -> NDArray[Any]:
         """Matrices from values along the last axis: of each pair, and of each variable alone."""
         table = np.concatenate([of_pairs, of_variables[..., ::-1]], axis=-1)
         return np.take(table, self.places, axis=-1, mode="wrap")
+
+    def mirrored(self) -> Bools:
+        """The entries whose row is the second variable of their pair."""
+        firsts = np.append(self.members[:, 0], -1)
+        return (self.places >= 0) & (firsts[np.maximum(self.places, -1)] != self.rows[:, None])
 
     def collect(self, matrices: NDArray[Any]) -> NDArray[Any]:
         """The value of each pair, from matrices along the last two axes."""

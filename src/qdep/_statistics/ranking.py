@@ -2,14 +2,16 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qdep._kernels import ranks as kernels
+from qdep._statistics.conditions import in_company
+from qdep._statistics.design import Design
 from qdep._tools.runner import Runner
-from qdep._tools.types import Bools, Floats, Ints
+from qdep._tools.types import Bools, Floats, Ints, Ties
 
 _VALUES_PER_BATCH = 2**17
 _ROWS_PER_SURVEY = 2**24
@@ -23,6 +25,11 @@ class Ranked(NamedTuple):
     `order` lists the rows by rank. `tie_shares` is the chance that two rows are tied.
     `values` is kept only for tests that need more than ranks, and has no rows otherwise.
     `dusty` holds the distinct values of a column that may be ordered by rounding error, or None.
+
+    Inside `strata`, which gives each row's group or is empty, codes and ranks run through one group
+    after another, and `tie_shares` is for two rows of a group. `plain` holds the codes from before
+    groups and covariates, and `distinct` counts them; for a `nominal` column they are its
+    categories, and its ties do not count. `faults` are those of the adjustment for covariates.
     """
 
     keys: Ints
@@ -33,6 +40,11 @@ class Ranked(NamedTuple):
     tie_shares: Floats
     values: Floats
     dusty: NDArray[np.object_]
+    plain: Ints
+    distinct: Ints
+    nominal: Bools
+    faults: Ints
+    strata: Ints
 
     @property
     def rows(self) -> int:
@@ -47,10 +59,12 @@ class Ranked(NamedTuple):
                 self.codes,
                 self.order,
                 self.counts,
+                self.strata,
                 members[part],
                 sizes[part],
                 constant[part],
                 np.empty(self.rows, bool),
+                np.empty(self.rows, np.int32),
             )
 
         runner.map(work, len(members), max(_ROWS_PER_SURVEY // max(self.rows, 1), 1), "counting")
@@ -61,7 +75,9 @@ class Ranked(NamedTuple):
         perms = np.empty((len(members), members.shape[1] - 1, n), np.int64)
         reranked, kept = np.empty((2, self.rows + 1), np.int32)
         shared = np.empty(self.rows, bool)
-        kernels.compose(self.ranks, self.order, self.counts, members, perms, shared, reranked, kept)
+        kernels.compose(
+            self.ranks, self.order, self.counts, self.strata, members, perms, shared, reranked, kept
+        )
         return perms
 
     def in_key_order(self, members: Ints) -> Ints:
@@ -78,13 +94,39 @@ class Ranked(NamedTuple):
         return np.any(self.tie_shares[members] > 0, axis=-1)
 
     def usable_rows(self, group: Ints) -> Bools:
-        return np.all(self.codes[group] >= 0, axis=0)
+        return in_company(np.all(self.codes[group] >= 0, axis=0), self.strata)
 
-    def tie_blocks(self, group: Ints) -> list[Ints]:
-        """For each column, the ranks at which its tie blocks start on the usable rows, and n."""
-        rows = self.usable_rows(group)
-        counts = [np.bincount(self.codes[column, rows]) for column in group]
-        return [np.concatenate([[0], np.cumsum(count[count > 0])]) for count in counts]
+    def design(self, group: Ints, ties: Ties, shared: bool) -> Design:
+        """On the group's usable rows. Its nominal columns must come first."""
+        complete = not self.strata.size and self.counts[group].min() == self.rows
+        rows: Any = slice(None) if complete else self.usable_rows(group)
+
+        def starts(codes: Ints) -> Ints:
+            counts = np.bincount(codes[rows])
+            return np.append(0, np.cumsum(counts[counts > 0]))
+
+        tied = self.nominal[group] | ((self.tie_shares[group] > 0) & (ties == "checkerboard"))
+        blocks = tuple(
+            starts(self.codes[own]) if is_tied else None
+            for own, is_tied in zip(group, tied, strict=True)
+        )
+        categories = []
+        for column in group[self.nominal[group]]:
+            by_code = np.full(self.rows, -1)
+            by_code[self.codes[column, rows]] = self.plain[column, rows]
+            categories.append(by_code[by_code >= 0])
+        strata = starts(self.strata) if self.strata.size else None
+        n = self.rows if complete else int(rows.sum())
+        return Design(n, len(group), blocks, tuple(categories), strata, shared)
+
+    def in_design_order(self, members: Ints, ties: Ties) -> Ints:
+        """In key order; but in a pair a nominal column leads, or else the one with fewer blocks."""
+        members = self.in_key_order(members)
+        if members.shape[1] > 2 or not (ties == "checkerboard" or self.nominal.any()):
+            return members
+        blocks = np.where(self.nominal, 0, self.distinct if ties == "checkerboard" else 1)[members]
+        swapped = (blocks[:, 1] < blocks[:, 0]) & (self.has_ties(members) | (blocks[:, 1] == 0))
+        return np.where(swapped[:, None], members[:, ::-1], members)
 
     def ranks_by_row(self, group: Ints, sequence: Ints | None = None) -> Ints:
         """The columns' ranks among the usable rows, which are taken in `sequence`."""
@@ -100,6 +142,12 @@ class Ranked(NamedTuple):
         """Centred mid-ranks in this order of the rows. Gaps are closed, and zeros fill the end."""
         series = np.empty((columns.size, self.rows))
         kernels.mid_ranks(self.codes, columns, sequence, series, np.empty(self.rows))
+        if self.strata.size:
+            for own, column in zip(series, columns, strict=True):
+                groups = self.strata[sequence[self.codes[column, sequence] >= 0]]
+                sizes, present = np.bincount(groups)[groups], own[: groups.size]
+                present -= np.bincount(groups, present)[groups] / sizes
+                present *= groups.size / sizes
         return series
 
 
@@ -136,11 +184,27 @@ def rank_columns(
 
     runner.map(work, len(pieces), 1 if columns > batch else max(len(pieces), 1), "ranking")
     values = np.concatenate(blocks) if keep_values else np.empty((columns, 0))
-    return Ranked(keys, codes, ranks, order, counts, tie_shares, values, dusty)
+    distinct, full = np.zeros(columns, np.int64), np.flatnonzero(counts)
+    distinct[full] = codes[full, order[full, counts[full] - 1]] + 1
+    unconditioned = np.zeros(columns, bool), np.zeros(columns, np.int8), np.zeros(0, np.int32)
+    return Ranked(
+        keys,
+        codes,
+        ranks,
+        order,
+        counts,
+        tie_shares,
+        values,
+        dusty,
+        codes,
+        distinct,
+        *unconditioned,
+    )
 
 
 def joined(first: Ranked, second: Ranked) -> Ranked:
-    return Ranked._make(np.concatenate(parts) for parts in zip(first, second, strict=True))
+    parts = zip(first[:-1], second[:-1], strict=True)
+    return Ranked._make([*map(np.concatenate, parts), first.strata])
 
 
 def _gaps_last(codes: Ints) -> Ints:
@@ -164,7 +228,10 @@ def with_twins_apart(columns: Ranked, members: Ints, runner: Runner) -> tuple[Ra
         codes, members = columns.codes[twins], members.copy()
         keys = columns.keys[twins] ^ earlier[earlier > 0]
         copies = rank_columns([np.where(codes < 0, np.nan, codes)], keys, runner)
-        columns = joined(columns, copies._replace(values=columns.values[twins]))
+        originals = Ranked._make([*(own[twins] for own in columns[:-1]), columns.strata])
+        columns = joined(
+            columns, originals._replace(keys=keys, ranks=copies.ranks, order=copies.order)
+        )
         members[earlier > 0] = count + np.arange(twins.size)
     return columns, members, np.append(np.arange(count), twins)
 

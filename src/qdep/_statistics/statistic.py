@@ -1,28 +1,19 @@
 """A test's statistic, bound to a sample size and to its options."""
 
 import abc
-import dataclasses
 import math
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 
 from qdep._statistics import grids
-from qdep._statistics.method import N_RESAMPLES, Method
-from qdep._statistics.scores import Combination
-from qdep._statistics.surface import Surface, samples_per_batch, shuffles
-from qdep._tools import seeds
-from qdep._tools.cache import CACHE
-from qdep._tools.runner import Runner
-from qdep._tools.types import Floats, Ints
+from qdep._statistics.design import Design
+from qdep._statistics.method import Method
+from qdep._statistics.surface import Surface, shuffles
+from qdep._tools.types import Fields, Floats, Ints
 
 ENOUGH_ROWS = 2**16
 """From here on, more rows hardly change the tail of a top mean on a given grid."""
-
-_CALIBRATION_SEED = seeds.derive("calibration")
-_FEWEST_CALIBRATION_DRAWS = 499
-_INFINITE = " It was given infinite values: find them with np.isinf, and replace them with NaN."
 
 
 class Statistic(abc.ABC):
@@ -42,6 +33,19 @@ class Statistic(abc.ABC):
     @property
     def null_batch(self) -> int:
         return self.batch
+
+    @property
+    def local(self) -> "SurfaceStatistic | None":
+        """For a built-in test, the top mean of q̄_n that it is or holds."""
+        return None
+
+    def needed_for(self, pvalue: float) -> float:
+        """A value that must be reached too, before a bound on `local` gives this p-value."""
+        return -np.inf
+
+    def observe(self, perms: Ints) -> Fields:
+        """The fields of a result that these samples give."""
+        return {"statistic": self(perms)}
 
     def shuffled(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
         """The statistic of numbered uniform permutations, for which some have a faster way.
@@ -68,135 +72,50 @@ class Statistic(abc.ABC):
 class SurfaceStatistic(Statistic):
     """T_n or V_n."""
 
-    def __init__(
-        self, method: Method, n: int, levels: Floats, m: int, blocks: Sequence[Ints] | None
-    ) -> None:
-        self.surface = surface = Surface(n, [levels] * m, blocks)
+    def __init__(self, method: Method, design: Design) -> None:
+        n, m = design.n, design.m
+        self.surface = surface = Surface(design, [method.levels(n, m)] * m)
         self._method = method
         self.n, self.m, self.batch = n, m, surface.batch
         maximum = method.builtin and not method.uses_t
         self.top = top = 1 if maximum else grids.top_count(surface.points, method.trimming(n))
-        self._how = surface.top_mean(top, method.alternative)
+        self.how = surface.top_mean(top, method.alternative)
         self.key = surface.key and (surface.key, top, method.alternative)
 
     def __call__(self, perms: Ints) -> Floats:
-        return math.sqrt(self.n) * self.surface.reduce(perms, self._how)[:, 0]
+        return math.sqrt(self.n) * self.surface.reduce(perms, self.how)[:, 0]
 
     @property
     def null_batch(self) -> int:
         return self.surface.null_batch
 
+    @property
+    def local(self) -> "SurfaceStatistic":
+        return self
+
     def shuffled(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
         root = math.sqrt(self.n)
-        return root * self.surface.reduce_null(seed, draws, self._how, at_least / root)[:, 0]
+        return (
+            root
+            * self.surface.reduce_null(
+                seed, draws, self.how._replace(at_least=float(at_least / root))
+            )[:, 0]
+        )
 
     def ceilings(self, perms: Ints, near: Floats) -> Floats:
-        return math.sqrt(self.n) * self.surface.ceilings(perms, self._how, near / math.sqrt(self.n))
+        return math.sqrt(self.n) * self.surface.ceilings(perms, self.how, near / math.sqrt(self.n))
 
     def stand_in(self) -> Statistic:
-        if self.m > 2 or self.key is None or self.n <= ENOUGH_ROWS:
+        if self.m > 2 or not self.surface.design.plain or self.n <= ENOUGH_ROWS:
             return self
-        method = dataclasses.replace(self._method, t=self._method.trimming(self.n))
-        return SurfaceStatistic(method, ENOUGH_ROWS, self.surface.levels[0], 2, None)
+        return SurfaceStatistic(self._method.as_at(self.n), Design(ENOUGH_ROWS))
 
-    def describe(self, perms: Ints) -> Floats:
-        """Per sample: the statistic over √n, and the minimum and maximum of q̄_n."""
-        described = self.surface.reduce(perms, self._how, ranged=True)
-        return np.clip(described, -1, 1) if self.m == 2 else described
-
-
-def _checked(method: Method, result: Any, samples: int, most_dims: int, hint: str = "") -> Floats:
-    values = np.asarray(result)
-    expected = f"({samples},) or ({samples}, k)" if most_dims == 2 else "a single float"
-    if values.dtype.kind not in "biuf":
-        fault = f"{values.dtype} values, not real numbers"
-    elif not 1 <= values.ndim <= most_dims or len(values) != samples or not values.size:
-        shape = values.shape if most_dims == 2 else values.shape[1:]
-        fault = f"the shape {shape}, not {expected}"
-    elif np.isnan(values).any():
-        fault = "NaN"
-    else:
-        return values.astype(np.float64)
-    raise ValueError(f"The statistic of the method {method.test} returned {fault}.{hint}")
-
-
-def _keywords(method: Method) -> dict[str, Any]:
-    sided = {"alternative": method.alternative} if method.record.one_sided else {}
-    return method.options | sided
-
-
-class RankStatistic(Statistic):
-    """A plugin's rank statistic.
-
-    Several components become one through fixed draws of their own, so the result is an ordinary
-    statistic, and its own null calibrates it.
-    """
-
-    def __init__(self, method: Method, n: int, levels: Floats, runner: Runner) -> None:
-        self.n, self.m = n, 2
-        # The cost is unknown, so allow for one of n².
-        self.batch = samples_per_batch(n, 2, max(n * n // 4, 1))
-        self._method, self._keywords = method, _keywords(method)
-        grid: Hashable = None
-        if method.uses_grid:
-            self._keywords |= {"levels": levels, "t": method.trimming(n)}
-            grid = (levels.tobytes(), method.trimming(n))
-        draws = method.draws or N_RESAMPLES
-        self._draws = min(max(draws, _FEWEST_CALIBRATION_DRAWS), N_RESAMPLES)
-        identity = method.record._identity
-        self.key = (identity, n, grid, method.options_key, method.alternative, self._draws)
-        self._scores = CACHE.get(("scores", self.key), lambda: self._calibrate(runner))
-
-    def _components(self, perms: Ints) -> Floats:
-        # A copy, since a plugin may work in place.
-        result = self._method.record.statistic(perms[:, 0].copy(), **self._keywords)
-        return _checked(self._method, result, len(perms), 2).reshape(len(perms), -1)
-
-    def _calibrate(self, runner: Runner) -> Combination | None:
-        def draw(part: slice) -> Floats:
-            numbers = np.arange(part.start, part.stop)
-            return self._components(shuffles(_CALIBRATION_SEED, numbers, self.n, 2))
-
-        if draw(slice(0, 1)).shape[1] == 1:
-            return None
-        return Combination(np.concatenate(runner.map(draw, self._draws, self.batch, "calibrating")))
-
-    def __call__(self, perms: Ints) -> Floats:
-        components = self._components(perms)
-        if components.shape[1] != (len(self._scores.parts) if self._scores else 1):
-            raise ValueError(
-                f"The statistic of the method {self._method.test} returned a shape whose "
-                "number of columns changes from one batch to another."
-            )
-        return self._scores.largest(components) if self._scores else components[:, 0]
-
-
-class ValueStatistic(Statistic):
-    """A plugin's statistic of one pair's values. A sample reorders the rows of one of them."""
-
-    def __init__(self, method: Method, x: Floats, y: Floats, moves_x: bool) -> None:
-        self.n, self.m, self.key = x.size, 2, None
-        self.batch = min(samples_per_batch(x.size, 2, x.size**2), 64)
-        self._method, self._keywords = method, _keywords(method)
-        self._x, self._y, self._moves_x = x, y, moves_x
-        self._hint = _INFINITE if np.isinf([x, y]).any() else ""
-
-    def __call__(self, perms: Ints) -> Floats:
-        x, y, statistic = self._x, self._y, self._method.record.statistic
-        pairs = (
-            (x[rows], y.copy()) if self._moves_x else (x.copy(), y[rows]) for rows in perms[:, 0]
-        )
-        results = [statistic(*pair, **self._keywords) for pair in pairs]
-        return _checked(self._method, results, len(perms), 1, self._hint)
-
-
-def rank_statistic(
-    method: Method, n: int, m: int, runner: Runner, blocks: Sequence[Ints] | None = None
-) -> Statistic:
-    """The statistic of any test on ranks. `blocks` are the tie blocks of a checkerboard."""
-    method.check_columns(m)
-    method.check_rows(n)
-    levels = method.levels(n, m)
-    if method.builtin:
-        return SurfaceStatistic(method, n, levels, m, blocks)
-    return RankStatistic(method, n, levels, runner)
+    def observe(self, perms: Ints) -> Fields:
+        described = self.surface.reduce(perms, self.how, ranged=True)
+        strength, least, most = (np.clip(described, -1, 1) if self.m == 2 else described).T
+        return {
+            "statistic": math.sqrt(self.n) * strength,
+            "strength": strength,
+            "q_min": least,
+            "q_max": most,
+        }

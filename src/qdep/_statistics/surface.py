@@ -3,19 +3,24 @@
 import functools
 import math
 import statistics
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from qdep._kernels.draws import permutations
-from qdep._kernels.reduce import BIN_RANGES, TOP_MEAN, WHOLE_GRID, Reduction
-from qdep._kernels.select import Scratch
+from qdep._kernels.reduce import BIN_RANGES, TOP_MEAN, WHOLE_GRID, Reduction, reduce_grids
+from qdep._kernels.select import PADDING, Scratch
 from qdep._kernels.simd import LANES
+from qdep._kernels.strata import Ramps, ramp_grids
 from qdep._kernels.table import Table, count_grids
 from qdep._kernels.walk import MAX_LEVELS, Walk, walk_bounds, walk_top_means
-from qdep._statistics import grids, plans
-from qdep._statistics.sweeping import Sweeper, scratch_for
+from qdep._statistics import grids
+from qdep._statistics.design import Design
+from qdep._statistics.engines import plans
+from qdep._statistics.engines.dense import Crosstab, Products
+from qdep._statistics.engines.grouped import ramps_plan
+from qdep._statistics.engines.sweeping import Sweeper, room_for, scratch_for
 from qdep._tools.cache import CACHE
 from qdep._tools.types import Alternative, Floats, Ints
 
@@ -25,14 +30,15 @@ _WALK_NULLS_UP_TO = 127
 _BAR = 0.87
 """Near this share of a top mean lies the smallest value in it."""
 
+_Plan = TypeVar("_Plan")
+
 _BATCH_WORK = 2**22
 _BATCH_RANKS = 2**17
-_NO_BINS = np.zeros(0, np.int64)
 _SIDES = {"two-sided": 0, "greater": 1, "less": -1}
 
 
-def bin_ranges(bins: Ints) -> Reduction:
-    return Reduction(BIN_RANGES, 0, 0, 0.0, bins.astype(np.int64))
+def bin_ranges(x_bins: Ints, y_bins: Ints) -> Reduction:
+    return Reduction(BIN_RANGES, x_bins=x_bins.astype(np.int64), y_bins=y_bins.astype(np.int64))
 
 
 def shuffles(seed: int, draws: Ints, n: int, m: int) -> Ints:
@@ -52,66 +58,86 @@ def _room(size: int, dtype: type = np.float64) -> tuple[Any, Scratch]:
 
 
 class Surface:
-    """The estimator for m variables of n observations, with the levels of each axis.
+    """The estimator for a design, with the levels of each axis. A nominal axis has its categories
+    in their place."""
 
-    `blocks` gives each variable's tie blocks, for the checkerboard estimator.
-    """
-
-    def __init__(
-        self,
-        n: int,
-        levels: Sequence[Floats],
-        blocks: Sequence[Ints] | None = None,
-        *,
-        copula: bool = False,
-    ) -> None:
-        self.n, self.m, self.levels = n, len(levels), levels
-        self.points = math.prod(map(len, levels))
+    def __init__(self, design: Design, levels: Sequence[Floats], *, copula: bool = False) -> None:
+        self.design, self.n, self.m = design, (n := design.n), design.m
+        self.levels = levels = [
+            *(design.present(axis).astype(float) for axis in range(design.nominal)),
+            *levels[design.nominal :],
+        ]
+        self.points, self._copula = math.prod(map(len, levels)), copula
         self.batch = samples_per_batch(n, self.m, self.points // (4 if self.m == 2 else 1) + n)
-        self._blocks, self._copula = blocks, copula
         axes = [level.tobytes() for level in levels]
-        self.key: Hashable = (n, copula, *axes) if blocks is None else None
-        d = len(levels[0])
-        self.even = blocks is None and axes == [grids.dyadic(n, d).tobytes()] * 2
+        self.key: Hashable = design.key and (design.key, copula, *axes)
+        d = len(levels[-1])
+        self.even = design.plain and axes == [grids.dyadic(n, d).tobytes()] * 2
         self._walks = self.even and d <= MAX_LEVELS and n <= min(_WALK_UP_TO, 24 * max(d, 16))
-        self.sweeps = axes == axes[:1] * 2 and not copula
+        alike = axes == axes[:1] * 2 and not copula and not design.nominal
+        self.sweeps = design.strata is None and (alike or design.nominal == 1)
+        self.dense: Crosstab | Products | None = None
+        if design.nominal == 2:
+            self.dense = Crosstab(design)
+        elif design.strata is not None and (copula or self.m > 2):
+            self.dense, self.batch = (
+                Products(design, levels, copula),
+                samples_per_batch(n, self.m, n * self.points // 16 + 1),
+            )
 
     @functools.cached_property
     def sweeper(self) -> Sweeper:
-        return Sweeper(self.n, self.levels[0], self._blocks, self.even, self.key)
+        return Sweeper(self.design, self.levels[1], self.even, self.key)
 
     @property
-    def _sweeps_nulls(self) -> bool:
+    def sweeps_nulls(self) -> bool:
         return self.sweeps and not (self._walks and len(self.levels[0]) <= _WALK_NULLS_UP_TO)
 
     @property
     def null_batch(self) -> int:
-        return (
-            max(_BATCH_WORK // 2 // (self.sweeper.null_work + 256), 1)
-            if self._sweeps_nulls
-            else self.batch
-        )
+        engine = self.sweeper if self.sweeps_nulls else self.dense
+        if isinstance(engine, Sweeper | Crosstab):
+            return max(_BATCH_WORK // 2 // (engine.null_work + 256), 1)
+        return self.batch
+
+    def _planned(self, what: str, build: Callable[[], _Plan]) -> _Plan:
+        return build() if self.key is None else CACHE.get((what, self.key), build)
 
     @functools.cached_property
     def _walk(self) -> Walk:
-        return CACHE.get(("walk", self.key), lambda: plans.walk_plan(self.n, len(self.levels[0])))
+        return self._planned("walk", lambda: plans.walk_plan(self.n, len(self.levels[0])))
 
     @functools.cached_property
     def _table(self) -> Table:
-        build = functools.partial(plans.table_plan, self.n, self.levels, self._blocks, self._copula)
-        return build() if self.key is None else CACHE.get(("table", self.key), build)
+        return self._planned(
+            "table", lambda: plans.table_plan(self.design, self.levels, self._copula)
+        )
+
+    @functools.cached_property
+    def _ramps(self) -> Ramps:
+        return self._planned("ramps", lambda: ramps_plan(self.design, self.levels))
 
     def top_mean(self, top: int, alternative: Alternative) -> Reduction:
         side = _SIDES[alternative]
         share = min(top / self.points, 0.99) / (1 if side else 2)
         # Neighbouring values are alike, so in most samples they spread less than N(0, 1) does.
         guess = -0.9 * statistics.NormalDist().inv_cdf(share) / math.sqrt(self.n)
-        return Reduction(TOP_MEAN, top, side, guess, _NO_BINS)
+        return Reduction(TOP_MEAN, top, side, guess)
 
     def reduce(self, perms: Ints, how: Reduction, *, ranged: bool = False) -> Floats:
         """One row per sample. The range that follows a top mean is true only if `ranged`."""
+        if self.dense:
+            return self.reduce_values(self.dense.values(perms), how)
         out = self._output(len(perms), how)
-        if how.kind != TOP_MEAN or not self.sweeps:
+        if self.design.strata is not None:
+            ramp_grids(
+                perms,
+                self._ramps,
+                how,
+                room_for(len(self.levels[0]), len(self.levels[1]), np.float64),
+                out,
+            )
+        elif not self.sweeps or (how.kind != TOP_MEAN and not self.design.nominal):
             count_grids(perms, self._table, how, *_room(self._table.centre.size), out)
         elif not self._walks:
             self.sweeper.reduce(perms, how, out)
@@ -137,19 +163,33 @@ class Surface:
             )
         return bounds
 
-    def reduce_null(self, seed: int, draws: Ints, how: Reduction, at_least: float = 0.0) -> Floats:
-        """As `reduce`, for numbered draws from the null. A top mean below `at_least` may be
-        rough."""
-        if not self._sweeps_nulls:
+    def reduce_values(self, values: Floats, how: Reduction) -> Floats:
+        out, room = self._output(len(values), how), _room(-(-self.points // PADDING) * PADDING)
+        reduce_grids(values.reshape(len(values), -1), values.shape[-1], how, *room, out)
+        return out
+
+    def null_values(self, seed: int, draws: Ints) -> Floats:
+        if isinstance(self.dense, Crosstab) and self.dense.draws_cells:
+            return self.dense.null_values(seed, draws)
+        return self.values(shuffles(seed, draws, self.n, self.m))
+
+    def reduce_null(self, seed: int, draws: Ints, how: Reduction) -> Floats:
+        """As `reduce`, for numbered uniform permutations."""
+        if self.dense:
+            return self.reduce_values(self.null_values(seed, draws), how)
+        if not self.sweeps_nulls:
             return self.reduce(shuffles(seed, draws, self.n, self.m), how)
         out = self._output(draws.size, how)
-        self.sweeper.reduce_null(seed, draws, how, at_least, out)
+        self.sweeper.reduce_null(seed, draws, how, out)
         return out
 
     def values(self, perms: Ints) -> Floats:
-        flat = self.reduce(perms, Reduction(WHOLE_GRID, 0, 0, 0.0, _NO_BINS))
+        if self.dense:
+            return self.dense.values(perms)
+        flat = self.reduce(perms, Reduction(WHOLE_GRID))
         return flat.reshape(len(perms), *map(len, self.levels))
 
     def _output(self, samples: int, how: Reduction) -> Floats:
-        widths = {TOP_MEAN: 3, BIN_RANGES: 2 * (how.bins.size - 1) ** 2, WHOLE_GRID: self.points}
+        cells = (how.x_bins.size - 1) * (how.y_bins.size - 1)
+        widths = {TOP_MEAN: 3, BIN_RANGES: 2 * cells, WHOLE_GRID: self.points}
         return np.empty((samples, widths[how.kind]))

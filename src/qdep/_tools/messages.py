@@ -47,6 +47,18 @@ class RoundingWarning(QdepWarning):
     """Values differ only by floating-point error, which is ranked as if it were data."""
 
 
+class CategoryWarning(QdepWarning):
+    """Categories differ only in case or in surrounding spaces."""
+
+
+class CovariateWarning(QdepWarning):
+    """Columns could not be freed of the covariates, so p-values are NaN or may be too small."""
+
+
+class ShortSeriesWarning(AutocorrelationWarning):
+    """Series are too short for their memory, so even blocks give p-values that are too small."""
+
+
 class ConstantInputWarning(QdepWarning):
     """A column is constant on the rows used, so its results are NaN."""
 
@@ -57,6 +69,10 @@ class PluginWarning(QdepWarning):
 
 class SkippedColumnsWarning(QdepWarning):
     """Columns with no order, such as text, were left out."""
+
+
+class TimeGapWarning(QdepWarning):
+    """A time axis skips steps, so rows that are k apart are not always k steps apart."""
 
 
 class TooFewRowsWarning(QdepWarning):

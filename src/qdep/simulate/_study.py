@@ -14,6 +14,7 @@ from qdep._options.declarations import PowerOptions, SeedOptions
 from qdep._options.publishing import DEFAULT, public
 from qdep._options.settings import Settings
 from qdep._options.several import settings_by_method
+from qdep._statistics.conditions import Conditions
 from qdep._statistics.groups import MIN_ROWS, Groups, form_groups
 from qdep._statistics.ranking import rank_columns
 from qdep._tools import checks, seeds
@@ -106,7 +107,9 @@ def _groups_of(drawn: Floats, settings: Settings, runner: Runner) -> Groups:
     runs = drawn.shape[1]
     keys = np.repeat([seeds.column_key(settings.seed, label) for label in "xy"], runs)
     columns = rank_columns(list(drawn), keys, runner, keep_values=True)
-    return form_groups(columns, np.arange(2 * runs).reshape(2, runs).T, (), MIN_ROWS, runner)
+    return form_groups(
+        columns, np.arange(2 * runs).reshape(2, runs).T, Conditions(), MIN_ROWS, runner
+    )
 
 
 @public(early_stop=True)

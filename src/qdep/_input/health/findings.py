@@ -8,17 +8,21 @@ from typing import Any
 import numpy as np
 
 from qdep._input.health import memory, repeats, rounding
+from qdep._nulls.moving.schemes import Scheme
 from qdep._options.settings import Settings
+from qdep._statistics.conditioning.covariates import Fault
 from qdep._statistics.groups import Groups
 from qdep._statistics.method import Method
 from qdep._tools.cache import CACHE
 from qdep._tools.messages import (
     AutocorrelationWarning,
     ConstantInputWarning,
+    CovariateWarning,
     NonStationaryWarning,
     QdepWarning,
     RepeatedRowsWarning,
     RoundingWarning,
+    ShortSeriesWarning,
     TooFewRowsWarning,
     listing,
     warn,
@@ -50,8 +54,8 @@ def _seasons_and_trends(groups: Groups, label_of: LabelOf) -> str:
     if seasonal.size:
         said.append(
             f"{listing(_named(seasonal, label_of))} share a seasonal cycle of about {period:.3g} "
-            "rows, which looks like dependence however they are moved. Subtract each season's "
-            "mean, such as each month's."
+            "rows, which looks like dependence however they are moved. Compare like seasons with "
+            "within=, as in within='time.month', or subtract each season's mean."
         )
     if trending.size:
         said.append(
@@ -64,11 +68,15 @@ def _seasons_and_trends(groups: Groups, label_of: LabelOf) -> str:
 
 @dataclasses.dataclass(frozen=True)
 class Reporter:
-    """`single` makes too few rows an error. `resamples` says that a null will be used."""
+    """`single` makes too few rows an error. `resamples` says that a null will be used.
+
+    `about_memory` says what autocorrelation does to a call that is no test, and its remedy.
+    """
 
     single: bool
     resamples: bool
     call: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex)
+    about_memory: str = ""
 
     @classmethod
     def on(cls, arrays: Iterable[Any], single: bool, resamples: bool) -> "Reporter":
@@ -93,12 +101,16 @@ class Reporter:
             )
         if not groups.enough.all():
             self._report_too_few(groups, label_of, settings)
-        if (flat := groups.enough & (groups.constant >= 0)).any():
-            members = groups.members[flat]
+        if groups.conditions.covariates is not None:
+            self._report_adjustment(groups, label_of)
+        if (flat := groups.enough & (groups.constant >= 0)).any() and (
+            flat := flat & ~columns.faults[groups.members].any(axis=1)
+        ).any():
+            members, inside = groups.members[flat], " in each group" * bool(columns.strata.size)
             constant = np.append(groups.constant[flat], members[columns.tie_shares[members] == 1])
             self.warn(
-                f"Constant on the rows used: {listing(_named(constant, label_of))}. A constant "
-                "has no ranks, so its results are NaN. Leave it out to silence this.",
+                f"Constant on the rows used{inside}: {listing(_named(constant, label_of))}. A "
+                "constant has no ranks, so its results are NaN. Leave it out to silence this.",
                 ConstantInputWarning,
             )
         dusty = np.flatnonzero([own is not None for own in columns.dusty])
@@ -106,7 +118,43 @@ class Reporter:
         self.warn(rounding.describe(suspects), RoundingWarning)
         if self.resamples and groups.testable.any():
             self._report_repeats(groups, label_of)
-            self._report_memory(groups, label_of, settings.reading.in_time)
+            self._report_memory(groups, label_of, settings.resampling.scheme)
+
+    def _report_adjustment(self, groups: Groups, label_of: LabelOf) -> None:
+        faults, given = groups.columns.faults, listing(groups.conditions.given)
+        failures = [
+            (
+                np.flatnonzero(faults == Fault.determined),
+                f"are determined by the covariates {given}, so nothing of them is left to test. "
+                "Leave them out, or use other covariates.",
+            ),
+            (
+                np.flatnonzero(faults == Fault.too_few_rows),
+                f"have too few rows to adjust for {given}. Use fewer covariates.",
+            ),
+            (
+                groups.members[groups.unadjusted].ravel(),
+                "are nominal, and two such cannot be adjusted for a quantity. Cut it into groups "
+                "with pd.qcut, and use within=.",
+            ),
+        ]
+        said = [
+            f"The values of {listing(_named(own, label_of))} {why}"
+            for own, why in failures
+            if own.size
+        ]
+        if said and self.single:
+            raise ValueError(said[0])
+        said += ["Those results are NaN."] * bool(said)
+        # One column that is free of the covariates is enough.
+        tied_to = (faults == Fault.remainder) | groups.columns.nominal
+        if (doubtful := groups.testable & (tied_to[groups.members].sum(axis=1) >= 2)).any():
+            said.append(
+                f"{listing(_named(groups.members[doubtful], label_of))} still depend on {given} "
+                "after the adjustment, so p-values may be too small. Cut the covariates into "
+                "groups with pd.qcut, and add those as within=."
+            )
+        self.warn(" ".join(said), CovariateWarning)
 
     def _report_repeats(self, groups: Groups, label_of: LabelOf) -> None:
         columns, count = repeats.repeated_rows(groups.columns)
@@ -119,22 +167,31 @@ class Reporter:
                 RepeatedRowsWarning,
             )
 
-    def _report_memory(self, groups: Groups, label_of: LabelOf, in_time: bool) -> None:
-        if in_time:
+    def _report_memory(self, groups: Groups, label_of: LabelOf, scheme: Scheme) -> None:
+        if scheme.in_time:
+            strained, why = scheme.strained(groups)
+            if strained.size:
+                self.warn(f"{listing(_named(strained, label_of))} {why}", ShortSeriesWarning)
             self.warn(_seasons_and_trends(groups, label_of), NonStationaryWarning)
         elif (suspect := memory.autocorrelated(groups)).size:
-            pooled = " on one series at a time" if len(groups.time_orders) > 1 else ""
+            pooled = (
+                " on one series at a time, or name the series in within="
+                if len(groups.conditions.time_orders) > 1
+                else ""
+            )
             how = (
                 "strongly autocorrelated in time"
-                if groups.time_orders
+                if groups.conditions.time_orders
                 else "as smooth as series in time"
             )
             first = "" if pooled else _seasons_and_trends(groups, label_of)
             use = f"{first} Then use" if first else "Use"
+            harm = self.about_memory or (
+                f"permuting them gives p-values that are too small. {use} resample='blocks' or "
+                f"resample='shift'{pooled}."
+            )
             self.warn(
-                f"{listing(_named(suspect, label_of))} are {how}, so permuting them gives p-values "
-                f"that are too small. {use} resample='shift'{pooled}.",
-                AutocorrelationWarning,
+                f"{listing(_named(suspect, label_of))} are {how}, so {harm}", AutocorrelationWarning
             )
 
     def _report_too_few(self, groups: Groups, label_of: LabelOf, settings: Settings) -> None:

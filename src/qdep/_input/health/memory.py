@@ -65,7 +65,8 @@ def _smooth_without_axis(columns: Ranked) -> Bools:
     near = np.sum(abs(after - before) * present, axis=1) <= 0.22 * columns.counts * present.sum(
         axis=1
     )
-    if (which := np.flatnonzero(near)).size >= 2:
+    # What ties in most rows is not ever changing.
+    if (which := np.flatnonzero(near & (columns.tie_shares < 0.3) & ~columns.nominal)).size >= 2:
         strong[which] = _of_each(_wanders, columns, which, np.arange(columns.rows))
     return strong
 
@@ -91,8 +92,10 @@ def autocorrelated(groups: Groups) -> Ints:
     columns = groups.columns
     if not groups.testable.any():
         return np.zeros(0, np.int64)
-    if groups.time_orders:
-        strong = np.any([_strong_in_time(columns, order) for order in groups.time_orders], axis=0)
+    if groups.conditions.time_orders:
+        strong = np.any(
+            [_strong_in_time(columns, order) for order in groups.conditions.time_orders], axis=0
+        )
     else:
         strong = _smooth_without_axis(columns)
     if strong.sum() < 2:

@@ -8,7 +8,7 @@ from qdep._statistics.ranking import Ranked
 from qdep._tools.types import Ints
 
 _MOST_COLUMNS = 32
-_FIRST_LOOK = 4
+_FIRST_LOOK, _GLANCED_ROWS = 12, 2000
 _FEWEST_REPEATED = 5
 _HARMFUL_SHARE = 0.05
 _FINE = 0.8
@@ -41,18 +41,29 @@ def _tie_together(codes: Ints, values: Ints) -> bool:
 def repeated_rows(columns: Ranked) -> tuple[Ints, int]:
     """The columns in which rows repeat, and how many rows are repeats. None, if chance will do."""
     none = np.zeros(0, np.int64), 0
-    tied = np.flatnonzero((columns.tie_shares > 0) & (columns.tie_shares < 1))
-    values = columns.codes[tied, columns.order[tied, columns.counts[tied] - 1]] + 1
+    tied = np.flatnonzero((columns.distinct > 1) & (columns.distinct < columns.counts))
+    values = columns.distinct[tied]
     # A column that is nearly all distinct, such as a row number, would hide the repeats.
     keep = np.flatnonzero(values <= (1 - _HARMFUL_SHARE) * columns.counts[tied])
     keep = keep[np.argsort(-values[keep], kind="stable")[:_MOST_COLUMNS]]
     if keep.size < 2:
         return none
     tied, values = tied[keep], values[keep]
-    glance = np.sort(_row_hashes(columns.codes[tied[:_FIRST_LOOK]]))
-    if np.sum(glance[1:] == glance[:-1]) < _HARMFUL_SHARE * columns.counts[tied].min():
+    # Copies share their finest value, so a choice of those values keeps them together.
+    stride = min(columns.rows // _GLANCED_ROWS, values[0] // 50) | 1
+    rows = np.flatnonzero(columns.plain[tied[0]] % stride == stride // 2)
+    glance = np.sort(_row_hashes(columns.plain[np.ix_(tied[:_FIRST_LOOK], rows)]))
+    if (
+        np.sum(glance[1:] == glance[:-1])
+        < _HARMFUL_SHARE * rows.size * columns.counts[tied].min() / columns.rows
+    ):
         return none
-    codes = columns.codes[tied]
+    codes = columns.plain[tied]
+    if columns.strata.size:
+        codes, values = (
+            np.vstack([codes, columns.strata]),
+            np.append(values, columns.strata.max() + 1),
+        )
     codes = codes[:, np.sum(codes >= 0, axis=0) >= 2]
     _, first, counts = np.unique(_row_hashes(codes), return_index=True, return_counts=True)
     if np.sum(counts > 1) < max(_FEWEST_REPEATED, _HARMFUL_SHARE * counts.size):

@@ -7,6 +7,7 @@ import numpy as np
 
 from qdep._kernels.draws.streams import stream, uniform
 from qdep._kernels.jit import helper, kernel
+from qdep._kernels.moments import Scores, moments_of
 from qdep._kernels.reduce import Reduction
 from qdep._kernels.sweep import Room, Sample, Sweep, reduce_sample
 from qdep._tools.types import Floats, Ints
@@ -124,19 +125,26 @@ def draw_grids(
     seed: int,
     draws: Ints,
     margins: Margins,
-    at_least: float,
     plan: Sweep,
     sample: Sample,
     how: Reduction,
     room: Room,
+    scores: Scores | None,
     out: Floats,
 ) -> None:
-    """A top mean that cannot reach `at_least` is given only by a bound."""
     n = plan.x_start[-1]
     for index in range(draws.size):
         _draw_counts(stream(seed, draws[index]), margins, n, sample.counts)
-        if at_least > 0:
+        if scores is not None:
+            moments_of(sample, scores, out[index, 3:])
+        if how.at_least > 0 and not plan.nominal:
             out[index, 0] = _largest_corner(margins, n, sample.counts, how.side)
-            if out[index, 0] < at_least * (1 - 1e-9):
+            if out[index, 0] < how.at_least * (1 - 1e-9):
                 continue
         reduce_sample(plan, sample, how, room, out[index])
+
+
+@kernel
+def draw_tables(seed: int, draws: Ints, margins: Margins, n: int, out: Ints) -> None:
+    for index in range(draws.size):
+        _draw_counts(stream(seed, draws[index]), margins, n, out[index])

@@ -13,6 +13,7 @@ import numpy as np
 from qdep._kernels.draws.permutations import deal_into
 from qdep._kernels.draws.streams import below, bits, stream, two_below
 from qdep._kernels.jit import helper, kernel
+from qdep._kernels.moments import Scores, moments_of
 from qdep._kernels.reduce import Reduction
 from qdep._kernels.sweep import Room, Sample, Sweep, reduce_sample
 from qdep._tools.types import Floats, Ints
@@ -111,6 +112,7 @@ def deal_grids(
     sample: Sample,
     how: Reduction,
     room: Room,
+    scores: Scores | None,
     out: Floats,
 ) -> None:
     totals, peaks = hand[2:]
@@ -125,4 +127,6 @@ def deal_grids(
                 peaks[lane] = max(peaks[lane], row[lane])
         state, found = _trim_lanes(state, plan, hand, sample)
         deal_into(state, sample.deck[:found], sample.deck)
+        if scores is not None:
+            moments_of(sample, scores, out[index, 3:])
         reduce_sample(plan, sample, how, room, out[index])

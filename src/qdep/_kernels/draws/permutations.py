@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qdep._kernels.draws.streams import SMALL, below, stream, two_below
+from qdep._kernels.draws.streams import SMALL, below, stream, two_below, uniform
 from qdep._kernels.jit import helper, kernel
 from qdep._tools.types import Bools, Floats, Ints
 
@@ -55,8 +55,23 @@ def shuffle(seed: int, draws: Ints, out: Ints) -> None:
 
 
 @kernel
-def swap(seed: int, first: int, swaps: int, perms: Ints, out: Ints) -> None:
-    """Copy the samples, and apply random transpositions to each variable of each."""
+def shuffle_inside(seed: int, draws: Ints, homes: Ints, out: Ints) -> None:
+    """Permutations that keep each rank in its group. `homes` has the group's start and size."""
+    for sample in range(draws.size):
+        state = stream(seed, draws[sample])
+        for axis in range(out.shape[1]):
+            perm = out[sample, axis]
+            for rank in range(perm.size):
+                state, step = below(state, rank - homes[rank, 0] + 1)
+                other = np.uint64(homes[rank, 0]) + step
+                perm[rank] = perm[other]
+                perm[other] = rank
+
+
+@kernel
+def swap(seed: int, first: int, swaps: int, homes: Ints, perms: Ints, out: Ints) -> None:
+    """Copy the samples, and apply random transpositions to each variable of each: inside the
+    groups, if there are `homes`."""
     n = perms.shape[2]
     for sample in range(perms.shape[0]):
         state = stream(seed, first + sample)
@@ -66,7 +81,8 @@ def swap(seed: int, first: int, swaps: int, perms: Ints, out: Ints) -> None:
                 perm[rank] = source[rank]
             for _ in range(swaps):
                 state, i = below(state, n)
-                state, j = below(state, n)
+                state, j = below(state, homes[i, 1] if homes.size else n)
+                j += np.uint64(homes[i, 0] if homes.size else 0)
                 perm[i], perm[j] = perm[j], perm[i]
 
 
@@ -106,3 +122,55 @@ def accept(proposed: Ints, tried: Floats, level: float, perms: Ints, values: Flo
                 for rank in range(perms.shape[2]):
                     perms[sample, axis, rank] = proposed[sample, axis, rank]
     return accepted
+
+
+@helper
+def _cut_and_permute(state: np.uint64, first: int, blocks: int, order: Ints, out: Ints) -> None:
+    state, u = uniform(state)
+    n, at = out.size, 0
+    offset = int(u * n)
+    shuffle_into(state, order[:blocks])
+    for block in order[:blocks]:
+        for row in range(offset + block * n // blocks, offset + (block + 1) * n // blocks):
+            out[np.uint64(at)], at = first + row - n * (row >= n), at + 1
+
+
+@kernel
+def rearrange(
+    seed: int, draws: Ints, size: int, series: Ints, pools: Ints, order: Ints, out: Ints
+) -> None:
+    """For each draw and variable, the row that comes to each place. `order` is scratch.
+
+    `series` has the start and the length of each. Those in ``pools[k]:pools[k + 1]`` are exchanged
+    whole. The others are rotated in step, and cut into blocks of about this size to be permuted.
+    """
+    for sample in range(draws.size):
+        for axis in range(out.shape[1]):
+            own, state = out[sample, axis], stream(seed + axis, draws[sample])
+            for index in range(pools[-1], len(series)):
+                first, length = series[index, 0], series[index, 1]
+                _cut_and_permute(
+                    state, first, max(length // size, 1), order, own[first : first + length]
+                )
+            for pool in range(pools.size - 1):
+                peers = series[pools[pool] : pools[pool + 1]]
+                shuffle_into(stream(state, pool), order[: len(peers)])
+                for peer in range(len(peers)):
+                    for step in range(peers[peer, 1]):
+                        own[peers[peer, 0] + step] = peers[order[peer], 0] + step
+
+
+@kernel
+def move(ranks: Ints, sources: Ints, backwards: Bools, out: Ints) -> None:
+    """As `shift`, with the rows that `rearrange` gives."""
+    count = sources.shape[0]
+    for sample in range(out.shape[0]):
+        own, first = ranks[sample // count], ranks[sample // count, 0]
+        for axis in range(sources.shape[1]):
+            perm, source, other = out[sample, axis], sources[sample % count, axis], own[axis + 1]
+            if backwards[sample // count]:
+                for row in range(source.size):
+                    perm[np.uint64(first[np.uint64(source[row])])] = other[row]
+            else:
+                for row in range(source.size):
+                    perm[np.uint64(first[row])] = other[np.uint64(source[row])]

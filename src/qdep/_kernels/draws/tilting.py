@@ -15,12 +15,15 @@ from qdep._tools.types import Floats, Ints
 
 
 class Anchors(NamedTuple):
-    """The quadrants below each of the `x_cuts` and each of the `y_cuts`, row by row.
+    """The rectangles of each x span with each y span, row by row.
 
+    A span runs from its origin up to its cut: from 0, or for a nominal column over one category.
     Anchor a can take the counts from ``least[a]``, whose tilted `chance` and whose `odds`, that
     over the true chance, lie at ``start[a]:start[a + 1]``. `y_bin` counts the cuts up to a rank.
     """
 
+    x_origins: Ints
+    y_origins: Ints
     x_cuts: Ints
     y_cuts: Ints
     y_bin: Ints
@@ -30,12 +33,21 @@ class Anchors(NamedTuple):
     odds: Floats
 
 
+@helper
+def _span(anchors: Anchors, anchor: int) -> tuple[int, int, int, int]:
+    """The first x rank and y rank of a rectangle, and its sides."""
+    row, column = divmod(anchor, anchors.y_cuts.size)
+    x, y = anchors.x_origins[row], anchors.y_origins[column]
+    return x, y, anchors.x_cuts[row] - x, anchors.y_cuts[column] - y
+
+
 @kernel
 def tabulate(anchors: Anchors, smallest: float) -> None:
     """Fill in `chance` and `odds`. No tail probability counts as less than `smallest`."""
-    n, width = anchors.y_bin.size, anchors.y_cuts.size
+    n = anchors.y_bin.size
     for anchor in range(anchors.least.size):
-        a, b = float(anchors.x_cuts[anchor // width]), float(anchors.y_cuts[anchor % width])
+        _, _, rows, columns = _span(anchors, anchor)
+        a, b = float(rows), float(columns)
         first, last, least = anchors.start[anchor], anchors.start[anchor + 1], anchors.least[anchor]
         chance, odds = anchors.chance[first:last], anchors.odds[first:last]
         mode = min(max(int((a + 1) * (b + 1) / (n + 2)) - least, 0), chance.size - 1)
@@ -63,14 +75,16 @@ def tabulate(anchors: Anchors, smallest: float) -> None:
 
 @helper
 def _weight(perm: Ints, anchors: Anchors, counts: Ints) -> float:
-    x_cuts, y_cuts, y_bin, least, start, _, odds = anchors
+    x_origins, y_origins, x_cuts, y_cuts, y_bin, least, start, _, odds = anchors
     counts[:], total, anchor = 0, 0.0, 0
     for row in range(x_cuts.size):
+        if x_origins[row]:
+            counts[:] = 0
         for rank in range(x_cuts[row - 1] if row else 0, x_cuts[row]):
             counts[y_bin[np.uint64(perm[np.uint64(rank)])]] += 1
         count = 0
         for column in range(y_cuts.size):
-            count += counts[column]
+            count = counts[column] + count * (y_origins[column] == 0)
             at = start[anchor] + count - least[anchor]
             total += odds[at] if start[anchor] <= at < start[anchor + 1] else 0.0
             anchor += 1
@@ -82,26 +96,22 @@ def tilt(
     seed: int, draws: Ints, anchors: Anchors, out: Ints, weights: Floats, ranks: Ints, counts: Ints
 ) -> None:
     """`ranks` and `counts` are scratch, with a place for each rank and each bin of y."""
-    n, width = ranks.size, anchors.y_cuts.size
+    n = ranks.size
     for index in range(draws.size):
         state, chosen = below(stream(seed, draws[index]), anchors.least.size)
         state, u = uniform(state)
         anchor, perm = np.int64(chosen), out[index, 0]
-        at, a, b = (
-            anchors.start[anchor],
-            anchors.x_cuts[anchor // width],
-            anchors.y_cuts[anchor % width],
-        )
+        at, (x, y, a, b) = anchors.start[anchor], _span(anchors, anchor)
         while u > anchors.chance[at] and at + 1 < anchors.start[anchor + 1]:
             u, at = u - anchors.chance[at], at + 1
         c = anchors.least[anchor] + at - anchors.start[anchor]
         for rank in range(n):
-            ranks[rank] = rank
+            ranks[rank] = rank + y - n * (rank + y >= n)
         state = deal_into(deal_into(state, ranks[:b], ranks[:b]), ranks[b:], ranks[b:])
         for rank in range(min(b, a) - c):  # Bring a − c of the high ranks to the first a places.
             low, high = np.uint64(c + rank), np.uint64(max(a, b) + rank)
             ranks[low], ranks[high] = ranks[high], ranks[low]
         deal_into(deal_into(state, ranks[:a], ranks[:a]), ranks[a:], ranks[a:])
         for rank in range(n):
-            perm[rank] = ranks[rank]
+            perm[np.uint64(rank + x - n * (rank + x >= n))] = ranks[rank]
         weights[index] = _weight(perm, anchors, counts)

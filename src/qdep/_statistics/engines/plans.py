@@ -14,6 +14,7 @@ from qdep._kernels.simd import INTERLEAVED, LANES
 from qdep._kernels.sweep import Sweep
 from qdep._kernels.table import Table
 from qdep._kernels.walk import STRIP, Walk
+from qdep._statistics.design import Design
 from qdep._tools.cache import CACHE
 from qdep._tools.types import Floats, Ints
 
@@ -121,38 +122,51 @@ def stored_places(d: int) -> Ints:
     return level % vectors * LANES + level // vectors
 
 
-def sweep_plan(n: int, levels: Floats, x: Axis, y: Axis, dtype: type) -> Sweep:
-    d, places = levels.size, stored_places(levels.size)
-    scale = 1 / np.sqrt(levels * (1 - levels))
+def stored(values: Floats, padding: float, dtype: type = np.float64) -> NDArray[Any]:
+    """Values over the y levels, as a sweep stores them."""
+    places = stored_places(values.size)
+    own = np.full(places.size, padding)
+    own[places[: values.size]] = values
+    return _aligned_copy(own, dtype)
 
-    def stored(values: Floats, padding: float) -> NDArray[Any]:
-        own = np.full(places.size, padding)
-        own[places[:d]] = values
-        return _aligned_copy(own, dtype)
 
+def standard(shares: Floats) -> Floats:
+    return 1 / np.sqrt(shares * (1 - shares))
+
+
+def categories_axis(blocks: Ints) -> Axis:
+    """A nominal column, whose categories are its levels."""
+    numbers = np.arange(blocks.size - 1)
+    return Axis(blocks, numbers, numbers, np.zeros(numbers.size))
+
+
+def sweep_plan(n: int, levels: Floats, nominal: bool, x: Axis, y: Axis, dtype: type) -> Sweep:
+    d, places, sizes = levels.size, stored_places(levels.size), np.diff(x.breaks)
     x_category, y_category = (
         np.searchsorted(own.breaks, n * levels, "right") - 1 for own in (x, y)
     )
     place = (places[y.touched] + places.size * (y.full > y.touched)).astype(np.uint16)
-    first, step = y.touched[y_category], stored(np.diff(levels, prepend=0), 0.0)
+    first, step = y.touched[y_category], stored(np.diff(levels, prepend=0), 0.0, dtype)
     ramped = np.flatnonzero((y.fraction > 0) & (first < np.arange(d)))
     return Sweep(
+        nominal=nominal,
+        columns=d,
         cards=np.repeat(place, np.diff(y.breaks)),
         place=place,
-        above=stored(np.where(y.fraction > 0, y.fraction - 1, 0), 0.0),
+        above=stored(np.where(y.fraction > 0, y.fraction - 1, 0), 0.0, dtype),
         ramps=np.column_stack([places[ramped], places[first[ramped]]]).astype(np.uint32),
         y_step=step,
         lane_step=step.reshape(-1, LANES).sum(axis=0),
-        y_scale=stored(scale, np.nan),
-        x_category=x_category,
+        y_scale=stored(standard(levels), np.nan, dtype),
+        x_category=x.full if nominal else x_category,
         x_share=x.fraction.astype(dtype),
-        x_mass=(n * levels).astype(dtype),
-        x_scale=(scale / n).astype(dtype),
+        x_mass=(sizes if nominal else n * levels).astype(dtype),
+        x_scale=((-standard(sizes / n) if nominal else standard(levels)) / n).astype(dtype),
         x_start=x.breaks.astype(np.int64),
     )
 
 
-def _variance(levels: Sequence[Floats]) -> Floats:
+def variance(levels: Sequence[Floats]) -> Floats:
     """σ² = P·(1 + (m−1)·P − Σ P/t), summed so that nothing cancels near 1.
 
     The bracket is the chance that at least two of m independent events of chance 1 − t occur.
@@ -174,15 +188,13 @@ def _standardisation(n: int, levels: Sequence[Floats], copula: bool) -> tuple[Fl
         scale[: product.size] = 1 / n
     else:
         centre[: product.size] = n * product
-        scale[: product.size] = 1 / (n * np.sqrt(_variance(levels).ravel()))
+        scale[: product.size] = 1 / (n * np.sqrt(variance(levels).ravel()))
     return centre, scale
 
 
-def table_plan(
-    n: int, levels: Sequence[Floats], blocks: Sequence[Ints] | None, copula: bool
-) -> Table:
-    m = len(levels)
-    axes = [axis_of(n, levels[k], None if blocks is None else blocks[k]) for k in range(m)]
+def table_plan(design: Design, levels: Sequence[Floats], copula: bool) -> Table:
+    n, m = design.n, design.m
+    axes = [axis_of(n, levels[k], design.blocks_of(k)) for k in range(m)]
     categories, points = max(axis.full.size for axis in axes), max(map(len, levels))
     size, slot = np.zeros((2, m, categories), np.int64)
     share = np.ones((m, categories))

@@ -22,6 +22,7 @@ class PValueSource(enum.IntEnum):
     moments = 7
     bound = 8
     importance = 9
+    blocks = 10
 
 
 class PValues(NamedTuple):

@@ -1,0 +1,118 @@
+"""``series.qdep``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Unpack
+
+import pandas as pd
+import xarray as xr
+
+from qdep._accessors.paired import OfOne
+from qdep._analyses import compare, surfaces, testing
+from qdep._input.pandas_source import SeriesSource
+from qdep._options.declarations import CompareOptions, DiagramOptions, RankOptions, TestOptions
+from qdep._options.defaults import ALPHA, BINS, CLOSED
+from qdep._options.publishing import public
+from qdep._options.settings import Settings
+from qdep._results.single import TestResult
+from qdep._tools.types import At, Bins, Closed
+
+
+@pd.api.extensions.register_series_accessor("qdep")
+class SeriesAccessor(OfOne):
+    """Dependence of a Series on others, as ``series.qdep``.
+
+    They are aligned on their index, as ``Series.corr`` aligns them.
+
+    Examples
+    --------
+    >>> import qdep
+    >>> runs = qdep.datasets.ethanol()
+    >>> runs["E"].qdep.test(runs["NOx"][10:]).n
+    78
+    """
+
+    def __init__(self, series: pd.Series) -> None:
+        super().__init__(SeriesSource(series))
+
+    @public()
+    def q(
+        self, other: pd.Series, *more: pd.Series, at: At = None, **options: Unpack[RankOptions]
+    ) -> xr.DataArray:
+        """Map where this Series and others depend on each other, by their quantile levels.
+
+        Examples
+        --------
+        >>> import pandas as pd, qdep
+        >>> rising = pd.Series([1, 2, 3, 4])
+        >>> rising.qdep.q(-rising, at=0.5).item()
+        -1.0
+        """
+        return surfaces.surface(self._source, (other, *more), at, Settings.of(options))
+
+    @public()
+    def copula(
+        self, other: pd.Series, *more: pd.Series, at: At = None, **options: Unpack[RankOptions]
+    ) -> xr.DataArray:
+        """Give the share of rows in which this Series and others all lie below given levels.
+
+        Examples
+        --------
+        >>> import qdep
+        >>> claims = qdep.datasets.danish()
+        >>> claims.iloc[:, 0].qdep.copula(claims.iloc[:, 1], at=1).item()
+        1.0
+        """
+        return surfaces.surface(self._source, (other, *more), at, Settings.of(options), copula=True)
+
+    @public()
+    def test(
+        self, other: pd.Series, *more: pd.Series, **options: Unpack[TestOptions]
+    ) -> TestResult:
+        """Test whether this Series is independent of another, or of several.
+
+        Examples
+        --------
+        >>> import qdep
+        >>> runs = qdep.datasets.ethanol()
+        >>> runs["E"].qdep.test(runs["NOx"], method="omnibus").pattern
+        'hump'
+        """
+        return testing.test_of(self._source, (other, *more), options).result()
+
+    @public()
+    def diagram(
+        self, other: pd.Series, alpha: float = ALPHA, bins: Bins = BINS, closed: Closed = CLOSED,
+        familywise: bool = False, **options: Unpack[DiagramOptions],
+    ) -> xr.Dataset:  # fmt: skip
+        """Mark the parts of their ranges in which two Series go together, or against each other.
+
+        Examples
+        --------
+        >>> import pandas as pd, qdep
+        >>> rising = pd.Series(range(50))
+        >>> bool(rising.qdep.diagram(rising**2, bins=2)["positive"].all())
+        True
+        """
+        return surfaces.dependence_diagram(
+            self._source, (other,), (alpha, bins, closed, familywise), Settings.of(options)
+        )
+
+    @public()
+    def compare(
+        self,
+        other: pd.Series,
+        methods: Iterable[str] | None = None,
+        **options: Unpack[CompareOptions],
+    ) -> pd.DataFrame:
+        """Put this Series and another to several tests.
+
+        Examples
+        --------
+        >>> import qdep
+        >>> runs = qdep.datasets.ethanol()
+        >>> runs["E"].qdep.compare(runs["NOx"], ["tn", "omnibus"])["pvalue"].tolist()
+        [0.0001, 0.0001]
+        """
+        return compare.as_table(compare.compare(self._source, (other,), methods, options))

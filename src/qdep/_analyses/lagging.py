@@ -1,0 +1,279 @@
+"""A pair's test at several lags."""
+
+import dataclasses
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from qdep._analyses.batches import run_tests
+from qdep._execution.cells import per_cell
+from qdep._execution.jobs import Output, job_for
+from qdep._input import time_axis
+from qdep._input.health.findings import Reporter
+from qdep._input.variables import Source
+from qdep._kernels.draws.lag_pairs import Side
+from qdep._nulls.lagged import Lag, lag_pvalues
+from qdep._options.defaults import ALPHA
+from qdep._options.settings import Settings
+from qdep._results import labelling
+from qdep._results.fields import TEST_SETTINGS, field_types
+from qdep._statistics.binding import rank_statistic
+from qdep._statistics.conditioning.conditioned import rank_under
+from qdep._statistics.conditions import Conditions
+from qdep._statistics.design import Design
+from qdep._statistics.groups import MIN_ROWS, Groups, form_groups
+from qdep._tools import seeds
+from qdep._tools.messages import TimeGapWarning, warn
+from qdep._tools.runner import Runner
+from qdep._tools.stored_format import attrs_for
+from qdep._tools.types import Fields, Floats, Ints, Lags
+
+
+def _listed(lags: Any, alone: bool, rows: int) -> Ints:
+    if isinstance(lags, numbers.Integral) and not isinstance(lags, bool) and int(lags) >= alone:
+        lags = range(1 if alone else -int(lags), int(lags) + 1)
+    listed = np.asarray(lags)
+    if (
+        listed.ndim != 1
+        or listed.dtype.kind not in "iu"
+        or np.unique(listed).size < max(listed.size, 1)
+    ):
+        raise ValueError(
+            f"lags must be a count of rows, or a sequence of different whole numbers; got {lags!r}."
+        )
+    if alone and listed.min() < 1:
+        raise ValueError(
+            f"A series against its own future has lags from 1 up, but got {listed.min()}."
+        )
+    if abs(listed).max() > rows - MIN_ROWS:
+        raise ValueError(
+            f"The lag {abs(listed).max():,} leaves fewer than {MIN_ROWS} of the {rows:,} rows. Use "
+            "smaller lags."
+        )
+    return listed.astype(np.int64)
+
+
+def _as_series(conditions: Conditions, rows: int) -> tuple[Conditions, Ints]:
+    """With the rows in one series after another, and the series of each row in that order.
+
+    Groups that come round in turn on a time axis are seasons, which a lag runs through.
+    """
+    order, strata = (
+        np.arange(rows) if conditions.sequence is None else conditions.sequence,
+        conditions.strata,
+    )
+    if strata is None:
+        return conditions, np.zeros(rows, np.int64)
+    own = conditions.strata_in_time()
+    steps = np.diff(own)[np.diff(own) != 0] % (own.max() + 1)
+    if (
+        conditions.time_orders
+        and not conditions.separate
+        and steps.size
+        and np.mean(steps == 1) >= 0.75
+    ):
+        return conditions, np.zeros(rows, np.int64)
+    order = order[np.argsort(strata[order], kind="stable")]
+    return dataclasses.replace(conditions, time_orders=(order,)), strata[order]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Lagger:
+    """``partners[k, row]`` is the row of y that meets this row of x at the k-th lag, or −1."""
+
+    partners: Ints
+    alone: bool
+
+    def __call__(self, groups: Groups, settings: Settings, runner: Runner) -> Fields:
+        cells = runner.each(
+            lambda index, inner: self._cell(groups.only(index), settings, inner),
+            range(len(groups.members)),
+            "testing",
+        )
+        names = [*field_types(settings), "pvalue_adjusted"]
+        return {
+            name: np.array([own[name] for own in cells]).reshape(-1, len(self.partners))
+            for name in names
+        }
+
+    def _lagged(self, cell: Groups, levels: Floats, settings: Settings, runner: Runner) -> Groups:
+        """A group for each lag, ranked as a test of those rows would rank them."""
+        met, count, members = self.partners >= 0, len(self.partners), cell.members[0]
+        blocks = [np.where(met, levels[0], np.nan), np.where(met, levels[1][self.partners], np.nan)]
+        conditions = dataclasses.replace(cell.conditions, covariates=None)
+        keys, nominal = (
+            np.repeat(own[members], count) for own in (cell.columns.keys, cell.columns.nominal)
+        )
+        columns = rank_under(conditions, blocks, keys, nominal, runner, False)
+        return form_groups(
+            columns,
+            np.arange(2 * count).reshape(2, count).T,
+            conditions,
+            settings.reading.min_periods,
+            runner,
+        )
+
+    def _cell(self, cell: Groups, settings: Settings, runner: Runner) -> Fields:
+        columns, levels = cell.columns, np.full((2, cell.columns.rows), np.nan)
+        for own, column in zip(levels, cell.members[0], strict=True):
+            rows = columns.codes[column] >= 0
+            own[rows] = (
+                columns.plain[column, rows]
+                if columns.nominal[column]
+                else cell.levels(column, rows).round(12)
+            )
+        lagged = self._lagged(cell, levels, settings, runner)
+        fields = run_tests(lagged, settings.without_null(), runner)
+        fields["pvalue_adjusted"] = fields["pvalue"].copy()
+        if settings.resampling.draws and lagged.testable.any() and not cell.unadjusted[0]:
+            self._add_pvalues(cell, lagged, levels, fields, settings, runner)
+        return fields
+
+    def _add_pvalues(
+        self,
+        cell: Groups,
+        lagged: Groups,
+        levels: Floats,
+        fields: Fields,
+        settings: Settings,
+        runner: Runner,
+    ) -> None:
+        method, scheme, strata = settings.method, settings.resampling.scheme, cell.columns.strata
+        order = np.arange(levels.shape[1]) if cell.sequence is None else cell.sequence
+        if strata.size and not scheme.in_time:
+            order = order[np.argsort(strata[order], kind="stable")]
+        places = [order[~np.isnan(own[order])] for own in levels]
+        chances = np.random.default_rng(seeds.derive(settings.seed, "lags")).random((2, order.size))
+        by_level = [
+            np.lexsort((chance[: rows.size], own[rows]))
+            for own, rows, chance in zip(levels, places, chances, strict=True)
+        ]
+        tested, lags = np.flatnonzero(lagged.testable), []
+        members = (
+            lagged.columns.in_design_order(lagged.members, method.ties)
+            if method.builtin
+            else lagged.members
+        )
+        for index in tested:
+            rows = np.flatnonzero(lagged.columns.usable_rows(members[index]))
+            pair_of = np.full((2, order.size), -1)
+            pair_of[0, rows] = pair_of[1, self.partners[index, rows]] = np.arange(rows.size)
+            x, y = (
+                Side(by_level[axis], pair_of[axis, places[axis]], bool(axis or self.alone))
+                for axis in (0, 1)
+            )
+            design = lagged.columns.design(members[index], method.ties, False)
+            homes = (
+                np.unique(strata[rows], return_inverse=True)[1]
+                if strata.size
+                else np.zeros(rows.size, np.int64)
+            )
+            lags.append(
+                Lag(
+                    rank_statistic(method, design, runner),
+                    design,
+                    (x, y) if members[index, 0] == index else (y, x),
+                    homes,
+                )
+            )
+        moved = places[1].size
+        sizes = np.unique(strata[places[1]], return_counts=True)[1] if strata.size else None
+        whole = Design(
+            moved, strata=None if sizes is None else np.append(0, np.cumsum(sizes)), shared=False
+        )
+        scheme = next(
+            scheme.on_design(whole, cell.conditions.separate).parted(
+                cell._replace(sizes=np.array([moved])), np.zeros(1, np.int64)
+            )
+        )[0]
+        found, adjusted = lag_pvalues(
+            lags,
+            fields["statistic"][tested],
+            moved,
+            settings.resampling.replace(scheme=scheme),
+            runner,
+        )
+        names = "pvalue", "pvalue_error", "pvalue_source", "pvalue_adjusted"
+        for name, values in (
+            dict(zip(names, (*found, adjusted), strict=True)) | scheme.reported
+        ).items():
+            fields[name][tested] = values
+        if "pattern" in fields:
+            fields["pattern"][fields["pvalue"] > ALPHA] = 0
+
+
+def _settings(options: Mapping[str, Any], alone: bool) -> Settings:
+    resample = options["resample"]
+    settings = Settings.of(
+        options, resample=("permute" if alone else "blocks") if resample == "auto" else resample
+    )
+    if alone and settings.resampling.scheme.in_time:
+        raise ValueError(
+            f"resample={resample!r} keeps a series' own memory, which is what its lags test. Leave "
+            "resample out, or give a second series."
+        )
+    if settings.method.on_values:
+        raise ValueError(
+            f"lags needs a test on ranks, but {settings.method.test} is on values. Shift a column "
+            "yourself, and use test."
+        )
+    return settings._replace(
+        reading=dataclasses.replace(settings.reading, in_time=True, one_will_do=True)
+    )
+
+
+def at_lags(
+    source: Source, names: Sequence[Any], lags: Lags, options: Mapping[str, Any]
+) -> xr.Dataset:
+    alone = len(names) + source.implied < 2
+    settings = _settings(options, alone)
+    variables = source.variables(names, settings.reading)
+    labels, layout, rows = variables.labels, variables.layout, variables.rows
+    listed, (conditions, series) = _listed(lags, alone, rows), _as_series(layout.conditions, rows)
+    order = np.arange(rows) if conditions.sequence is None else conditions.sequence
+    if gaps := time_axis.describe_gaps(layout.times(), order, series):
+        warn(gaps, TimeGapWarning)
+    if alone:
+        later = f"{labels[0]}, later"
+        conditions = dataclasses.replace(
+            conditions,
+            categories={
+                **conditions.categories,
+                **dict.fromkeys(
+                    [later] * len(conditions.categories), conditions.categories.get(labels[0])
+                ),
+            },
+        )  # type: ignore[dict-item]
+        variables = dataclasses.replace(
+            variables, labels=(labels[0], later), arrays=variables.arrays * 2, identities=()
+        )
+    settings.method.check_columns(2, len(conditions.categories))
+    variables = dataclasses.replace(
+        variables, layout=dataclasses.replace(layout, conditions=conditions)
+    )
+    ahead, partners = np.arange(rows) + listed[:, None], np.empty((listed.size, rows), np.int64)
+    inside = np.clip(ahead, 0, rows - 1)
+    partners[:, order] = np.where((ahead == inside) & (series[inside] == series), order[inside], -1)
+    # A series' own memory is the finding, and no fault.
+    reporter = Reporter.on(
+        variables.arrays, variables.single, settings.resampling.draws > 0 and not alone
+    )
+    types = field_types(settings) | {"pvalue_adjusted": np.float64}
+    job = job_for(variables, _Lagger(partners, alone), settings, reporter)
+    fields = per_cell(
+        variables, job, {name: Output(dtype, listed.shape) for name, dtype in types.items()}
+    )
+    attrs = attrs_for(
+        "lags",
+        **settings.recorded(TEST_SETTINGS),
+        **layout.conditions.recorded(),
+        columns=repr(list(map(str, labels))),
+        pvalue_floor=settings.resampling.floor(rows),
+    )
+    labelling.check_free(layout, ["lag"])
+    return labelling.build_dataset(
+        fields, layout, {"lag": xr.Variable("lag", listed, {"qdep_axis": 0})}, attrs
+    )

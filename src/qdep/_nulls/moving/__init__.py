@@ -1,0 +1,1 @@
+"""How rows move under independence."""

@@ -1,0 +1,1 @@
+"""Ranking inside groups, and after an adjustment for covariates."""

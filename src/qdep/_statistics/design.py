@@ -1,0 +1,72 @@
+"""What the ranks of a sample stand for: tie blocks, categories and groups."""
+
+import dataclasses
+import functools
+import hashlib
+from collections.abc import Hashable
+
+import numpy as np
+
+from qdep._tools.types import Floats, Ints
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Design:
+    """n rows of m variables, whose ranks run through one group after another.
+
+    `blocks` lists, for each variable with ties, the ranks at which its blocks start, and n.
+    The nominal variables come first, and `categories` has the category of each of their blocks.
+    `strata` lists where the groups start, and n. A `shared` design is worth caching for.
+    """
+
+    n: int
+    m: int = 2
+    blocks: tuple[Ints | None, ...] = ()
+    categories: tuple[Ints, ...] = ()
+    strata: Ints | None = None
+    shared: bool = True
+
+    @property
+    def nominal(self) -> int:
+        return len(self.categories)
+
+    @property
+    def plain(self) -> bool:
+        return self.strata is None and all(own is None for own in self.blocks)
+
+    @functools.cached_property
+    def key(self) -> Hashable:
+        if self.plain:
+            return self.n
+        parts = (*self.blocks, *self.categories, self.strata)
+        digests = (
+            None if own is None else hashlib.blake2b(own.tobytes()).digest() for own in parts
+        )
+        return (self.n, *digests) if self.shared else None
+
+    def blocks_of(self, axis: int) -> Ints | None:
+        return self.blocks[axis] if self.blocks else None
+
+    @functools.cached_property
+    def homes(self) -> Ints:
+        """For each rank, the start and the size of its group."""
+        starts = np.array([0, self.n]) if self.strata is None else self.strata
+        return np.repeat(np.column_stack([starts[:-1], np.diff(starts)]), np.diff(starts), axis=0)
+
+    def spans(self, axis: int) -> tuple[Floats, Floats]:
+        """The levels between which each rank lies, inside its group."""
+        blocks, (start, size) = self.blocks_of(axis), self.homes.T
+        ends = np.arange(self.n + 1) if blocks is None else blocks
+        low, high = (np.repeat(own, np.diff(ends)) for own in (ends[:-1], ends[1:]))
+        return (low - start) / size, (high - start) / size
+
+    def present(self, axis: int) -> Ints:
+        return np.unique(self.categories[axis])
+
+    def category_by_rank(self, axis: int) -> Ints:
+        """Numbered among those that are present."""
+        numbers = np.searchsorted(self.present(axis), self.categories[axis])
+        return np.repeat(numbers, np.diff(self.blocks[axis]))  # type: ignore[arg-type]
+
+    def shares(self, axis: int) -> Floats:
+        return np.bincount(self.category_by_rank(axis)) / self.n

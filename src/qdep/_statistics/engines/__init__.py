@@ -1,0 +1,1 @@
+"""The ways to fill a grid of q̄_n. `Surface` chooses among them."""

@@ -1,0 +1,92 @@
+"""Grids that are computed whole: of two nominal columns, and the rarer ones inside groups."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from qdep._kernels.draws.contingency import draw_tables
+from qdep._statistics.design import Design
+from qdep._statistics.engines import plans
+from qdep._statistics.engines.sweeping import draws_cells, margins_for
+from qdep._tools.types import Floats, Ints
+
+_VALUES_AT_ONCE = 2**21
+
+
+class Crosstab:
+    """φ of each pair of categories."""
+
+    def __init__(self, design: Design) -> None:
+        self._n, self._strata = design.n, design.strata
+        self._x, self._y = (design.category_by_rank(axis) for axis in (0, 1))
+        self._sizes = np.bincount(self._x), np.bincount(self._y)
+        self._scale = np.outer(*(plans.standard(own / design.n) for own in self._sizes)) / design.n
+        self.draws_cells = design.strata is None and draws_cells(design.n, self._scale.size)
+        self.null_work = 12 * self._scale.size + design.n * (not self.draws_cells)
+        starts = np.array([0, design.n]) if design.strata is None else design.strata
+        sizes = np.diff(starts)[:, None]
+        self._home = np.repeat(np.arange(sizes.size), sizes[:, 0])
+        self._shares = [
+            np.bincount(self._home * total.size + own, minlength=sizes.size * total.size).reshape(
+                sizes.size, -1
+            )
+            / sizes
+            for own, total in zip((self._x, self._y), self._sizes, strict=True)
+        ]
+        self._expected = np.einsum("gi,gj->ij", self._shares[0] * sizes, self._shares[1])
+
+    def values(self, perms: Ints) -> Floats:
+        ranks, (rows, columns) = perms[:, 0], self._scale.shape
+        if self._strata is not None and (self._home[ranks] != self._home).any():
+            return self._scale * np.stack([self._centred(own) for own in ranks])
+        cells = (np.arange(len(ranks))[:, None] * rows + self._x) * columns + self._y[ranks]
+        counts = np.bincount(cells.ravel(), minlength=len(ranks) * rows * columns)
+        return self._scale * (counts.reshape(-1, rows, columns) - self._expected)
+
+    def _centred(self, ranks: Ints) -> Floats:
+        """Where rows were moved out of their groups, each keeps its own group's shares."""
+        x, y = (
+            np.eye(shares.shape[1])[own] - shares[self._home]
+            for own, shares in zip((self._x, self._y), self._shares, strict=True)
+        )
+        return x.T @ y[ranks]
+
+    def null_values(self, seed: int, draws: Ints) -> Floats:
+        counts = np.empty((draws.size, *self._scale.shape), np.int32)
+        draw_tables(seed, draws, margins_for(*self._sizes), self._n, counts)
+        return self._scale * (counts - self._expected)
+
+
+class Products:
+    """C̄_n or q̄_n inside groups, as the mean product of the rows' weights: O(n·d^m)."""
+
+    def __init__(self, design: Design, levels: Sequence[Floats], copula: bool) -> None:
+        self._n, self._levels, self._copula = design.n, levels, copula
+        self._spans = [design.spans(axis) for axis in range(design.m)]
+
+    def _weights(self, axis: int, ranks: Ints) -> Floats:
+        low, high = (own[ranks, None] for own in self._spans[axis])
+        return np.clip((self._levels[axis] - low) / (high - low), 0, 1)
+
+    def _copula_of(self, sample: Ints) -> Floats:
+        shape = [own.size for own in self._levels]
+        total, ranks = (
+            np.zeros((np.prod(shape[:-1]), shape[-1])),
+            np.vstack([np.arange(self._n), sample]),
+        )
+        for some in np.array_split(ranks, 1 + self._n * len(total) // _VALUES_AT_ONCE, axis=1):
+            *first, last = (self._weights(axis, own) for axis, own in enumerate(some))
+            joint = functools.reduce(
+                lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), a.shape[1] * b.shape[1]),
+                first,
+            )
+            total += joint.T @ last
+        return total.reshape(shape) / self._n
+
+    def values(self, perms: Ints) -> Floats:
+        copulas = np.stack([self._copula_of(sample) for sample in perms])
+        if self._copula:
+            return copulas
+        product = functools.reduce(np.multiply.outer, self._levels)
+        return (copulas - product) / np.sqrt(plans.variance(self._levels))

@@ -1,0 +1,51 @@
+"""The sweep of a pair that is ranked inside groups, of which x may be nominal."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qdep._kernels.strata import Ramps
+from qdep._statistics.design import Design
+from qdep._statistics.engines import plans
+from qdep._tools.types import Floats, Ints
+
+
+def _terms(low: Floats, high: Floats, levels: Floats) -> tuple[Ints, Floats]:
+    """Each ramp as two terms: the levels at which they begin, and their slopes and bases.
+
+    A ramp over fewer than two levels needs no slope, which would be steep and lose digits.
+    """
+    touched, full = np.searchsorted(levels, low, "right"), np.searchsorted(levels, high, "left")
+    slope = (full > touched + 1) / (high - low)
+    at_first = (np.append(levels, 1)[touched] - low) / (high - low)
+    base = np.where(full > touched + 1, -low * slope, np.minimum(at_first, 1))
+    return np.column_stack([touched, full]), np.column_stack(
+        [slope, base, -slope, 1 - base]
+    ).reshape(-1, 2, 2)
+
+
+def ramps_plan(design: Design, levels: Sequence[Floats]) -> Ramps:
+    n, y_levels = design.n, levels[1]
+    if design.nominal:
+        shares, row, rank = design.shares(0), design.category_by_rank(0), np.arange(n)
+        terms, scale = np.tile([0.0, 1.0], (n, 1)), -plans.standard(shares)
+    else:
+        shares, (row, terms) = levels[0], _terms(*design.spans(0), levels[0])
+        needed, scale = terms.any(axis=2), plans.standard(shares)
+        row, terms, rank = row[needed], terms[needed], np.nonzero(needed)[0]
+    order = np.argsort(row, kind="stable")
+    y_begins, y_terms = _terms(*design.spans(1), y_levels)
+    return Ramps(
+        nominal=bool(design.nominal),
+        columns=y_levels.size,
+        first=np.searchsorted(row[order], np.arange(shares.size + 1)),
+        rank=rank[order].astype(np.int32),
+        x_terms=terms[order],
+        y_terms=y_terms,
+        y_places=plans.stored_places(y_levels.size)[y_begins].astype(np.uint32),
+        x_level=shares,
+        x_mass=n * shares,
+        x_scale=scale / n,
+        y_level=plans.stored(y_levels, 0.0),
+        y_scale=plans.stored(plans.standard(y_levels), np.nan),
+    )
