@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["diagram", "matrix", "q"]
+__all__ = ["diagram", "lags", "map", "matrix", "q", "tails"]
 
 
 @_public()
@@ -24,8 +24,9 @@ def q(
 
     Parameters
     ----------
-    result : xarray.DataArray
-        From ``q`` or ``copula``. Three or four variables are drawn as slices.
+    result : xarray.DataArray or xarray.Dataset
+        From ``q`` or ``copula``; three or four variables are drawn as slices. Or from
+        ``confidence_band``; the levels at which the band holds 0 are then hatched.
 
     Examples
     --------
@@ -66,7 +67,7 @@ def matrix(
     cluster: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a matrix's strengths as a heatmap, with the significant pairs marked.
+    """Draw a matrix as a heatmap of signs and strengths; against one column, as sorted bars.
 
     Parameters
     ----------
@@ -82,3 +83,64 @@ def matrix(
 
     dataset = result.to_xarray() if isinstance(result, MatrixResult) else result
     return draw_matrix(dataset, alpha, cluster, ax)
+
+
+@_public()
+def lags(result: xr.Dataset, *, alpha: float = _DEFAULT["alpha"], ax: Axes | None = None) -> Axes:
+    """Draw the strength at each lag as a bar, in colour where it is significant.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From ``lags``.
+
+    Examples
+    --------
+    >>> import qdep
+    >>> qdep.plot.lags(qdep.lags(range(50), lags=3)).get_ylabel()
+    'strength'
+    """
+    from qdep._plots.profiles import draw_lags
+
+    return draw_lags(result, alpha, ax)
+
+
+@_public()
+def tails(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw the chance of one extreme given the other, beside independence and the normal law.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From ``tails``.
+
+    Examples
+    --------
+    >>> import qdep
+    >>> qdep.plot.tails(qdep.datasets.ethanol().qdep.tails("E", "NOx")).get_xscale()
+    'log'
+    """
+    from qdep._plots.profiles import draw_tails
+
+    return draw_tails(result, ax)
+
+
+@_public()
+def map(result: xr.Dataset, *, alpha: float = _DEFAULT["alpha"], ax: Axes | None = None) -> Axes:
+    """Draw tests over two dimensions, such as latitude and longitude, by sign and strength.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From ``test``. Cells that are not significant fade.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, qdep
+    >>> rain = xr.DataArray(np.random.default_rng(0).random((3, 4, 50)), dims=("lat", "lon", "day"))
+    >>> qdep.plot.map(rain.qdep.test(rain[0, 0], dim="day", adjust="holm")).get_ylabel()
+    'lat'
+    """
+    from qdep._plots.profiles import draw_map
+
+    return draw_map(result, alpha, ax)

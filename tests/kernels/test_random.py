@@ -94,8 +94,7 @@ def test_drawing_the_cells_gives_the_null_of_shuffling(n, levels, blocks):
 def test_dealing_gives_every_grid_its_exact_chance(n, d):
     surface = Surface(Design(n), [dyadic(n, d)] * 2)
     every = surface.values(np.array(list(itertools.permutations(range(n))))[:, None])
-    dealt = np.empty((400_000, d * d))
-    surface.sweeper.reduce_null(1, np.arange(len(dealt)), WHOLE, dealt)
+    dealt = surface.reduce_drawn(surface.sweeper.draw(1, np.arange(400_000)), WHOLE)
     (grids, ways), (seen, counts) = (
         np.unique(own.reshape(len(own), -1).round(9), axis=0, return_counts=True)
         for own in (every, dealt)
@@ -104,12 +103,17 @@ def test_dealing_gives_every_grid_its_exact_chance(n, d):
     assert stats.chisquare(counts, ways / ways.sum() * len(dealt)).pvalue > LEVEL
 
 
+def null_grids(n, d, draws):
+    surface = Surface(Design(n), [dyadic(n, d)] * 2)
+    return np.vstack(
+        [surface.reduce_null(1, own, WHOLE) for own in np.split(np.arange(draws), 100)]
+    )
+
+
 @pytest.mark.parametrize(("n", "d"), [(10**6 + 3, 31), (2**18, 63)])
 def test_dealt_cells_have_the_hypergeometric_mean_and_variance(n, d):
     draws = 4000
-    scaled = math.sqrt(n) * Surface(Design(n), [dyadic(n, d)] * 2).reduce_null(
-        1, np.arange(draws), WHOLE
-    )
+    scaled = math.sqrt(n) * null_grids(n, d, draws)
     bound = stats.norm.isf(LEVEL / (4 * d * d)) / math.sqrt(draws)
     assert np.abs(scaled.mean(axis=0)).max() < bound
     assert np.abs(np.log(scaled.var(axis=0))).max() < math.sqrt(2) * bound

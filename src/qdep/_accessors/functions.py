@@ -115,7 +115,7 @@ def lags(
     --------
     >>> import numpy as np, qdep
     >>> x = np.random.default_rng(0).normal(size=100)
-    >>> qdep.lags(x, np.roll(x, -1), [-1, 0, 1])["strength"].idxmax().item()
+    >>> int(qdep.lags(x, np.roll(x, -1), [-1, 0, 1])["strength"].idxmax())
     -1
     """
     return at_lags(ArraySource(), [x] if y is None else [x, y], lags, options)

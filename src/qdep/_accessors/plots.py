@@ -6,21 +6,28 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from qdep import plot
 from qdep._analyses import overviews
+from qdep._analyses.intervals import Intervals
+from qdep._analyses.lagging import at_lags
 from qdep._analyses.matrix import Matrix
+from qdep._analyses.testing import test_of
 from qdep._input.variables import Source
 from qdep._options.declarations import (
+    OF_LAGS,
     OF_MATRICES,
     OF_PICTURES,
     DiagramDimOptions,
+    LagDimOptions,
+    MapOptions,
     OneTestDimOptions,
     PairsOptions,
     RankDimOptions,
     SweepAcrossOptions,
+    TailDimOptions,
 )
 from qdep._options.defaults import ADJUST, ALPHA, BINS, CLOSED, MIN_PERIODS, SHARE_NULLS
-from qdep._options.publishing import public
+from qdep._options.publishing import DEFAULT, public
 from qdep._options.settings import Settings
-from qdep._tools.types import Adjust, At, Bins, Closed, Labels, ShareNulls
+from qdep._tools.types import Adjust, At, Bins, Closed, Labels, Lags, ShareNulls
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,7 +117,7 @@ class PlotAccessor:
         alpha: float = ALPHA, cluster: bool = False, ax: Axes | None = None,
         **options: Unpack[SweepAcrossOptions],
     ) -> Axes:  # fmt: skip
-        """Draw every pair's strength as a heatmap, with the significant pairs marked.
+        """Draw every pair's sign and strength. Pairs that are not significant fade.
 
         Examples
         --------
@@ -141,6 +148,56 @@ class PlotAccessor:
         >>> figure = qdep.datasets.ethanol().qdep.plot.pairs()
         """
         return overviews.pairs_figure(self._source, columns, against, vmax, Settings.of(options))
+
+    @public(**OF_LAGS)
+    def lags(
+        self, x: Any = _OMITTED, y: Any = _OMITTED, lags: Lags = DEFAULT["lags"], *,
+        alpha: float = ALPHA, ax: Axes | None = None, **options: Unpack[LagDimOptions],
+    ) -> Axes:  # fmt: skip
+        """Draw how strongly two series depend at each lag, or one on its own past.
+
+        Examples
+        --------
+        >>> import pandas as pd, qdep
+        >>> len(pd.Series(range(60)).qdep.plot.lags(lags=4).patches)
+        4
+        """
+        names = [own for own in _given(x, y) if own is not None]
+        if (
+            self._source.implied and len(names) == 2
+        ):  # The second argument follows the other series.
+            lags = names.pop()
+        return plot.lags(at_lags(self._source, names, lags, options).compute(), alpha=alpha, ax=ax)
+
+    @public()
+    def tails(
+        self, x: Any, y: Any = _OMITTED, *, at: At = None, ax: Axes | None = None,
+        **options: Unpack[TailDimOptions],
+    ) -> Axes:  # fmt: skip
+        """Draw how often extremes come together, with intervals, over the levels of the tails.
+
+        Examples
+        --------
+        >>> import qdep
+        >>> ax = qdep.datasets.ethanol().qdep.plot.tails("E", "NOx", at=[0.1, 0.25, 0.5])
+        """
+        return plot.tails(Intervals(self._source, _given(x, y), options).tails(at).compute(), ax=ax)
+
+    @public()
+    def map(
+        self, x: Any, y: Any = _OMITTED, *, adjust: Adjust = ADJUST, alpha: float = ALPHA,
+        ax: Axes | None = None, **options: Unpack[MapOptions],
+    ) -> Axes:  # fmt: skip
+        """Test each cell of a field with two dimensions besides `dim`, and draw the signed map.
+
+        Examples
+        --------
+        >>> import numpy as np, xarray as xr, qdep
+        >>> sst = xr.DataArray(np.random.default_rng(0).random((40, 2, 3)), dims=("time", "y", "x"))
+        >>> ax = sst.qdep.plot.map(sst.mean(["x", "y"]), dim="time")
+        """
+        result = test_of(self._source, _given(x, y), options, adjust).dataset()
+        return plot.map(result.compute(), alpha=alpha, ax=ax)
 
 
 class Accessor:

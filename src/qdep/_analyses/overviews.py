@@ -51,12 +51,10 @@ def margins_of(variables: Variables) -> list["Margin"]:
     from qdep._plots.margins import Margin
 
     assert variables.shown
-    usable, pairs = (
-        ~np.isnan(variables.arrays).any(axis=0),
-        zip(variables.labels, variables.arrays, strict=True),
-    )
+    usable, pairs = variables.usable(), zip(variables.labels, variables.arrays, strict=True)
     return [
-        Margin.of(label, variables.shown(k), own, usable) for k, (label, own) in enumerate(pairs)
+        Margin.of(label, variables.shown(k), own, usable, variables.layout.conditions)
+        for k, (label, own) in enumerate(pairs)
     ]
 
 
@@ -85,7 +83,13 @@ def diagram_figure(
 
 def _scaled_ranks(groups: Groups, settings: Settings, runner: Runner) -> Fields:
     ranks = groups.columns.ranks_by_row(groups.members[0])
-    return {"ranks": np.where(groups.testable[0], (ranks.T + 1) / groups.sizes[0], np.nan)[None]}
+    start, size = 0, groups.sizes[0]
+    if groups.columns.strata.size:
+        sizes = np.bincount(
+            strata := groups.columns.strata[groups.columns.usable_rows(groups.members[0])]
+        )
+        start, size = (np.cumsum(sizes) - sizes)[strata], sizes[strata]
+    return {"ranks": np.where(groups.testable[0], (ranks + 1 - start) / size, np.nan).T[None]}
 
 
 def pseudo_observations(
@@ -101,7 +105,8 @@ def _heading(test: TestResult) -> str:
     outcome = f"p {pvalue}" if pvalue.startswith("<") else f"p = {pvalue}"
     name = symbol.replace("$", r"\$") if symbol == test.method else f"${symbol}$"
     chance = "\n(the test broke ties at random, which could turn its verdict)" * test.tie_sensitive
-    return f"{name} = {test.statistic:.3g},  {outcome},  n = {test.n:,}{chance}"
+    pattern = f",  pattern: {test.pattern}" if test.pattern else ""
+    return f"{name} = {test.statistic:.3g},  {outcome},  n = {test.n:,}{pattern}{chance}"
 
 
 def summary_figure(
@@ -122,6 +127,9 @@ def summary_figure(
         surface_of(variables, None, settings, reporter=reporter),
         diagram_of(variables, cells, settings, reporter),
         margins_of(variables),
+        None
+        if (strata := variables.layout.conditions.strata) is None
+        else strata[variables.usable()],
         _heading(Test(variables, tested, reporter=reporter).result()),
     )
 
@@ -142,9 +150,9 @@ def pairs_figure(
             f"{len(stack.labels)} columns are too many for one figure of pairs. Choose up to 13 "
             "with columns=, such as those that lead matrix().pairs()."
         )
-    runner = settings.running.runner()
+    runner, conditions = settings.running.runner(), stack.layout.conditions
     variables = RankedStack.ranked(
-        np.asarray(stack.values), list(stack.labels), stack.layout.conditions, settings, runner
+        np.asarray(stack.values), list(stack.labels), conditions, settings, runner
     )
     whole = Rectangle.of(
         variables,
@@ -159,10 +167,20 @@ def pairs_figure(
     for index, pair in enumerate(whole.pairs.members):
         one, (first, second) = whole.groups.only(index), pair
         levels = settings.method.levels(max(int(one.sizes[0]), settings.reading.min_periods), 2)
-        values = estimate(one, [levels, levels], False, settings.method.ties, runner)[0]
-        usable = ~np.isnan(arrays[pair]).any(axis=0)
-        x, y = (Margin.of(stack.labels[at], stack.shown(at), arrays[at], usable) for at in pair)
+        nominal = [conditions.categories.get(stack.labels[at]) for at in pair]
+        values = estimate(
+            one,
+            [own.shown.astype(float) if own else levels for own in nominal],
+            False,
+            settings.method.ties,
+            runner,
+        )[0]
+        usable = conditions.usable(~np.isnan(arrays[pair]).any(axis=0))
+        x, y = (
+            Margin.of(stack.labels[at], stack.shown(at), arrays[at], usable, conditions)
+            for at in pair
+        )
         panels[row_of[second], column_of[first]] = Panel(levels, values, x, y)
         if not square and first in row_of and second in column_of:
             panels[row_of[first], column_of[second]] = Panel(levels, values.T, y, x)
-    return draw_pairs(panels, settings.method.ties, vmax)
+    return draw_pairs(panels, settings.method.ties, conditions.recorded(), vmax)

@@ -65,7 +65,7 @@ def _as_categories(
     if 2 * len(names) > max(counts.sum(), 4):
         raise NoOrderError(
             label,
-            f"holds text or categories that are mostly unique, such as {names[0]!r}: "
+            f"holds text or categories with no order that are mostly unique, such as {names[0]!r}: "
             f"{len(names):,} values in {counts.sum():,} rows. That is a name or an identifier, "
             "with nothing to compare. Leave it out, or merge its values into fewer categories",
         )

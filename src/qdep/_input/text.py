@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 
 PLAIN_TEXT = "holds text, such as"
-_EXAMINED = 2000
+_EXAMINED, _FEW_CODES = 2000, 250
 _SEPARATORS = (";", "\t", "|")
 _SIGNS = r"[-+−(]?\s*[$€£¥]?\s*[-+−]?"
 _NUMBER = re.compile(
@@ -50,8 +50,8 @@ def describe_text(values: Sequence[object]) -> str:
     odd = [text for text in numbers if not _is_plain(text)]
     example = f"but for {strays[0]!r}" if strays and not odd else f"such as {(odd or numbers)[0]!r}"
     remedies = "; ".join(_remedies(numbers, strays)) or "convert it with pd.to_numeric"
-    codes = "If they are codes, use .astype('category')"
-    return f"holds text that looks like numbers, {example}: {remedies}. {codes}"
+    codes = ". If they are codes, use .astype('category')" * (len(texts) <= _FEW_CODES and not odd)
+    return f"holds text that looks like numbers, {example}: {remedies}{codes}"
 
 
 def _is_plain(text: str) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from qdep._kernels import simd
 from qdep._kernels.jit import helper, inlined, kernel
 from qdep._kernels.simd import LANES
-from qdep._kernels.sweep import Sample
+from qdep._kernels.sweep import Sample, Samples, sample_at
 from qdep._tools.types import Floats, Ints
 
 WAVES, LOW_WAVES, WIDTH = 24, 8, 2 * LANES
@@ -63,7 +63,7 @@ def _squares(sums: Floats, first: int, count: int) -> float:
 
 
 @helper
-def moments_of(sample: Sample, scores: Scores, out: Floats) -> None:
+def _moments_of(sample: Sample, scores: Scores, out: Floats) -> None:
     nominal, x, x_row, y, sums = scores
     if nominal:
         out[:] = 0.0
@@ -119,12 +119,9 @@ def moments_of(sample: Sample, scores: Scores, out: Floats) -> None:
 
 
 @kernel
-def moments(perms: Ints, cards: Ints, sample: Sample, scores: Scores, out: Floats) -> None:
-    """`cards` holds each y rank's row of scores."""
-    for index in range(perms.shape[0]):
-        for rank in range(cards.size):
-            sample.deck[rank] = cards[np.uint64(perms[index, 0, rank])]
-        moments_of(sample, scores, out[index])
+def moments(samples: Samples, scores: Scores, out: Floats) -> None:
+    for index in range(out.shape[0]):
+        _moments_of(sample_at(samples, index), scores, out[index])
 
 
 class Law(NamedTuple):

@@ -53,16 +53,23 @@ def _bin_ranges(
 
 
 @helper
+def keep_values(grid: Floats, width: int, how: Reduction, scratch: Scratch, out: Floats) -> None:
+    """The reductions other than a top mean."""
+    if how.kind == BIN_RANGES:
+        _bin_ranges(grid, width, how, scratch.few, scratch.few[width:], out)
+    else:
+        for i in range(out.size):
+            out[i] = grid[i]
+
+
+@helper
 def reduce_grid(
     grid: Floats, width: int, points: int, how: Reduction, scratch: Scratch, out: Floats
 ) -> None:
     if how.kind == TOP_MEAN:
         out[0], out[1], out[2] = top_mean(grid, points, how.top, how.side, how.guess, scratch)
-    elif how.kind == BIN_RANGES:
-        _bin_ranges(grid, width, how, scratch.few, scratch.few[width:], out)
     else:
-        for i in range(out.size):
-            out[i] = grid[i]
+        keep_values(grid, width, how, scratch, out)
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdep._kernels import simd
-from qdep._kernels.jit import helper, kernel
+from qdep._kernels.jit import helper, inlined, kernel
 from qdep._kernels.reduce import Reduction
 from qdep._kernels.simd import LANES
 from qdep._kernels.sweep import Room, keep_tops, reduce_filled
@@ -37,7 +37,7 @@ class Ramps(NamedTuple):
     y_scale: Floats
 
 
-@helper
+@inlined
 def _add_terms(plan: Ramps, row: int, perm: Ints, of_slopes: Floats, of_bases: Floats) -> None:
     """Each histogram has the part that goes with a y slope, then the part with a y base."""
     width = np.uint64(plan.y_level.size)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from qdep._kernels import simd
 from qdep._kernels.jit import helper, inlined, kernel
-from qdep._kernels.reduce import TOP_MEAN, Reduction, reduce_grid
+from qdep._kernels.reduce import TOP_MEAN, Reduction, keep_values
 from qdep._kernels.select import PADDING, Scratch, ranked, top_mean
 from qdep._kernels.simd import LANES
 from qdep._tools.types import Floats, Ints
@@ -63,6 +63,20 @@ class Sample(NamedTuple):
     start: Ints
     counts: Ints
     place: Ints
+
+
+class Samples(NamedTuple):
+    """Many of those, along the first axis of all but `place`."""
+
+    deck: Ints
+    start: Ints
+    counts: Ints
+    place: Ints
+
+
+@inlined
+def sample_at(samples: Samples, index: int) -> Sample:
+    return Sample(samples.deck[index], samples.start[index], samples.counts[index], samples.place)
 
 
 class Room(NamedTuple):
@@ -251,7 +265,7 @@ def reduce_filled(
                     room.gathered[np.uint64(level * d + first + step)] = room.grid[
                         np.uint64(level * width + LANES * step + lane)
                     ]
-        reduce_grid(room.gathered, d, rows * d, how, room.scratch, out)
+        keep_values(room.gathered, d, how, room.scratch, out)
         return
     size, wanted, found, above = max(most, -least), _SPARE * how.top * LANES / width + 2, 0, 0
     bar = real(0)
@@ -268,23 +282,17 @@ def reduce_filled(
     out[1], out[2] = least, most
 
 
-@helper
-def reduce_sample(plan: Sweep, sample: Sample, how: Reduction, room: Room, out: Floats) -> None:
-    rows = plan.x_category.size
-    if how.at_least > 0 and 2 * plan.x_start.size < rows and not plan.nominal:
-        out[0] = _largest_at_ends(plan, sample, how.side, room)
-        if out[0] < how.at_least * (1 - 1e-6):
-            return
-    least, most = _fill(plan, sample, how.side, room)
-    reduce_filled(rows, plan.columns, least, most, how, room, out)
-
-
 @kernel
 def sweep_grids(
-    perms: Ints, plan: Sweep, sample: Sample, how: Reduction, room: Room, out: Floats
+    samples: Samples, chosen: Ints, plan: Sweep, how: Reduction, room: Room, out: Floats
 ) -> None:
-    for index in range(perms.shape[0]):
-        perm = perms[index, 0]
-        for rank in range(perm.size):
-            sample.deck[rank] = plan.cards[np.uint64(perm[rank])]
-        reduce_sample(plan, sample, how, room, out[index])
+    """This is slow to compile, so every way of drawing samples feeds the one kernel."""
+    rows = plan.x_category.size
+    for index in chosen:
+        sample = sample_at(samples, index)
+        if how.at_least > 0 and 2 * plan.x_start.size < rows and not plan.nominal:
+            out[index, 0] = _largest_at_ends(plan, sample, how.side, room)
+            if out[index, 0] < how.at_least * (1 - 1e-6):
+                continue
+        least, most = _fill(plan, sample, how.side, room)
+        reduce_filled(rows, plan.columns, least, most, how, room, out[index])

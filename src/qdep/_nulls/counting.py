@@ -23,6 +23,7 @@ _STOPS = ((10, 50), (20, 200), (50, np.inf))
 """Stop at this hit, if it comes within this many draws."""
 
 _FIRST_DRAWS, _WORTH_STOPPING = 12, 100
+_WORTH_A_TAIL = 5000
 _GLANCES = {192: 0, 768: 7}
 """After so many draws, so few hits send a value to a quick tail at once."""
 
@@ -58,8 +59,8 @@ def count_hits(
     m: int,
     resampling: Resampling,
     glances: bool = False,
-) -> tuple[PValues, Bools]:
-    """The p-values, and those that rest on few hits. With `glances` these are not drawn to the end.
+) -> tuple[PValues, Bools, Bools]:
+    """The p-values, those that rest on few hits, and those that `glances` left to a tail.
 
     ``draw(active, numbers, bars)`` gives a row of draws for each of the values that are active.
     """
@@ -96,8 +97,9 @@ def count_hits(
         active = active[going & ~far[active]]
     pvalue, exact = (1 + hits[active]) / (1 + total), scheme.is_exhaustive(n, m)
     found.put(active, (pvalue, np.sqrt(pvalue * (1 - pvalue) / total) * (not exact), scheme.source))
-    far[active] = pvalue < pvalues.handover(total)
-    return found, far
+    few = np.zeros(values.size, bool)
+    few[active] = pvalue < pvalues.handover(total)
+    return found, few, far
 
 
 def by_counting(
@@ -105,9 +107,20 @@ def by_counting(
 ) -> PValues:
     """The scheme is bound to the groups whose statistics these are."""
     draw = functools.partial(_draw, statistic, resampling.scheme, runner)
-    tail = pvalues.tail_kind(statistic, resampling)
-    found, far = count_hits(
-        draw, values, statistic.n, statistic.m, resampling, bool(tail and tail.is_quick)
+    n, m = statistic.n, statistic.m
+    # Above the floor of the plain draws, too, a quick tail saves most of many draws.
+    tail = pvalues.tail_kind(statistic, resampling.scheme, floor := resampling.floor(n, m))
+    quick = bool(
+        tail and tail.is_quick and (resampling.resolution or resampling.draws > _WORTH_A_TAIL)
     )
-    pvalues.refine(found, far, values, statistic, resampling, runner)
+    found, far, cut_short = count_hits(draw, values, n, m, resampling, quick)
+    pvalues.refine(
+        found,
+        cut_short | (far & bool(resampling.resolution)),
+        values,
+        statistic,
+        resampling,
+        floor,
+        runner,
+    )
     return found

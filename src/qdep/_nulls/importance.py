@@ -1,11 +1,12 @@
 """The far tail of a pair's T_n or V_n, by importance sampling. One set of draws covers all of
 it."""
 
+import math
 import threading
 
 import numpy as np
 
-from qdep._kernels.draws.tilting import Anchors, tabulate, tilt
+from qdep._kernels.draws.tilting import Anchors, tabulate, tilt, tilt_tables
 from qdep._nulls.moving.schemes import Scheme
 from qdep._nulls.tails import FEWEST_ROWS, Tail
 from qdep._statistics.scores import with_tolerance
@@ -18,10 +19,10 @@ from qdep._tools.types import Floats, Ints
 
 _DRAWS = 4000
 _ROUND = 250
-_GOOD_ENOUGH = 0.2
+_GOOD_ENOUGH = 0.3
 _FEWEST_HITS = 10
 _CUTS = 31
-_SMALLEST_TAIL = 1e-16
+_LOWEST_FLOOR = 1e-13
 
 
 def _spans(surface: Surface, axis: int) -> tuple[Ints, Ints]:
@@ -66,42 +67,48 @@ class Importance(Tail):
     @classmethod
     def serves(cls, statistic: Statistic, scheme: Scheme, floor: float) -> bool:
         is_pair = isinstance(statistic, SurfaceStatistic) and statistic.m == 2
-        return (
-            is_pair
-            and scheme.uniform
-            and statistic.n >= FEWEST_ROWS
-            and floor >= 1e3 * _SMALLEST_TAIL
-        )
+        return is_pair and scheme.uniform and statistic.n >= FEWEST_ROWS and floor >= _LOWEST_FLOOR
 
     def __init__(self, statistic: Statistic, scheme: Scheme, floor: float) -> None:
         statistic = statistic.stand_in()
         assert isinstance(statistic, SurfaceStatistic)
         self._statistic, self._seed = statistic, seeds.derive(scheme.seed, "tilted", statistic.n)
-        # A shared tail must serve any floor. One pair's wastes no draws far below its own.
-        self._anchors = _anchors(
-            statistic.surface, _SMALLEST_TAIL if statistic.key else floor / 1e3
+        # No draws are spent far below the floor, so fewer will do where that is high.
+        self._anchors = _anchors(statistic.surface, floor / 1e3)
+        self._most = (
+            _DRAWS
+            if statistic.surface.design.plain or not statistic.key
+            else round(_DRAWS * math.log(floor) / math.log(_LOWEST_FLOOR))
         )
         self._draws, self._lock = np.empty((2, 0)), threading.Lock()
         self.nbytes = 2 * self._anchors.odds.nbytes
 
+    def _tilted(self, numbers: Ints) -> Floats:
+        """The statistics of these draws, and their weights."""
+        statistic, anchors, weights = self._statistic, self._anchors, np.empty(numbers.size)
+        bins, n = np.empty(anchors.y_cuts.size + 1, np.int32), statistic.n
+        if tables := statistic.surface.tables:
+            counts, shares = (
+                np.empty((numbers.size, *tables.shape), np.int32),
+                np.empty(tables.shape[0], np.int64),
+            )
+            tilt_tables(
+                self._seed, numbers, anchors, tables.margins(), counts, weights, shares, bins
+            )
+            return np.stack([statistic.of_tables(counts), weights])
+        perms = np.empty((numbers.size, 1, n), np.int64)
+        tilt(self._seed, numbers, anchors, perms, weights, np.empty(n, np.int32), bins)
+        return np.stack([statistic.roughly(perms, -np.inf), weights])
+
     def _draw(self, count: int, runner: Runner) -> None:
-        statistic, first = self._statistic, self._draws.shape[1]
-
-        def work(part: slice) -> Floats:
-            numbers = first + np.arange(part.start, part.stop)
-            perms, weights = (
-                np.empty((numbers.size, 1, statistic.n), np.int64),
-                np.empty(numbers.size),
-            )
-            scratch = (
-                np.empty(statistic.n, np.int32),
-                np.empty(self._anchors.y_cuts.size + 1, np.int32),
-            )
-            tilt(self._seed, numbers, self._anchors, perms, weights, *scratch)
-            return np.stack([statistic(perms), weights])
-
-        batch = max(statistic.batch, min(2**19 // statistic.n, 8))
-        self._draws = np.hstack([self._draws, *runner.map(work, count, batch, "small p-values")])
+        statistic, numbers = self._statistic, self._draws.shape[1] + np.arange(count)
+        batch = (
+            statistic.null_batch
+            if statistic.surface.tables
+            else max(statistic.batch, min(2**19 // statistic.n, 64))
+        )
+        drawn = runner.map(lambda part: self._tilted(numbers[part]), count, batch, "small p-values")
+        self._draws = np.hstack([self._draws, *drawn])
 
     def _estimates(self, values: Floats) -> tuple[Floats, Floats]:
         drawn, weights = self._draws[:, np.argsort(-self._draws[0], kind="stable")]
@@ -113,8 +120,9 @@ class Importance(Tail):
 
     def pvalues(self, values: Floats, floor: float, runner: Runner) -> tuple[Floats, Floats]:
         with self._lock:
-            while self._draws.shape[1] < _DRAWS:
-                self._draw(_DRAWS if self._statistic.key else _ROUND, runner)
+            shared = self._statistic.key is not None
+            while self._draws.shape[1] < self._most:
+                self._draw(self._most if shared else _ROUND, runner)
                 pvalues, errors = self._estimates(values)
                 if np.all((errors <= _GOOD_ENOUGH * pvalues) | (pvalues + errors < floor / 5)):
                     break

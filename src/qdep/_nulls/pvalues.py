@@ -70,12 +70,8 @@ def draw_null(statistic: Statistic, scheme: Scheme, runner: Runner) -> Null:
     return shared("null", statistic, scheme, lambda: Null.of(scheme.draws(statistic, runner)))
 
 
-def tail_kind(statistic: Statistic, resampling: Resampling) -> type[Tail] | None:
-    floor = resampling.resolution
-    return next(
-        (kind for kind in _TAILS if floor and kind.serves(statistic, resampling.scheme, floor)),
-        None,
-    )
+def tail_kind(statistic: Statistic, scheme: Scheme, floor: float | None) -> type[Tail] | None:
+    return next((kind for kind in _TAILS if floor and kind.serves(statistic, scheme, floor)), None)
 
 
 def handover(draws: int) -> float:
@@ -89,16 +85,13 @@ def refine(
     values: Floats,
     statistic: Statistic,
     resampling: Resampling,
+    floor: float | None,
     runner: Runner,
 ) -> None:
     """Take the p-values that are `far` from the tail, if there is one."""
-    if (
-        far.any()
-        and (kind := tail_kind(statistic, resampling))
-        and (floor := resampling.resolution)
-    ):
+    if far.any() and floor and (kind := tail_kind(statistic, resampling.scheme, floor)):
         tail = shared(
-            kind.source,
+            (kind.source, kind.is_quick and floor),
             statistic,
             resampling.scheme,
             lambda: kind(statistic, resampling.scheme, floor),
@@ -123,5 +116,13 @@ def by_drawing(
     )
     if scheme.is_exhaustive(statistic.n, statistic.m):
         found.error[:] = 0.0
-    refine(found, found.value < handover(null.draws.size), values, statistic, resampling, runner)
+    refine(
+        found,
+        found.value < handover(null.draws.size),
+        values,
+        statistic,
+        resampling,
+        resampling.resolution,
+        runner,
+    )
     return found

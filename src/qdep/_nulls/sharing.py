@@ -22,6 +22,7 @@ from qdep._tools.types import Bools, Floats
 MOST_EXACT_SIZES = 8
 _LOWEST_RUNG = 200
 _RUNG_RATIO = 1.1
+_SLOW_FROM_RUNG = 20
 _LIGHT_TIES = 0.005
 """The two columns' chances that two rows are tied, added."""
 # Coarser grids and shorter tops give nulls with atoms, which move erratically with n.
@@ -54,7 +55,9 @@ def _rungs_around(method: Method, resampling: Resampling, n: int, m: int) -> tup
     index = int(math.log(n / _LOWEST_RUNG, _RUNG_RATIO)) + 1
     while _rung(index) > n:
         index -= 1
-    low, high = _rung(index), _rung(index + 1)
+    # On the finest default grid, T_n's null changes ever more slowly.
+    step = 2 if method.builtin and index >= _SLOW_FROM_RUNG else 1
+    low, high = _rung(index - index % step), _rung(index - index % step + step)
     if n == low or high > (method.record.max_n or high):
         return None
     if method.uses_grid:

@@ -94,7 +94,8 @@ class Splitting(Tail):
         ranks = statistic.n * (statistic.m - 1)
         # A null that serves one pair is worth less effort than one that serves them all.
         most = _POPULATION if statistic.key else _POPULATION // 2
-        most //= 4 if statistic.local and statistic.m == 2 and statistic.n >= FEWEST_ROWS else 1
+        costly = statistic.local and statistic.m == 2 and statistic.n >= FEWEST_ROWS
+        most, self._moves = (most // 4, _MOVES * 5 // 8) if costly else (most, _MOVES)
         self._size = min(max(_POPULATION_RANKS // ranks, _FEWEST), most)
         self._batch = min(statistic.batch, self._size // 4)
         self.nbytes = self._size * (4 * ranks + 1000)
@@ -141,7 +142,12 @@ class Splitting(Tail):
             return self._scheme.samples(seed, chosen, statistic.n, statistic.m)
 
         values = np.concatenate(
-            runner.map(lambda at: statistic(samples(numbers[at])), numbers.size, self._batch, "")
+            runner.map(
+                lambda at: statistic.roughly(samples(numbers[at]), -np.inf),
+                numbers.size,
+                self._batch,
+                "",
+            )
         )
         values = np.clip(values, -1e300, 1e300)
         ordered = np.sort(values)
@@ -184,7 +190,7 @@ class Splitting(Tail):
         values, ancestors = values.copy(), ancestors.copy()
         # Only dropped rows are overwritten, so the stage can be redone after an interruption.
         perms[dropped], values[dropped], acceptance = self._moved(
-            population._replace(level=level), parents, range(_MOVES), seed, runner
+            population._replace(level=level), parents, range(self._moves), seed, runner
         )
         ancestors[dropped] = ancestors[parents]
         swaps = _adapted(swaps, acceptance, self._statistic.n)
@@ -232,7 +238,7 @@ class Splitting(Tail):
                 permutations.swap(
                     seed, move * self._size + at.start, swaps, self._scheme.homes, current, proposed
                 )
-                tried = np.minimum(self._statistic(proposed), 1e300)
+                tried = np.minimum(self._statistic.roughly(proposed, population.level), 1e300)
                 accepted += permutations.accept(
                     proposed, tried, population.level, current, values[at]
                 )

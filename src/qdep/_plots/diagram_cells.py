@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from qdep._plots import style
-from qdep._plots.margins import Margin, annotate, rule_for_ties
+from qdep._plots.margins import Margin, annotate, held_fixed, rule_for_ties
 from qdep._tools.stored_format import check_kind
 
 _LOOKS = {
@@ -26,22 +26,29 @@ def draw_diagram(result: xr.Dataset, ax: Axes | None, margins: Sequence[Margin] 
     attrs, dims = result.attrs, style.own_dims(result)
     edges = np.asarray(attrs["edges"], float)
     # A selection of the cells is drawn in its place.
-    places = np.ix_(*(np.searchsorted(edges, result[name].values) - 1 for name in dims))
+    categories = [style.categories_of(result, name) for name in dims]
+    across, up = (np.linspace(0, 1, len(own) + 1) if own else edges for own in categories)
+    places = np.ix_(
+        *(
+            np.arange(len(own)) if own else np.searchsorted(edges, result[name].values) - 1
+            for name, own in zip(dims, categories, strict=True)
+        )
+    )
     positive, negative, minimum = (
         style.values_along(result[name], dims) for name in ("positive", "negative", "minimum")
     )
-    looks = np.full((edges.size - 1,) * 2, np.nan)
+    looks = np.full((across.size - 1, up.size - 1), np.nan)
     looks[places] = np.where(np.isnan(minimum), np.nan, positive + 2.0 * negative)
     tied = np.zeros(looks.shape, bool)
     if margins and attrs["ties"] == "checkerboard":
-        tied = margins[0].inside_blocks(edges)[:, None] | margins[1].inside_blocks(edges)
+        tied = margins[0].inside_blocks(across)[:, None] | margins[1].inside_blocks(up)
     untested, looks[tied] = np.isnan(looks).any(), np.nan
     ax = style.axes_or_new(ax, (5.0, 6.0))
     ax.set_facecolor(style.UNTESTED)
-    colours, lines = ListedColormap(list(_LOOKS.values())), 0.5 if edges.size <= 41 else 0
+    colours, lines = ListedColormap(list(_LOOKS.values())), 0.5 if max(looks.shape) <= 40 else 0
     ax.pcolormesh(
-        edges,
-        edges,
+        across,
+        up,
         looks.T,
         cmap=colours,
         vmin=-0.5,
@@ -51,6 +58,9 @@ def draw_diagram(result: xr.Dataset, ax: Axes | None, margins: Sequence[Margin] 
         shading="flat",
     )
     style.level_axes(ax, *(style.label_of(result, name) for name in dims))
+    for own, axis in zip(categories, (ax.xaxis, ax.yaxis), strict=True):
+        if own:
+            style.category_axis(axis, own)
     if margins:
         annotate(ax, *margins)
     scope = "familywise, for the whole diagram" if int(attrs["familywise"]) else "per cell"
@@ -59,12 +69,22 @@ def draw_diagram(result: xr.Dataset, ax: Axes | None, margins: Sequence[Margin] 
         f"α = {float(attrs['alpha']):g} {scope}{sided}",
         rule_for_ties(attrs["ties"], *margins),
     )
-    ax.set_title("\n".join(filter(None, ["Dependence diagram", level, rule])), fontsize="medium")
+    ax.set_title(
+        "\n".join(filter(None, ["Dependence diagram", level, held_fixed(attrs), rule])),
+        fontsize="medium",
+    )
     entries = dict([*list(_LOOKS.items())[1:], *list(_LOOKS.items())[:1]])
+    if any(categories):
+        worded = (
+            ("go together", "avoid each other")
+            if all(categories)
+            else ("goes with high values", "goes with low values")
+        )
+        entries = dict(zip([*worded, *list(entries)[2:]], entries.values(), strict=True))
     entries |= {"not tested": style.UNTESTED} if untested else {}
     if tied.any():
         fill = ListedColormap([_TIED])
-        ax.pcolormesh(edges, edges, np.where(tied, 0, np.nan).T, cmap=fill, shading="flat")
+        ax.pcolormesh(across, up, np.where(tied, 0, np.nan).T, cmap=fill, shading="flat")
         entries |= {"one tied value: see its edge": _TIED}
     style.legend_below(
         ax,

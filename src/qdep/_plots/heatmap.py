@@ -1,52 +1,26 @@
-"""A matrix as a heatmap of strengths."""
+"""A matrix as a signed heatmap, or against one column as bars."""
 
 import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from scipy.cluster import hierarchy
-from scipy.spatial.distance import squareform
+from matplotlib.path import Path
 
 from qdep._plots import style
+from qdep._plots.clustering import clustered
+from qdep._plots.palette import MARKS
+from qdep._plots.signed import Signed, legend_above
+from qdep._statistics.omnibus.patterns import WORDS, Pattern
 from qdep._tools.stored_format import check_kind
-from qdep._tools.types import Bools, Floats, Ints
 
-_COLOURS = sns.color_palette("Blues", as_cmap=True)
 _MOST_WRITTEN = 12
-_MOST_DOTTED = 50
+_MOST_MARKED = 50
 _MOST_RINGS = 60
 _MOST_TICKS = 50
-_MOST_OPTIMALLY_ORDERED = 300
-_ADJUSTMENTS = {
-    "fdr_bh": "Benjamini-Hochberg p",
-    "fdr_by": "Benjamini-Yekutieli p",
-    "holm": "Holm p",
-    "bonferroni": "Bonferroni p",
-    "none": "unadjusted p",
-}
-
-
-def _leaves(data: Floats) -> Ints:
-    size = len(data) if data.ndim == 2 else math.isqrt(2 * data.size) + 1
-    if size < 3:
-        return np.arange(size)
-    optimal = size <= _MOST_OPTIMALLY_ORDERED
-    return hierarchy.leaves_list(hierarchy.linkage(data, "average", optimal_ordering=optimal))
-
-
-def _clustered(strength: Floats, square: bool) -> tuple[Ints, Ints]:
-    known = np.nan_to_num(strength)
-    if not square:
-        return _leaves(known), _leaves(known.T)
-    order = _leaves(squareform(1 - np.maximum(known, known.T), checks=False))
-    return order, order
+_MOST_BARS = 40
 
 
 def _label_ticks(ax: Axes, rows: list[str], columns: list[str]) -> None:
@@ -67,81 +41,126 @@ def _label_ticks(ax: Axes, rows: list[str], columns: list[str]) -> None:
             )
 
 
-def _circle(label: str) -> Line2D:
-    return Line2D([], [], color="black", marker="o", fillstyle="none", linestyle="", label=label)
+def _sketch(pattern: Pattern) -> Path:
+    return Path.make_compound_path(*(Path(np.array(stroke, float)) for stroke in MARKS[pattern]))
 
 
-def _mark(ax: Axes, strength: Floats, significant: Bools, words: str) -> list[Any]:
-    """Mark the significant pairs in a way that suits the size of the cells."""
-    y, x = np.nonzero(significant)
-    size = max(strength.shape)
-    if size <= _MOST_DOTTED:
-        inset, area = 0.2 if size <= _MOST_WRITTEN else 0.5, min((180 / size) ** 2, 40)
-        ax.scatter(x + 1 - inset, y + inset, area, "white", edgecolors="black", linewidths=0.8)
-        return [_circle(words)]
-    faded = np.where(significant | np.isnan(strength), np.nan, 0)
-    ax.pcolormesh(faded, shading="flat", cmap=ListedColormap([(1, 1, 1, 0.8)]), rasterized=True)
-    # A cell can be smaller than a pixel, so the strongest get a ring.
-    ringed = np.argsort(-strength[y, x], kind="stable")[:_MOST_RINGS]
-    ax.scatter(x[ringed] + 0.5, y[ringed] + 0.5, 45, "none", edgecolors="#c1272d", linewidths=0.9)
-    ring = _circle("significant" if ringed.size == x.size else "the strongest of those")
-    ring.set_color("#c1272d")
-    full = Patch(facecolor=_COLOURS(0.7), label=words)
-    return [full, ring, Patch(facecolor=_COLOURS(0.05), label="faded: not significant")]
+def _mark_patterns(ax: Axes, tests: Signed, inches: float) -> list[Any]:
+    """In a large matrix trends get no mark, since their colour says it."""
+    handles, written = [], max(tests.strength.shape) <= _MOST_WRITTEN
+    for pattern in list(MARKS)[0 if written else 2 :]:
+        y, x = np.nonzero(tests.found & (tests.pattern == pattern))
+        if x.size:
+            size = min(72 * inches * (0.25 if written else 0.55), 12) * (
+                0.4 if pattern is Pattern.local else 1
+            )
+            inks = np.where(tests.depth[y, x] > 0.6, "white", "black")
+            ax.scatter(
+                x + 0.5,
+                y + 0.5 - 0.22 * written,
+                size**2,
+                marker=_sketch(pattern),
+                facecolors="none",
+                edgecolors=inks,
+                linewidths=1,
+            )
+            handles.append(
+                Line2D(
+                    [],
+                    [],
+                    color="black",
+                    marker=_sketch(pattern),
+                    markersize=4 if pattern is Pattern.local else 8,
+                    fillstyle="none",
+                    linestyle="",
+                    label=pattern.words,
+                )
+            )
+    return handles
+
+
+def _ring_strongest(ax: Axes, tests: Signed) -> list[Any]:
+    """A cell can be smaller than a pixel, so a few findings among many pairs get a ring."""
+    y, x = np.nonzero(tests.found)
+    if not x.size or tests.found.mean() > 0.02:
+        return []
+    ringed = np.argsort(-tests.strength[y, x], kind="stable")[:_MOST_RINGS]
+    ax.scatter(x[ringed] + 0.5, y[ringed] + 0.5, 45, "none", edgecolors="black", linewidths=0.7)
+    label = "significant" if ringed.size == x.size else "the strongest of the significant"
+    return [Line2D([], [], color="black", marker="o", fillstyle="none", linestyle="", label=label)]
+
+
+def _draw_bars(tests: Signed, names: list[str], target: str, ax: Axes | None) -> Axes:
+    order = np.argsort(-np.nan_to_num(tests.strength, nan=-np.inf), kind="stable")[:_MOST_BARS]
+    shown, labels = tests.taken(order), [style.shortened(names[at], 28) for at in order]
+    ax = style.axes_or_new(ax, (7.5, 1.6 + 0.26 * order.size))
+    bars = ax.barh(np.arange(order.size), np.nan_to_num(shown.strength), color=shown.bar_colours())
+    words = [
+        "not tested"
+        if np.isnan(value)
+        else style.signed(value) + f"  {WORDS[code]}" * bool(code and found)
+        for value, code, found in zip(shown.strength, shown.pattern, shown.found, strict=True)
+    ]
+    ax.bar_label(bars, words, padding=3, fontsize="small")
+    ax.set_yticks(np.arange(order.size), labels, **style.as_text(labels))
+    ax.set(
+        ylim=(order.size - 0.4, -0.6),
+        xlim=(0, shown.largest * (1.45 if shown.pattern.any() else 1.15)),
+    )
+    more = f"\nthe strongest {order.size} of {len(names):,} columns" * (order.size < len(names))
+    ax.set_xlabel(f"strength of the dependence with {target}{more}", **style.as_text([target]))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(False)
+    return ax
 
 
 def draw_matrix(result: xr.Dataset, alpha: float, cluster: bool, ax: Axes | None) -> Axes:
     check_kind(result, ("matrix",), "matrix")
     dims = style.own_dims(result)
-    strength, pvalues = (
-        style.values_along(result[name], dims) for name in ("strength", "pvalue_adjusted")
-    )
-    rows, columns = ([str(label) for label in result.indexes[name]] for name in dims)
+    tests, adjust = Signed.of(result, dims, alpha), result.attrs["adjust"]
+    rows, columns = (style.names(result.indexes[name]) for name in dims)
+    if 1 in tests.strength.shape:
+        names, (target,) = (rows, columns) if len(columns) == 1 else (columns, rows)
+        flat = Signed(*(own.ravel() for own in tests))  # type: ignore[arg-type]
+        ax = _draw_bars(flat, names, target, ax)
+        legend_above(
+            ax,
+            [own for own in flat.handles(adjust, alpha, "0.82") if own.get_label() != "not tested"],
+        )
+        return ax
     if cluster:
-        down, across = _clustered(strength, rows == columns)
-        strength, pvalues = strength[np.ix_(down, across)], pvalues[np.ix_(down, across)]
+        down, across = clustered(tests.strength, rows == columns)
+        tests = tests.taken(np.ix_(down, across))
         rows, columns = [rows[at] for at in down], [columns[at] for at in across]
     width, height = (min(3 + 0.45 * len(side), 8.5) for side in (columns, rows))
-    ax = style.axes_or_new(ax, (width + 1.6, height + 0.8))
+    ax, size = style.axes_or_new(ax, (width + 2.2, height + 1.2)), max(tests.strength.shape)
     ax.set_facecolor(style.UNTESTED)
-    size, tested = max(strength.shape), strength[~np.isnan(strength)]
-    sns.heatmap(
-        pd.DataFrame(strength),
-        vmin=float(tested.min(initial=0)),
-        vmax=float(tested.max(initial=0)) or 1,
-        cmap=_COLOURS,
-        annot=size <= _MOST_WRITTEN,
-        fmt=".2f",
-        linewidths=0.5 if size <= _MOST_DOTTED else 0,
-        xticklabels=False,
-        yticklabels=False,
-        cbar_kws={
-            "label": r"strength, $V_n/\sqrt{n}$"
-            if result.attrs["method"] == "vn"
-            else r"strength, $T_n/\sqrt{n}$",
-            "shrink": 0.8,
-        },
-        rasterized=size > _MOST_DOTTED,
-        shading="flat",
-        ax=ax,
+    lines = (
+        {"edgecolors": "white", "linewidth": 0.5} if size <= _MOST_MARKED else {"rasterized": True}
     )
+    ax.pcolormesh(tests.colours(), shading="flat", **lines)  # type: ignore[arg-type]
+    ax.set(xlim=(0, len(columns)), ylim=(len(rows), 0))
+    ax.spines[:].set_visible(False)
     ax.grid(False)
     _label_ticks(ax, rows, columns)
-    handles = []
-    if not np.isnan(pvalues).all():
-        handles = _mark(
-            ax,
-            strength,
-            pvalues <= alpha,
-            f"significant: {_ADJUSTMENTS[result.attrs['adjust']]} ≤ {alpha:g}",
+    depth, lower = tests.depth, 0.14 * tests.pattern.any()
+    for y, x in np.argwhere(~np.isnan(tests.strength) & (size <= _MOST_WRITTEN)):
+        ink = "0.6" if tests.faded[y, x] else "white" if depth[y, x] > 0.6 else "black"
+        ax.text(
+            x + 0.5,
+            y + 0.5 + lower,
+            style.signed(tests.strength[y, x]),
+            color=ink,
+            ha="center",
+            va="center",
         )
-    handles.append(Patch(facecolor=style.UNTESTED, label="not tested"))
-    ax.legend(
-        handles=handles,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=2,
-        frameon=False,
-        fontsize="small",
+    tests.add_scale(ax)
+    marks = (
+        _mark_patterns(ax, tests, width / size)
+        if size <= _MOST_MARKED
+        else _ring_strongest(ax, tests)
     )
+    legend_above(ax, tests.handles(adjust, alpha) + marks, 2 if width < 6 else 3 + (len(marks) > 3))
+    if size <= _MOST_MARKED and marks:
+        ax.set_xlabel("A mark sketches the column (up) against the row (across).", fontsize="small")
     return ax

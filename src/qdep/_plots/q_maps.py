@@ -1,5 +1,7 @@
 """Maps of q̄_n: one pair, slices of three or four variables, and a grid of pairs."""
 
+import functools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,24 +10,65 @@ import numpy as np
 import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch, Rectangle
 
 from qdep._plots import style
-from qdep._plots.margins import Margin, annotate, rule_for_ties
+from qdep._plots.margins import Margin, annotate, held_fixed, rule_for_ties
 from qdep._tools.stored_format import check_kind
 from qdep._tools.types import Floats
 
 _SLICES = {3: (0.1, 0.3, 0.5, 0.7, 0.9), 4: (0.25, 0.5, 0.75)}
-_MARGIN = 0.03
+_READINGS = ("", "red: the category goes with high values", "red: the categories go together")
+_WIDEST_ROW = 6
 
 
-def _edges(levels: Floats) -> Floats:
-    """A whole grid fills the square. Part of one must not be stretched over the rest."""
-    first, last = np.diff(levels)[[0, -1]] if levels.size > 1 else (0.05, 0.05)
-    low = 0 if levels[0] <= max(1.5 * first, _MARGIN) else levels[0] - first / 2
-    high = 1 if 1 - levels[-1] <= max(1.5 * last, _MARGIN) else levels[-1] + last / 2
-    return np.concatenate([[low], (levels[:-1] + levels[1:]) / 2, [high]])
+class Side(NamedTuple):
+    """An axis of a map: increasing levels, or the categories that stand in their place."""
+
+    label: str
+    levels: Floats
+    categories: list[Any] | None
+
+    @property
+    def uneven(self) -> bool:
+        steps = np.diff(self.levels)
+        return not self.categories and steps.size > 0 and steps.max() > 1.5 * steps.min()
+
+    @property
+    def edges(self) -> Floats:
+        """A whole grid fills the square. Part of one must not be stretched over the rest."""
+        levels = self.levels
+        if self.categories:
+            return np.linspace(0, 1, len(self.categories) + 1)
+        first, last = np.diff(levels)[[0, -1]] if levels.size > 1 else (0.05, 0.05)
+        low = 0 if levels[0] <= 1.5 * first else levels[0] - first / 2
+        high = 1 if 1 - levels[-1] <= 1.5 * last else levels[-1] + last / 2
+        return np.concatenate([[low], (levels[:-1] + levels[1:]) / 2, [high]])
+
+    def arrange(self, ax: Axes, name: str) -> None:
+        """Show only what was estimated, and give each of uneven levels equal room."""
+        axis, edges, levels = getattr(ax, f"{name}axis"), self.edges, self.levels
+        if self.categories:
+            return style.category_axis(axis, self.categories)
+        if self.uneven:
+            knots = np.sort(np.concatenate([edges, levels, [-1, 2]]))
+            steps = np.arange(knots.size, dtype=float)
+            scale = (
+                functools.partial(np.interp, xp=knots, fp=steps),
+                functools.partial(np.interp, xp=steps, fp=knots),
+            )
+            getattr(ax, f"set_{name}scale")("function", functions=scale)
+        if self.uneven or edges[-1] - edges[0] < 0.9:
+            ticks = levels[np.unique(np.linspace(0, levels.size - 1, 5).round().astype(int))]
+            words = [
+                f"{tick:.{2 if tick < 0.5 else 1 + int(-np.log10(max(1 - tick, 1e-9)) + 1)}g}"
+                for tick in ticks
+            ]
+            axis.set_ticks(ticks, words)
+        ax.set(**{f"{name}lim": (edges[0], edges[-1])})
 
 
 def _centred(values: Floats, vmax: float | None) -> Normalize:
@@ -33,13 +76,37 @@ def _centred(values: Floats, vmax: float | None) -> Normalize:
     return Normalize(-limit, limit)
 
 
-def _paint(ax: Axes, x: Floats, y: Floats, values: Floats, norm: Normalize, cmap: Any) -> Any:
+def _paint(ax: Axes, x: Side, y: Side, values: Floats, norm: Normalize, cmap: Any) -> Any:
+    ax.set_facecolor(style.UNTESTED)
     if np.isnan(values).all():
-        ax.set_facecolor(style.UNTESTED)
         ax.text(0.5, 0.5, "not tested", ha="center", va="center", transform=ax.transAxes)
-    return ax.pcolormesh(
-        _edges(x), _edges(y), values.T, cmap=cmap, norm=norm, rasterized=True, shading="flat"
+    mesh = ax.pcolormesh(
+        x.edges, y.edges, values.T, cmap=cmap, norm=norm, rasterized=True, shading="flat"
     )
+    style.level_axes(ax, x.label, y.label)
+    x.arrange(ax, "x")
+    y.arrange(ax, "y")
+    return mesh
+
+
+def _veil(ax: Axes, x: Side, y: Side, band: xr.Dataset, dims: list[Any], points: float) -> None:
+    """Set apart the levels at which a confidence band holds 0."""
+    lower, upper = (style.values_along(band[name], dims) for name in ("lower", "upper"))
+    look: dict[str, Any] = {
+        "facecolor": (1, 1, 1, 0.6),
+        "edgecolor": "0.6",
+        "hatch": "///",
+        "linewidth": 0,
+    }
+    (across, widths), (up, heights) = ((own.edges, np.diff(own.edges)) for own in (x, y))
+    cells = [
+        Rectangle((across[i], up[j]), widths[i], heights[j])
+        for i, j in np.argwhere((lower <= 0) & (upper >= 0))
+    ]
+    ax.add_collection(PatchCollection(cells, **look), autolim=False)
+    scope = "simultaneous" if int(band.attrs["simultaneous"]) else "pointwise"
+    label = f"could be 0: the {scope} {float(band.attrs['confidence_level']):.0%} band holds it"
+    style.legend_below(ax, [Patch(label=label, **look)], 1, points)
 
 
 def _range_text(values: Floats) -> str:
@@ -54,9 +121,13 @@ def draw_q(
     vmax: float | None,
     margins: Sequence[Margin] = (),
 ) -> Axes | Figure:
-    if isinstance(result, xr.Dataset) and len(result.data_vars) == 1:
+    band = None
+    if isinstance(result, xr.Dataset) and {"q", "lower", "upper"} <= result.keys():
+        band = result.sortby(style.own_dims(result))
+        result = band["q"].assign_attrs(band.attrs)
+    elif isinstance(result, xr.Dataset) and len(result.data_vars) == 1:
         result = next(iter(result.data_vars.values()))
-    check_kind(result, ("q", "copula"), "q or copula")
+    check_kind(result, ("q", "copula", "confidence_band"), "q, copula or confidence_band")
     assert isinstance(result, xr.DataArray)
     dims = style.own_dims(result)
     if len(dims) > 4:
@@ -65,9 +136,13 @@ def draw_q(
         )
     if len(dims) > 2 and ax is not None:
         raise ValueError("Slices of three or four variables fill a figure, so ax cannot be given.")
-    result = result.sortby(dims)
-    values, levels = style.values_along(result, dims), [result[name].values for name in dims]
-    labels = [style.label_of(result, name) for name in dims]
+    result = result.sortby([name for name in dims if not style.categories_of(result, name)] or [])
+    values = style.values_along(result, dims)
+    sides = [
+        Side(style.label_of(result, name), result[name].values, style.categories_of(result, name))
+        for name in dims
+    ]
+    sides = [own._replace(levels=np.zeros(0)) if own.categories else own for own in sides]
     if result.attrs["qdep_result"] == "copula":
         name, norm, cmap = (
             r"$\bar{C}_n$",
@@ -77,15 +152,19 @@ def draw_q(
     else:
         name, norm, cmap = style.Q_NAME, _centred(values, vmax), style.DIVERGING
     rule = rule_for_ties(result.attrs.get("ties", ""), *margins)
-    title = f"{name}: {_range_text(values)}\n{rule}".strip()
+    reading = _READINGS[sum(bool(own.categories) for own in sides)]
+    title = "\n".join(
+        filter(None, [f"{name}: {_range_text(values)}", reading, held_fixed(result.attrs), rule])
+    )
     if len(dims) > 2:
-        figure, mesh = _draw_slices(values, levels, labels, norm, cmap, margins)
+        figure, mesh = _draw_slices(values, sides, norm, cmap, margins)
         figure.colorbar(mesh, ax=figure.axes, label=name, shrink=0.8)
         figure.suptitle(title)
         return figure
-    ax = style.axes_or_new(ax, (5.6, 4.6))
-    mesh = _paint(ax, levels[0], levels[1], values, norm, cmap)
-    style.level_axes(ax, *labels)
+    ax = style.axes_or_new(ax, (5.8, 4.8 + 0.4 * (band is not None)))
+    mesh = _paint(ax, sides[0], sides[1], values, norm, cmap)
+    if band is not None:
+        _veil(ax, sides[0], sides[1], band, dims, 34)
     if margins:
         annotate(ax, *margins)
     ax.set_title(title, fontsize="medium")
@@ -95,14 +174,13 @@ def draw_q(
 
 def _draw_slices(
     values: Floats,
-    levels: list[Floats],
-    labels: list[str],
+    sides: list[Side],
     norm: Normalize,
     cmap: Any,
     margins: Sequence[Margin],
 ) -> tuple[Figure, Any]:
     """The third variable's level grows to the right, and the fourth's upwards."""
-    wanted = np.array(_SLICES[values.ndim])
+    wanted, levels = np.array(_SLICES[values.ndim]), [own.levels for own in sides]
     chosen = [
         np.unique(np.abs(own[:, None] - wanted).argmin(axis=0))
         if own.size > 5
@@ -112,7 +190,7 @@ def _draw_slices(
     shape = (len(chosen[1]) if len(chosen) > 1 else 1, len(chosen[0]))
     figure, axes = plt.subplots(
         *shape,
-        figsize=(2.5 * shape[1] + 1.4, 2.6 * shape[0] + 0.8),
+        figsize=(2.5 * shape[1] + 1.4, 2.8 * shape[0] + 0.8),
         sharex=True,
         sharey=True,
         squeeze=False,
@@ -120,14 +198,13 @@ def _draw_slices(
     )
     for (row, column), ax in np.ndenumerate(axes[::-1]):
         at = [own[place] for own, place in zip(chosen, (column, row), strict=False)]
-        mesh = _paint(ax, levels[0], levels[1], values[:, :, *at], norm, cmap)
-        style.level_axes(ax, *labels[:2])
+        mesh = _paint(ax, sides[0], sides[1], values[:, :, *at], norm, cmap)
         if margins:
             annotate(ax, *margins[:2])
         ax.label_outer()
-        fixed = zip(labels[2:], levels[2:], at, strict=True)
-        title = ", ".join(
-            f"{style.shortened(label, 14)} at {own[index]:.2g}" for label, own, index in fixed
+        title = "\n".join(
+            f"{style.shortened(own.label, 14)} in its lowest {own.levels[index]:.0%}"
+            for own, index in zip(sides[2:], at, strict=True)
         )
         ax.set_title(title, fontsize="medium", **style.as_text([title]))
     return figure, mesh
@@ -140,16 +217,27 @@ class Panel(NamedTuple):
     y: Margin
 
 
-def draw_pairs(panels: dict[tuple[int, int], Panel], ties: str, vmax: float | None) -> Figure:
-    """The panels by row and column."""
+def _wrapped(panels: dict[tuple[int, int], Panel]) -> dict[tuple[int, int], Panel]:
+    """One long row or column of panels, folded into several rows."""
+    width = math.ceil(len(panels) / math.ceil(len(panels) / _WIDEST_ROW))
+    return {divmod(at, width): panels[place] for at, place in enumerate(sorted(panels))}
+
+
+def draw_pairs(
+    panels: dict[tuple[int, int], Panel], ties: str, held: Any, vmax: float | None
+) -> Figure:
+    """The panels by row and column. `held` names what was held fixed."""
+    if min(shape := np.max(list(panels), axis=0) + 1) == 1 and max(shape) > _WIDEST_ROW:
+        panels = _wrapped(panels)
     rows, columns = np.max(list(panels), axis=0) + 1
-    side = min(2.6, max(11 / max(rows, columns), 1.2))
+    folded = (rows, columns) != tuple(shape)
+    side = 2.3 if folded else min(2.6, max(11 / max(rows, columns), 1.2))
     figure, axes = plt.subplots(
         rows,
         columns,
-        figsize=(side * columns + 1.6, side * rows + 0.7),
+        figsize=(side * columns + 1.8, (side + 0.5 * folded) * rows + 0.9),
         squeeze=False,
-        layout="compressed",
+        layout="constrained",
     )
     norm = _centred(np.concatenate([own.values.ravel() for own in panels.values()]), vmax)
     for (row, column), ax in np.ndenumerate(axes):
@@ -157,17 +245,33 @@ def draw_pairs(panels: dict[tuple[int, int], Panel], ties: str, vmax: float | No
             ax.remove()
             continue
         levels, values, x, y = panels[row, column]
-        mesh = _paint(ax, levels, levels, values, norm, style.DIVERGING)
-        names = x.label, y.label
-        style.level_axes(ax, *(style.shortened(name, int(12 * side)) for name in names))
-        ax.set_xticks((0, 0.5, 1), ("0", "0.5", "1"))
-        ax.set_yticks((0, 0.5, 1), ("0", "0.5", "1"))
-        if any((below, column) in panels for below in range(row + 1, rows)):
+        sides = [
+            Side(style.shortened(own.label, int(12 * side)), levels, own.categories)
+            for own in (x, y)
+        ]
+        mesh = _paint(ax, sides[0], sides[1], values, norm, style.DIVERGING)
+        for own, axis in zip(sides, (ax.xaxis, ax.yaxis), strict=True):
+            if not own.categories:
+                axis.set_ticks(
+                    axis.get_ticklocs()[::2],
+                    [tick.get_text() for tick in axis.get_ticklabels()[::2]],
+                )
+        if any(
+            panels[below, column].x.label == x.label
+            for below in range(row + 1, rows)
+            if (below, column) in panels
+        ):
             ax.set(xlabel="", xticklabels=[])
-        if any((row, left) in panels for left in range(column)):
+        if any(
+            panels[row, left].y.label == y.label for left in range(column) if (row, left) in panels
+        ):
             ax.set(ylabel="", yticklabels=[])
         annotate(ax, x, y)
-    figure.colorbar(mesh, ax=figure.axes, label=style.Q_NAME, shrink=min(1, 3 / rows), aspect=25)
+    figure.colorbar(mesh, ax=figure.axes, label=style.Q_NAME, shrink=min(1, 2 / rows), aspect=25)
     rule = rule_for_ties(ties, *(margin for own in panels.values() for margin in own[2:]))
-    figure.suptitle(f"{style.Q_NAME} by quantile level (and value)\n{rule}".strip())
+    figure.suptitle(
+        "\n".join(
+            filter(None, [f"{style.Q_NAME} by quantile level (and value)", held_fixed(held), rule])
+        )
+    )
     return figure

@@ -1,6 +1,7 @@
 """What all the plots share: colours, axes of levels, and labels that stay text."""
 
 import functools
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -18,6 +19,7 @@ DIVERGING = sns.color_palette("vlag", as_cmap=True)
 UNTESTED = "#bdbdbd"
 Q_NAME = r"$\bar{q}_n$"
 
+_LONG_DECIMAL = re.compile(r"-?\d+\.\d{7,}(e[-+]\d+)?")
 _LEVEL_TICKS = (0, 0.25, 0.5, 0.75, 1)
 
 
@@ -48,6 +50,21 @@ def as_text(labels: Iterable[str]) -> dict[str, Any]:
     }
 
 
+def names(labels: Iterable[Any]) -> list[str]:
+    """Labels as text. Long decimals keep only the digits that tell them apart."""
+    texts = list(map(str, labels))
+    for digits in range(4, 17):
+        short = [
+            f"{float(text):.{digits + len(text.partition('.')[0]) // 5 * 4}g}"
+            if _LONG_DECIMAL.fullmatch(text)
+            else text
+            for text in texts
+        ]
+        if len(set(short)) == len(set(texts)):
+            return short
+    return texts
+
+
 def shortened(label: str, most: int) -> str:
     """Cut from the middle, since names often differ only at their ends."""
     return label if len(label) <= most else f"{label[: most // 2]}…{label[-(most // 2) + 1 :]}"
@@ -62,13 +79,32 @@ def level_axes(ax: Axes, x: str, y: str) -> None:
     labels = [f"{tick:g}" for tick in _LEVEL_TICKS]
     ax.set_xticks(_LEVEL_TICKS, labels)
     ax.set_yticks(_LEVEL_TICKS, labels)
-    ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
+    ax.set(xlim=(0, 1), ylim=(0, 1), box_aspect=1)
     ax.set_xlabel(x, **as_text([x]))
     ax.set_ylabel(y, **as_text([y]))
     ax.grid(False)
 
 
-def own_dims(result: xr.DataArray | xr.Dataset) -> list[Any]:
+def category_axis(axis: Any, labels: Iterable[Any]) -> None:
+    """Bands of equal width in the unit square."""
+    texts = [shortened(name, 18) for name in names(labels)]
+    step = -(-len(texts) // 30)
+    upright = axis.axis_name == "x" and len(texts) * (max(map(len, texts)) + 1) > 34
+    places = (np.arange(len(texts)) + 0.5) / len(texts)
+    axis.set_ticks(
+        places[::step],
+        texts[::step],
+        rotation=90 * upright,
+        fontsize="x-small" if len(texts) > 12 else "small",
+        **as_text(texts),
+    )
+
+
+def categories_of(result: xr.DataArray | xr.Dataset, dim: Any) -> list[Any] | None:
+    return result[dim].values.tolist() if result[dim].attrs.get("qdep_nominal") else None
+
+
+def own_dims(result: xr.DataArray | xr.Dataset, fewest: int = 2) -> list[Any]:
     """The dimensions that qdep made, in their order. Any others must be down to one cell."""
     axes: dict[Any, Any] = {name: result[name].attrs.get("qdep_axis") for name in result.dims}
     if kept := [name for name, axis in axes.items() if axis is None and result.sizes[name] > 1]:
@@ -80,8 +116,11 @@ def own_dims(result: xr.DataArray | xr.Dataset) -> list[Any]:
     own = sorted(
         (name for name, axis in axes.items() if axis is not None), key=lambda name: int(axes[name])
     )
-    if len(own) < 2:
-        raise ValueError(f"A plot needs two of the result's own dimensions, but it has {len(own)}.")
+    if len(own) < fewest:
+        raise ValueError(
+            f"A plot needs {'two' if fewest > 1 else 'one'} of the result's own dimensions, but it "
+            f"has {len(own)}."
+        )
     if empty := [name for name, size in result.sizes.items() if not size]:
         raise ValueError(
             f"There is nothing to draw: the selection along {listing(empty)} is empty."
@@ -94,15 +133,17 @@ def values_along(array: xr.DataArray, dims: list[Any]) -> Any:
 
 
 def label_of(result: xr.DataArray | xr.Dataset, dim: Any) -> str:
-    return str(result[dim].attrs.get("long_name", dim))
+    return names([result[dim].attrs.get("long_name", dim)])[0]
 
 
 def signed(value: float) -> str:
-    return f"{value:.2f}".replace("-", "−")
+    return f"{round(float(value), 2) + 0.0:.2f}".replace("-", "−")
 
 
 def legend_below(ax: Axes, handles: list[Any], columns: int, points: float = 34) -> None:
     """A legend that clears the x axis's labels, which take this many points."""
+    tall = [tick.get_text() for tick in ax.get_xticklabels() if tick.get_rotation()]
+    points = max(points, 26 + 5 * max(map(len, tall), default=0))
     below = offset_copy(ax.transAxes, ax.get_figure().figure, y=-points, units="points")  # type: ignore[union-attr]
     ax.legend(
         handles=handles,

@@ -250,7 +250,7 @@ class MatrixResult:
 
     @public()
     def plot(self, *, alpha: float = _ALPHA, cluster: bool = False, ax: Axes | None = None) -> Axes:
-        """Draw the pairs' strengths as a heatmap, with the significant pairs marked.
+        """Draw the pairs' signs and strengths, with those that are not significant faded.
 
         Examples
         --------

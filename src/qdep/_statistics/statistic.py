@@ -6,6 +6,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from qdep._kernels.reduce import Reduction
 from qdep._statistics import grids
 from qdep._statistics.design import Design
 from qdep._statistics.method import Method
@@ -50,7 +51,8 @@ class Statistic(abc.ABC):
     def shuffled(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
         """The statistic of numbered uniform permutations, for which some have a faster way.
 
-        Here and in `reaching`, a value below `at_least` may be replaced by any other below it.
+        Here, in `reaching` and in `roughly`, a value below `at_least` may be replaced by any other
+        below it.
         """
         return self(shuffles(seed, draws, self.n, self.m))
 
@@ -59,6 +61,10 @@ class Statistic(abc.ABC):
         if (open_ := values >= at_least).any():
             values[open_] = self(perms if open_.all() else perms[open_])
         return values
+
+    def roughly(self, perms: Ints, at_least: float) -> Floats:
+        """To six digits, which is enough for estimating a tail."""
+        return self(perms)
 
     def ceilings(self, perms: Ints, near: Floats) -> Floats:
         """Upper bounds that cost less than the statistic, and are tightest near these values."""
@@ -94,13 +100,20 @@ class SurfaceStatistic(Statistic):
         return self
 
     def shuffled(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
-        root = math.sqrt(self.n)
         return (
-            root
-            * self.surface.reduce_null(
-                seed, draws, self.how._replace(at_least=float(at_least / root))
-            )[:, 0]
+            math.sqrt(self.n) * self.surface.reduce_null(seed, draws, self.from_up(at_least))[:, 0]
         )
+
+    def from_up(self, at_least: float) -> Reduction:
+        return self.how._replace(at_least=float(at_least / math.sqrt(self.n)))
+
+    def roughly(self, perms: Ints, at_least: float) -> Floats:
+        return (
+            math.sqrt(self.n) * self.surface.reduce(perms, self.from_up(at_least), rough=True)[:, 0]
+        )
+
+    def of_tables(self, tables: Ints) -> Floats:
+        return math.sqrt(self.n) * self.surface.reduce_tables(tables, self.how)[:, 0]
 
     def ceilings(self, perms: Ints, near: Floats) -> Floats:
         return math.sqrt(self.n) * self.surface.ceilings(perms, self.how, near / math.sqrt(self.n))

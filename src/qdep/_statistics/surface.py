@@ -13,6 +13,7 @@ from qdep._kernels.reduce import BIN_RANGES, TOP_MEAN, WHOLE_GRID, Reduction, re
 from qdep._kernels.select import PADDING, Scratch
 from qdep._kernels.simd import LANES
 from qdep._kernels.strata import Ramps, ramp_grids
+from qdep._kernels.sweep import Samples
 from qdep._kernels.table import Table, count_grids
 from qdep._kernels.walk import MAX_LEVELS, Walk, walk_bounds, walk_top_means
 from qdep._statistics import grids
@@ -20,7 +21,7 @@ from qdep._statistics.design import Design
 from qdep._statistics.engines import plans
 from qdep._statistics.engines.dense import Crosstab, Products
 from qdep._statistics.engines.grouped import ramps_plan
-from qdep._statistics.engines.sweeping import Sweeper, room_for, scratch_for
+from qdep._statistics.engines.sweeping import Sweeper, Tables, room_for, scratch_for
 from qdep._tools.cache import CACHE
 from qdep._tools.types import Alternative, Floats, Ints
 
@@ -124,8 +125,11 @@ class Surface:
         guess = -0.9 * statistics.NormalDist().inv_cdf(share) / math.sqrt(self.n)
         return Reduction(TOP_MEAN, top, side, guess)
 
-    def reduce(self, perms: Ints, how: Reduction, *, ranged: bool = False) -> Floats:
-        """One row per sample. The range that follows a top mean is true only if `ranged`."""
+    def reduce(
+        self, perms: Ints, how: Reduction, *, ranged: bool = False, rough: bool = False
+    ) -> Floats:
+        """One row per sample. The range that follows a top mean is true only if `ranged`, and a
+        `rough` top mean only to six digits."""
         if self.dense:
             return self.reduce_values(self.dense.values(perms), how)
         out = self._output(len(perms), how)
@@ -140,7 +144,7 @@ class Surface:
         elif not self.sweeps or (how.kind != TOP_MEAN and not self.design.nominal):
             count_grids(perms, self._table, how, *_room(self._table.centre.size), out)
         elif not self._walks:
-            self.sweeper.reduce(perms, how, out)
+            self.sweeper.reduce(perms, how, out, rough)
         else:
             room = _room(LANES * self._walk.level.size, np.float32)
             walk_top_means(perms, self._walk, how, ranged, *room, out)
@@ -168,9 +172,25 @@ class Surface:
         reduce_grids(values.reshape(len(values), -1), values.shape[-1], how, *room, out)
         return out
 
+    @property
+    def tables(self) -> Tables | None:
+        """Where a null draw is a table of counts."""
+        if isinstance(self.dense, Crosstab):
+            return self.dense.tables
+        return self.sweeper.tables if self.sweeps_nulls else None
+
+    def reduce_tables(self, tables: Ints, how: Reduction) -> Floats:
+        if isinstance(self.dense, Crosstab):
+            return self.reduce_values(self.dense.of_tables(tables), how)
+        return self.reduce_drawn(self.sweeper.as_samples(tables), how)
+
+    def reduce_drawn(self, samples: Samples, how: Reduction) -> Floats:
+        self.sweeper.reduce_drawn(samples, how, out := self._output(len(samples.deck), how))
+        return out
+
     def null_values(self, seed: int, draws: Ints) -> Floats:
-        if isinstance(self.dense, Crosstab) and self.dense.draws_cells:
-            return self.dense.null_values(seed, draws)
+        if isinstance(self.dense, Crosstab) and self.tables:
+            return self.dense.of_tables(self.tables.draw(seed, draws))
         return self.values(shuffles(seed, draws, self.n, self.m))
 
     def reduce_null(self, seed: int, draws: Ints, how: Reduction) -> Floats:
@@ -179,9 +199,7 @@ class Surface:
             return self.reduce_values(self.null_values(seed, draws), how)
         if not self.sweeps_nulls:
             return self.reduce(shuffles(seed, draws, self.n, self.m), how)
-        out = self._output(draws.size, how)
-        self.sweeper.reduce_null(seed, draws, how, out)
-        return out
+        return self.reduce_drawn(self.sweeper.draw(seed, draws), how)
 
     def values(self, perms: Ints) -> Floats:
         if self.dense:

@@ -7,9 +7,7 @@ import numpy as np
 
 from qdep._version import __version__
 
-FORMAT_VERSION = 2
-_FIRST_KINDS = ("q", "copula", "test", "diagram", "matrix", "compare")
-"""These are still written in format 1, unless they have nominal columns."""
+FORMAT_VERSION = 1
 
 
 def _plain(value: Any) -> Any:
@@ -22,8 +20,7 @@ def _plain(value: Any) -> Any:
 
 
 def attrs_for(kind: str, **described: Any) -> dict[str, Any]:
-    version = 1 if kind in _FIRST_KINDS and "nominal" not in described else FORMAT_VERSION
-    head = {"qdep_result": kind, "qdep_format_version": version, "qdep_version": __version__}
+    head = {"qdep_result": kind, "qdep_format_version": FORMAT_VERSION, "qdep_version": __version__}
     return head | {name: _plain(value) for name, value in described.items()}
 
 

@@ -7,9 +7,6 @@ import numpy as np
 
 from qdep._kernels.draws.streams import stream, uniform
 from qdep._kernels.jit import helper, kernel
-from qdep._kernels.moments import Scores, moments_of
-from qdep._kernels.reduce import Reduction
-from qdep._kernels.sweep import Room, Sample, Sweep, reduce_sample
 from qdep._tools.types import Floats, Ints
 
 _ONE_BY_ONE = 4
@@ -82,13 +79,12 @@ class Margins(NamedTuple):
 
 
 @helper
-def _draw_counts(state: np.uint64, margins: Margins, n: int, counts: Ints) -> None:
-    left, unmatched = margins.left, n
-    for y in range(left.size):
-        left[y] = margins.y_size[y]
-    counts[:] = 0
+def add_counts(
+    state: np.uint64, x_size: Ints, left: Ints, unmatched: int, log_factorials: Floats, counts: Ints
+) -> np.uint64:
+    """Add a random table with these margins, of which `left` is used up."""
     for x in range(counts.shape[0]):
-        wanted, pool = margins.x_size[x], unmatched
+        wanted, pool = x_size[x], unmatched
         unmatched -= wanted
         y = 0
         if wanted == 1:  # A rank that straddles a level: find its partner with one number.
@@ -99,10 +95,12 @@ def _draw_counts(state: np.uint64, margins: Margins, n: int, counts: Ints) -> No
                 y += 1
             pool = left[y]
         while wanted:
-            state, count = hypergeometric(state, left[y], pool, wanted, margins.log_factorials)
+            state, count = hypergeometric(state, left[y], pool, wanted, log_factorials)
             pool -= left[y]
-            left[y], wanted, counts[x, y] = left[y] - count, wanted - count, count
+            left[y], wanted = left[y] - count, wanted - count
+            counts[x, y] += count
             y += 1
+    return state
 
 
 @helper
@@ -121,30 +119,22 @@ def _largest_corner(margins: Margins, n: int, counts: Ints, side: int) -> float:
 
 
 @kernel
-def draw_grids(
-    seed: int,
-    draws: Ints,
-    margins: Margins,
-    plan: Sweep,
-    sample: Sample,
-    how: Reduction,
-    room: Room,
-    scores: Scores | None,
-    out: Floats,
-) -> None:
-    n = plan.x_start[-1]
+def draw_tables(seed: int, draws: Ints, margins: Margins, n: int, out: Ints) -> None:
     for index in range(draws.size):
-        _draw_counts(stream(seed, draws[index]), margins, n, sample.counts)
-        if scores is not None:
-            moments_of(sample, scores, out[index, 3:])
-        if how.at_least > 0 and not plan.nominal:
-            out[index, 0] = _largest_corner(margins, n, sample.counts, how.side)
-            if out[index, 0] < how.at_least * (1 - 1e-9):
-                continue
-        reduce_sample(plan, sample, how, room, out[index])
+        for y in range(margins.left.size):
+            margins.left[y] = margins.y_size[y]
+        out[index] = 0
+        add_counts(
+            stream(seed, draws[index]),
+            margins.x_size,
+            margins.left,
+            n,
+            margins.log_factorials,
+            out[index],
+        )
 
 
 @kernel
-def draw_tables(seed: int, draws: Ints, margins: Margins, n: int, out: Ints) -> None:
-    for index in range(draws.size):
-        _draw_counts(stream(seed, draws[index]), margins, n, out[index])
+def largest_corners(tables: Ints, margins: Margins, n: int, side: int, out: Floats) -> None:
+    for index in range(tables.shape[0]):
+        out[index] = _largest_corner(margins, n, tables[index], side)

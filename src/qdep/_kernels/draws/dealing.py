@@ -13,10 +13,8 @@ import numpy as np
 from qdep._kernels.draws.permutations import deal_into
 from qdep._kernels.draws.streams import below, bits, stream, two_below
 from qdep._kernels.jit import helper, kernel
-from qdep._kernels.moments import Scores, moments_of
-from qdep._kernels.reduce import Reduction
-from qdep._kernels.sweep import Room, Sample, Sweep, reduce_sample
-from qdep._tools.types import Floats, Ints
+from qdep._kernels.sweep import Sample, Samples, Sweep, sample_at
+from qdep._tools.types import Ints
 
 WORD_BITS = 62
 GUIDE_BITS = 14
@@ -103,21 +101,10 @@ def _trim_lanes(state: np.uint64, plan: Sweep, hand: Hand, sample: Sample) -> tu
 
 
 @kernel
-def deal_grids(
-    seed: int,
-    draws: Ints,
-    law: Poisson,
-    hand: Hand,
-    plan: Sweep,
-    sample: Sample,
-    how: Reduction,
-    room: Room,
-    scores: Scores | None,
-    out: Floats,
-) -> None:
+def deal(seed: int, draws: Ints, law: Poisson, hand: Hand, plan: Sweep, samples: Samples) -> None:
     totals, peaks = hand[2:]
     for index in range(draws.size):
-        state = stream(seed, draws[index])
+        state, sample = stream(seed, draws[index]), sample_at(samples, index)
         totals[:], peaks[:] = 0, 0
         for x in range(sample.counts.shape[0]):
             row = sample.counts[x]
@@ -127,6 +114,3 @@ def deal_grids(
                 peaks[lane] = max(peaks[lane], row[lane])
         state, found = _trim_lanes(state, plan, hand, sample)
         deal_into(state, sample.deck[:found], sample.deck)
-        if scores is not None:
-            moments_of(sample, scores, out[index, 3:])
-        reduce_sample(plan, sample, how, room, out[index])

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qdep._kernels.draws.contingency import Margins, add_counts, hypergeometric
 from qdep._kernels.draws.permutations import deal_into
 from qdep._kernels.draws.streams import below, stream, uniform
-from qdep._kernels.jit import helper, kernel
+from qdep._kernels.jit import helper, inlined, kernel
 from qdep._tools.types import Floats, Ints
 
 
@@ -74,21 +75,44 @@ def tabulate(anchors: Anchors, smallest: float) -> None:
 
 
 @helper
+def _choose(state: np.uint64, anchors: Anchors) -> tuple[np.uint64, int, int]:
+    """The next state, an anchor, and its tilted count."""
+    state, chosen = below(state, anchors.least.size)
+    state, u = uniform(state)
+    anchor = np.int64(chosen)
+    at = anchors.start[anchor]
+    while u > anchors.chance[at] and at + 1 < anchors.start[anchor + 1]:
+        u, at = u - anchors.chance[at], at + 1
+    return state, anchor, anchors.least[anchor] + at - anchors.start[anchor]
+
+
+@inlined
+def _odds_of_row(anchors: Anchors, row: int, counts: Ints) -> float:
+    """The summed odds of a row of anchors, from its span's counts in each bin of y."""
+    total, count, width = 0.0, 0, anchors.y_cuts.size
+    for column in range(width):
+        anchor, count = (
+            row * width + column,
+            counts[column] + count * (anchors.y_origins[column] == 0),
+        )
+        at = anchors.start[anchor] + count - anchors.least[anchor]
+        total += (
+            anchors.odds[at] if anchors.start[anchor] <= at < anchors.start[anchor + 1] else 0.0
+        )
+    return total
+
+
+@helper
 def _weight(perm: Ints, anchors: Anchors, counts: Ints) -> float:
-    x_origins, y_origins, x_cuts, y_cuts, y_bin, least, start, _, odds = anchors
-    counts[:], total, anchor = 0, 0.0, 0
+    x_origins, x_cuts, y_bin = anchors.x_origins, anchors.x_cuts, anchors.y_bin
+    counts[:], total = 0, 0.0
     for row in range(x_cuts.size):
         if x_origins[row]:
             counts[:] = 0
         for rank in range(x_cuts[row - 1] if row else 0, x_cuts[row]):
             counts[y_bin[np.uint64(perm[np.uint64(rank)])]] += 1
-        count = 0
-        for column in range(y_cuts.size):
-            count = counts[column] + count * (y_origins[column] == 0)
-            at = start[anchor] + count - least[anchor]
-            total += odds[at] if start[anchor] <= at < start[anchor + 1] else 0.0
-            anchor += 1
-    return anchor / total
+        total += _odds_of_row(anchors, row, counts)
+    return anchors.least.size / total
 
 
 @kernel
@@ -98,13 +122,8 @@ def tilt(
     """`ranks` and `counts` are scratch, with a place for each rank and each bin of y."""
     n = ranks.size
     for index in range(draws.size):
-        state, chosen = below(stream(seed, draws[index]), anchors.least.size)
-        state, u = uniform(state)
-        anchor, perm = np.int64(chosen), out[index, 0]
-        at, (x, y, a, b) = anchors.start[anchor], _span(anchors, anchor)
-        while u > anchors.chance[at] and at + 1 < anchors.start[anchor + 1]:
-            u, at = u - anchors.chance[at], at + 1
-        c = anchors.least[anchor] + at - anchors.start[anchor]
+        state, anchor, c = _choose(stream(seed, draws[index]), anchors)
+        perm, (x, y, a, b) = out[index, 0], _span(anchors, anchor)
         for rank in range(n):
             ranks[rank] = rank + y - n * (rank + y >= n)
         state = deal_into(deal_into(state, ranks[:b], ranks[:b]), ranks[b:], ranks[b:])
@@ -115,3 +134,62 @@ def tilt(
         for rank in range(n):
             perm[np.uint64(rank + x - n * (rank + x >= n))] = ranks[rank]
         weights[index] = _weight(perm, anchors, counts)
+
+
+@helper
+def _table_weight(table: Ints, margins: Margins, anchors: Anchors, counts: Ints) -> float:
+    counts[:], total, row, end = 0, 0.0, 0, 0
+    for x in range(table.shape[0]):
+        rank, end = 0, end + margins.x_size[x]
+        for y in range(table.shape[1]):
+            counts[anchors.y_bin[rank]] += table[x, y]
+            rank += margins.y_size[y]
+        if row < anchors.x_cuts.size and end == anchors.x_cuts[row]:
+            total, row = total + _odds_of_row(anchors, row, counts), row + 1
+            if row < anchors.x_cuts.size and anchors.x_origins[row]:
+                counts[:] = 0
+    return anchors.least.size / total
+
+
+@kernel
+def tilt_tables(
+    seed: int,
+    draws: Ints,
+    anchors: Anchors,
+    margins: Margins,
+    out: Ints,
+    weights: Floats,
+    shares: Ints,
+    counts: Ints,
+) -> None:
+    """As `tilt`, for tables of counts. `shares` is scratch over the x categories."""
+    n, (x_size, y_size, _, _, log_factorials, left) = anchors.y_bin.size, margins
+    for index in range(draws.size):
+        state, anchor, c = _choose(stream(seed, draws[index]), anchors)
+        x_origin, y_origin, a, b = _span(anchors, anchor)
+        # How many of each x category lie in the y span: c in all of the x span, and b − c outside.
+        rank, wanted, pool, wanted_outside, pool_outside = 0, c, a, b - c, n - a
+        for x in range(x_size.size):
+            if x_origin <= rank < x_origin + a:
+                state, shares[x] = hypergeometric(state, x_size[x], pool, wanted, log_factorials)
+                wanted, pool = wanted - shares[x], pool - x_size[x]
+            else:
+                state, shares[x] = hypergeometric(
+                    state, x_size[x], pool_outside, wanted_outside, log_factorials
+                )
+                wanted_outside, pool_outside = wanted_outside - shares[x], pool_outside - x_size[x]
+            rank += x_size[x]
+        out[index] = 0
+        for inside in (True, False):
+            rank = 0
+            for y in range(y_size.size):
+                left[y], rank = (
+                    y_size[y] * ((y_origin <= rank < y_origin + b) == inside),
+                    rank + y_size[y],
+                )
+            state = add_counts(
+                state, shares, left, b if inside else n - b, log_factorials, out[index]
+            )
+            for x in range(x_size.size):
+                shares[x] = x_size[x] - shares[x]
+        weights[index] = _table_weight(out[index], margins, anchors, counts)

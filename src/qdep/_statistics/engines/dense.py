@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qdep._kernels.draws.contingency import draw_tables
 from qdep._statistics.design import Design
 from qdep._statistics.engines import plans
-from qdep._statistics.engines.sweeping import draws_cells, margins_for
+from qdep._statistics.engines.sweeping import Tables
 from qdep._tools.types import Floats, Ints
 
 _VALUES_AT_ONCE = 2**21
@@ -22,8 +21,10 @@ class Crosstab:
         self._x, self._y = (design.category_by_rank(axis) for axis in (0, 1))
         self._sizes = np.bincount(self._x), np.bincount(self._y)
         self._scale = np.outer(*(plans.standard(own / design.n) for own in self._sizes)) / design.n
-        self.draws_cells = design.strata is None and draws_cells(design.n, self._scale.size)
-        self.null_work = 12 * self._scale.size + design.n * (not self.draws_cells)
+        self.tables = (
+            Tables.if_cheaper(*self._sizes, 3 * design.n) if design.strata is None else None
+        )
+        self.null_work = 12 * self._scale.size + design.n * (not self.tables)
         starts = np.array([0, design.n]) if design.strata is None else design.strata
         sizes = np.diff(starts)[:, None]
         self._home = np.repeat(np.arange(sizes.size), sizes[:, 0])
@@ -42,7 +43,7 @@ class Crosstab:
             return self._scale * np.stack([self._centred(own) for own in ranks])
         cells = (np.arange(len(ranks))[:, None] * rows + self._x) * columns + self._y[ranks]
         counts = np.bincount(cells.ravel(), minlength=len(ranks) * rows * columns)
-        return self._scale * (counts.reshape(-1, rows, columns) - self._expected)
+        return self.of_tables(counts.reshape(-1, rows, columns))
 
     def _centred(self, ranks: Ints) -> Floats:
         """Where rows were moved out of their groups, each keeps its own group's shares."""
@@ -52,9 +53,7 @@ class Crosstab:
         )
         return x.T @ y[ranks]
 
-    def null_values(self, seed: int, draws: Ints) -> Floats:
-        counts = np.empty((draws.size, *self._scale.shape), np.int32)
-        draw_tables(seed, draws, margins_for(*self._sizes), self._n, counts)
+    def of_tables(self, counts: Ints) -> Floats:
         return self._scale * (counts - self._expected)
 
 

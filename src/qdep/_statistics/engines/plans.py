@@ -106,7 +106,7 @@ def poisson_plan(n: int, d: int) -> Poisson:
 def aligned(size: int, dtype: type) -> NDArray[Any]:
     """An empty array that starts on a cache line, so that no vector lies across two."""
     room: NDArray[Any] = np.empty(size + 32, dtype)
-    start = -room.ctypes.data % 64 // room.itemsize
+    start = -room.__array_interface__["data"][0] % 64 // room.itemsize
     return room[start : start + size]
 
 

@@ -1,20 +1,19 @@
 """The sweep of a pair's grid, fed by given samples or by the cheapest way to draw its null."""
 
 import functools
+import itertools
 import math
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 
-from qdep._kernels.draws.contingency import Margins, draw_grids
-from qdep._kernels.draws.dealing import Hand, deal_grids
-from qdep._kernels.draws.shuffling import shuffle_grids
-from qdep._kernels.moments import Scores
+from qdep._kernels.draws import decks
+from qdep._kernels.draws.contingency import Margins, draw_tables, largest_corners
+from qdep._kernels.draws.dealing import Hand, deal
 from qdep._kernels.reduce import TOP_MEAN, Reduction
 from qdep._kernels.select import PADDING, Scratch
 from qdep._kernels.simd import LANES
-from qdep._kernels.sweep import Room, Sample, Sweep, sweep_grids
+from qdep._kernels.sweep import Room, Samples, Sweep, sweep_grids
 from qdep._statistics.design import Design
 from qdep._statistics.engines import plans
 from qdep._tools.cache import CACHE
@@ -25,7 +24,23 @@ _DEAL_FROM, _DEAL_UP_TO = 1, 2048
 _DRAW_CELLS_FROM = 12
 _FEW_CELLS = 200
 _NO_ATOMS_FROM, _MANY_VALUES = 16, 40
-NO_COUNTS, NO_PLACES = np.zeros((0, 0), np.int16), np.zeros(0, np.uint16)
+
+
+def _as_decks(cards: Ints, starts: Ints) -> Samples:
+    count = len(cards)
+    return Samples(
+        cards,
+        np.tile(starts, (count, 1)),
+        np.zeros((count, 0, 0), np.int32),
+        np.zeros(0, np.uint16),
+    )
+
+
+def laid_out(perms: Ints, cards: Ints, starts: Ints) -> Samples:
+    """`cards` goes by the y rank, and `starts` has the x rank at which each category starts."""
+    samples = _as_decks(np.empty((len(perms), cards.size), cards.dtype), starts)
+    decks.lay_out(perms, cards, samples.deck)
+    return samples
 
 
 def scratch_for(size: int) -> Scratch:
@@ -43,20 +58,35 @@ def log_factorials() -> Floats:
 def room_for(rows: int, columns: int, dtype: type) -> Room:
     width, size = (columns // LANES + 1) * LANES, -(-rows * columns // PADDING) * PADDING
     lengths = 2 * width, 2 * width, rows * width + LANES**2, rows * LANES
-    histogram, ends, grid, tops = (plans.aligned(length, dtype) for length in lengths)
+    block, ends = plans.aligned(sum(lengths), dtype), list(itertools.accumulate(lengths, initial=0))
+    histogram, two_rows, grid, tops = (block[start:end] for start, end in itertools.pairwise(ends))
     return Room(
-        histogram, ends, grid, tops, plans.aligned(size + LANES, np.float64), scratch_for(size)
+        histogram, two_rows, grid, tops, plans.aligned(size + LANES, np.float64), scratch_for(size)
     )
 
 
-def margins_for(x_size: Ints, y_size: Ints) -> Margins:
-    x_scale, y_scale = (plans.standard(np.cumsum(own)[:-1] / own.sum()) for own in (x_size, y_size))
-    return Margins(x_size, y_size, x_scale, y_scale, log_factorials(), np.empty_like(y_size))
+class Tables:
+    """Random tables of counts with given margins."""
 
+    def __init__(self, x_size: Ints, y_size: Ints) -> None:
+        self.shape, self._n = (x_size.size, y_size.size), int(x_size.sum())
+        scales = (plans.standard(np.cumsum(own)[:-1] / self._n) for own in (x_size, y_size))
+        self._fixed = x_size, y_size, *scales, log_factorials()
 
-def draws_cells(n: int, cells: int) -> bool:
-    """Whether drawing a table's counts costs less than shuffling its rows."""
-    return cells <= max(n / _DRAW_CELLS_FROM, _FEW_CELLS)
+    @classmethod
+    def if_cheaper(cls, x_size: Ints, y_size: Ints, shuffled: int) -> "Tables | None":
+        """None if shuffling this many rows costs less."""
+        cheaper = x_size.size * y_size.size <= max(shuffled / _DRAW_CELLS_FROM, _FEW_CELLS)
+        return cls(x_size, y_size) if cheaper else None
+
+    def margins(self) -> Margins:
+        """With scratch of its own."""
+        return Margins(*self._fixed, np.empty(self.shape[1], np.int64))  # type: ignore[call-arg]
+
+    def draw(self, seed: int, draws: Ints) -> Ints:
+        counts = np.empty((draws.size, *self.shape), np.int32)
+        draw_tables(seed, draws, self.margins(), self._n, counts)
+        return counts
 
 
 class Sweeper:
@@ -77,12 +107,17 @@ class Sweeper:
         rows = self.axes[0].fraction.size
         cells, points = self._sizes[0].size * self._sizes[1].size, (rows + 1) * (levels.size + 1)
         self._deals = even and _DEAL_FROM <= n / points <= _DEAL_UP_TO
-        self._draws_cells = draws_cells(n, cells)
+        self._undealt = int(self._sizes[0][0]) * bool(3 * self._sizes[0][0] > n)
+        self.tables = (
+            None
+            if self._deals
+            else Tables.if_cheaper(self._sizes[0], self._sizes[1], n - self._undealt)
+        )
         screened = min(self._sizes[0].size / rows + 1 / 8, 1)
         self.null_work = (
             2 * points
             if self._deals
-            else min(n, _DRAW_CELLS_FROM * cells) + int(screened * points / 8)
+            else min(n - self._undealt, _DRAW_CELLS_FROM * cells) + int(screened * points / 8)
         )
 
     def plan(self, dtype: type = np.float64) -> Sweep:
@@ -99,45 +134,83 @@ class Sweeper:
     def _room(self, plan: Sweep) -> Room:
         return room_for(plan.x_category.size, plan.columns, plan.above.dtype.type)
 
-    def _shuffled(self, plan: Sweep) -> Sample:
-        return Sample(np.empty(self._n, np.uint16), plan.x_start, NO_COUNTS, NO_PLACES)
-
-    def reduce(self, perms: Ints, how: Reduction, out: Floats) -> None:
-        plan = self.plan()
-        sweep_grids(perms, plan, self._shuffled(plan), how, self._room(plan), out)
-
-    def reduce_null(
-        self, seed: int, draws: Ints, how: Reduction, out: Floats, scores: Scores | None = None
-    ) -> None:
-        """With `scores` by place, their sums follow the three columns of a top mean."""
+    def _rough_plan(self, how: Reduction) -> Sweep:
+        """Where float32 holds the counts all but exactly, and no atom needs a draw's last
+        digits."""
         d, fine = self._levels.size, self._even or min(map(len, self._sizes)) >= _MANY_VALUES
-        # Here float32 holds the counts all but exactly, and no atom needs a draw's last digits.
         single = fine and d & (d + 1) == 0 and how.kind == TOP_MEAN and how.top >= _NO_ATOMS_FROM
-        plan = self.plan(
+        return self.plan(
             np.float32 if single and self._n <= (2**19 if self._even else 2**15) else np.float64
         )
-        rest = how, self._room(plan), scores, out
-        if self._deals:
-            deal_grids(seed, draws, *self._hand(plan), *rest)
-        elif self._draws_cells:
-            counts = np.empty([own.size for own in self._sizes], np.int32)
-            sample = Sample(NO_PLACES, np.zeros_like(plan.x_start), counts, plan.place)
-            draw_grids(seed, draws, margins_for(*self._sizes), plan, sample, *rest)
-        else:
-            shuffle_grids(seed, draws, plan, self._shuffled(plan), *rest)
 
-    def _hand(self, plan: Sweep) -> tuple[Any, ...]:
-        n, lanes, y = self._n, self._levels.size + 1, self.axes[1]
+    def _sweep(
+        self, samples: Samples, chosen: Ints, plan: Sweep, how: Reduction, out: Floats
+    ) -> None:
+        if chosen.size:
+            sweep_grids(samples, chosen, plan, how, self._room(plan), out)
+
+    def reduce(self, perms: Ints, how: Reduction, out: Floats, rough: bool = False) -> None:
+        plan = self._rough_plan(how) if rough else self.plan()
+        self._sweep(
+            laid_out(perms, plan.cards, plan.x_start), np.arange(len(perms)), plan, how, out
+        )
+
+    def as_samples(self, tables: Ints) -> Samples:
+        count, rows = tables.shape[:2]
+        return Samples(
+            np.zeros((count, 0), np.uint16),
+            np.zeros((count, rows + 1), np.int64),
+            tables,
+            self.plan().place,
+        )
+
+    def reduce_drawn(self, samples: Samples, how: Reduction, out: Floats) -> None:
+        chosen = np.arange(len(out))
+        if self.tables and how.at_least > 0 and not self._nominal:
+            largest_corners(
+                samples.counts,
+                self.tables.margins(),
+                self._n,
+                how.side,
+                bounds := np.empty(len(out)),
+            )
+            out[:, 0], chosen = bounds, chosen[bounds >= how.at_least * (1 - 1e-9)]
+        self._sweep(
+            samples, chosen, self.plan() if self.tables else self._rough_plan(how), how, out
+        )
+
+    def draw(self, seed: int, draws: Ints) -> Samples:
+        """Numbered uniform permutations, in whichever form is cheapest to draw."""
+        if self.tables:
+            return self.as_samples(self.tables.draw(seed, draws))
+        if self._deals:
+            return self._dealt(seed, draws)
+        plan = self.plan()
+        samples = _as_decks(
+            np.empty((draws.size, self._n), np.uint16), np.maximum(plan.x_start, self._undealt)
+        )
+        if not self._undealt:
+            decks.shuffle_decks(seed, draws, plan.cards, samples.deck)
+            return samples
+        # A large first category needs no cards: its counts are what the others leave.
+        totals = np.bincount(plan.place, self._sizes[1], 2 * plan.above.size).astype(np.int32)
+        counts = np.tile(totals, (draws.size, 1, 1))
+        decks.shuffle_ends(seed, draws, plan.cards, self._undealt, samples.deck, counts)
+        return samples._replace(counts=counts)
+
+    def _dealt(self, seed: int, draws: Ints) -> Samples:
+        n, lanes, y, plan = self._n, self._levels.size + 1, self.axes[1], self.plan()
         law = CACHE.get(("poisson", n, lanes), lambda: plans.poisson_plan(n, lanes - 1))
         # Lanes that fill a stored row are numbered by their places, and added as whole vectors.
         fills, places = lanes == plan.above.size, plans.stored_places(lanes - 1)
         lane = np.where(y.full > y.touched, -1, places[y.touched] if fills else y.touched)
         hand = Hand(self._sizes[1], lane, np.empty(lanes, np.int32), np.empty(lanes, np.int16))
-        counts, place = (
-            np.empty((self._sizes[0].size, lanes), np.int16),
-            places[: lanes * (not fills)],
+        samples = Samples(
+            # A deal leaves about √(n·d) cards loose, give or take √n.
+            np.empty((draws.size, min(n, 40 * math.isqrt(n * lanes))), np.uint16),
+            np.empty((draws.size, plan.x_start.size), np.int64),
+            np.empty((draws.size, self._sizes[0].size, lanes), np.int16),
+            places[: lanes * (not fills)].astype(np.uint16),
         )
-        sample = Sample(
-            np.empty(n, np.uint16), np.empty_like(plan.x_start), counts, place.astype(np.uint16)
-        )
-        return law, hand, plan, sample
+        deal(seed, draws, law, hand, plan, samples)
+        return samples

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from qdep._kernels import moments
-from qdep._kernels.moments import PARTS, Law, Scores
+from qdep._kernels.moments import PARTS, Law
 from qdep._statistics.design import Design
 from qdep._statistics.method import Method
 from qdep._statistics.omnibus.local import local_scores
@@ -65,13 +65,13 @@ class Omnibus(Statistic):
 
     @property
     def null_batch(self) -> int:
-        return self._local.null_batch if self._swept or not self._smooth else self.batch
+        return self._local.null_batch if self._swept is not None or not self._smooth else self.batch
 
     def needed_for(self, pvalue: float) -> float:
         return math.log(sum(_WEIGHTS[0]) / pvalue)
 
     @functools.cached_property
-    def _swept(self) -> Scores | None:
+    def _swept(self) -> Floats | None:
         surface = self._local.surface
         return (
             self._smooth.for_sweeps(surface.sweeper)
@@ -109,6 +109,13 @@ class Omnibus(Statistic):
             return self._combined(self._smooth(perms), self._local(perms))
         return self._of_tables(self._local.surface.values(perms))
 
+    def roughly(self, perms: Ints, at_least: float) -> Floats:
+        return (
+            self._combined(self._smooth(perms), self._local.roughly(perms, 0.0))
+            if self._smooth
+            else self(perms)
+        )
+
     def observe(self, perms: Ints) -> Fields:
         fields = self._local.observe(perms)
         parts = (
@@ -128,21 +135,18 @@ class Omnibus(Statistic):
     def shuffled(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
         if not self._smooth:
             return self._of_tables(self._local.surface.null_values(seed, draws))
-        if not (scores := self._swept):
+        if self._swept is None:
             return super().shuffled(seed, draws)
+        surface, root = self._local.surface, math.sqrt(self.n)
+        samples = surface.sweeper.draw(seed, draws)
+        parts = self._smooth.of_samples(samples, self._swept)
         # While T_n stays below this it gives under half of the sum, and its bound may settle a
         # draw.
         bar = float(self._local_at(np.array(at_least - math.log(2)))) if at_least > 0 else 0.0
-        out, root = np.empty((draws.size, 3 + PARTS)), math.sqrt(self.n)
-        how, scores = (
-            self._local.how._replace(at_least=bar / root),
-            scores._replace(sums=scores.sums.copy()),
-        )
-        self._local.surface.sweeper.reduce_null(seed, draws, how, out, scores)
-        local = root * out[:, 0]
-        values = self._combined(out[:, 3:], local)
+        local = root * surface.reduce_drawn(samples, self._local.from_up(bar))[:, 0]
+        values = self._combined(parts, local)
         if (open_ := (values >= at_least) & (local < bar)).any():
-            values[open_] = self._combined(out[open_, 3:], self._local.shuffled(seed, draws[open_]))
+            values[open_] = self._combined(parts[open_], self._local.shuffled(seed, draws[open_]))
         return values
 
     def _local_at(self, values: Floats) -> Floats:

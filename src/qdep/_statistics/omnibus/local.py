@@ -9,13 +9,13 @@ from qdep._statistics.design import Design
 from qdep._statistics.engines import plans
 from qdep._statistics.method import Method
 from qdep._statistics.scores import TailScore
-from qdep._statistics.statistic import ENOUGH_ROWS, SurfaceStatistic
+from qdep._statistics.statistic import SurfaceStatistic
 from qdep._tools import seeds
 from qdep._tools.cache import CACHE
 from qdep._tools.types import Floats
 
 _KNOTS = np.linspace(0, 1, 65)
-_DRAWS = 3000
+_DRAWS, _DRAWS_ON_FINE_GRIDS, _ENOUGH_ROWS = 3000, 1000, 2**14 - 1
 _SEED = seeds.derive("the local part")
 _APART = 0.3
 """Levels whose log odds differ by this much count as separate chances."""
@@ -31,8 +31,9 @@ def _untied(method: Method, n: int) -> Floats:
         own = Method(
             method.test, {}, levels, None, t or grids.default_t(size), "two-sided", "random", 0
         )
-        statistic = SurfaceStatistic(own, Design(size if size < ENOUGH_ROWS else ENOUGH_ROWS - 1))
-        batches = np.array_split(np.arange(_DRAWS), -(-_DRAWS // statistic.null_batch))
+        statistic = SurfaceStatistic(own, Design(min(size, _ENOUGH_ROWS)))
+        count = _DRAWS if levels.size < 255 else _DRAWS_ON_FINE_GRIDS
+        batches = np.array_split(np.arange(count), -(-count // statistic.null_batch))
         draws = np.concatenate([statistic.shuffled(_SEED, own) for own in batches])
         return TailScore(draws)(8 * _KNOTS) + 1e-6 * _KNOTS
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from qdep._kernels import moments
 from qdep._kernels.moments import EXTREME, LINEAR, LOW_WAVES, PARTS, SQUARE, WAVES, WIDTH, Scores
-from qdep._kernels.sweep import Sample
+from qdep._kernels.sweep import Samples
 from qdep._statistics import grids
 from qdep._statistics.design import Design
 from qdep._statistics.engines import plans
-from qdep._statistics.engines.sweeping import NO_COUNTS, NO_PLACES, Sweeper
+from qdep._statistics.engines.sweeping import Sweeper, laid_out
+from qdep._tools.cache import CACHE
 from qdep._tools.types import Floats, Ints
 
 _CELLS = grids.dyadic(0, 255)
@@ -67,11 +68,20 @@ class _Classes(NamedTuple):
     def spectrum(self, count: int) -> tuple[float, float]:
         """The sum of the variances of the first cosines, and of their squared covariances."""
         waves = self.scores[:, :count] * np.sqrt(self.shares)[:, None]
-        covariances = np.einsum("ij,ik->jk", waves, waves)
+        covariances = waves.T @ waves if len(waves) < 1024 else np.einsum("ij,ik->jk", waves, waves)
         return float(np.trace(covariances)), float(np.sum(covariances**2))
 
 
 def _classes(design: Design, axis: int) -> _Classes:
+    """Columns without gaps meet the same blocks in every pair."""
+    blocks = design.blocks_of(axis)
+    if design.strata is not None or (blocks is not None and blocks.size > _FINEST):
+        return _build_classes(design, axis)
+    key = "omnibus scores", design.n, None if blocks is None else blocks.tobytes()
+    return CACHE.get(key, lambda: _build_classes(design, axis))
+
+
+def _build_classes(design: Design, axis: int) -> _Classes:
     n = design.n
     if design.strata is None:
         own = plans.axis_of(n, _CELLS, design.blocks_of(axis))
@@ -86,7 +96,10 @@ def _classes(design: Design, axis: int) -> _Classes:
         spans, of_rank = np.unique(low + 1j * high, return_inverse=True)
         breaks, low, high = np.arange(n + 1), spans.real, spans.imag
     classes = _Classes(
-        of_rank.astype(np.int32), _averaged(n, low, high), np.bincount(of_rank) / n, breaks
+        of_rank.astype(np.uint16 if low.size < 2**16 else np.uint32),
+        _averaged(n, low, high),
+        np.bincount(of_rank) / n,
+        breaks,
     )
     scores = classes.scores
     for score in (LINEAR, SQUARE, EXTREME):
@@ -153,18 +166,21 @@ class Smooth:
             if (mean := np.sum(varying * self._group_means(self._y, score)[home])) > 1e-9:
                 self.unit[part], self.freedom[part] = 1 / mean, sizes.size - 1
 
-    def _scores(self, y: Floats) -> Scores:
-        return Scores(bool(self._design.nominal), self._x, self._x_row, y.ravel(), np.empty(WIDTH))
-
     def __call__(self, perms: Ints) -> Floats:
         if self._order is not None:
             perms = np.take(perms, self._order, axis=-1)
-        sample = Sample(np.empty(self._design.n, np.int32), self._start, NO_COUNTS, NO_PLACES)
-        out = np.empty((len(perms), PARTS))
-        moments.moments(perms, self._y.of_rank, sample, self._scores(self._y.scores), out)
+        return self.of_samples(laid_out(perms, self._y.of_rank, self._start), self._y.scores)
+
+    def of_samples(self, samples: Samples, y: Floats) -> Floats:
+        """`y` has the scores of each card."""
+        scores, out = (
+            Scores(bool(self._design.nominal), self._x, self._x_row, y.ravel(), np.empty(WIDTH)),
+            np.empty((len(samples.deck), PARTS)),
+        )
+        moments.moments(samples, scores, out)
         return out
 
-    def for_sweeps(self, sweeper: Sweeper) -> Scores | None:
+    def for_sweeps(self, sweeper: Sweeper) -> Floats | None:
         """The scores by a sweep's places, if it tells the same ranks apart."""
         x, y = sweeper.axes
         if not (np.array_equal(x.breaks, self._start) and np.array_equal(y.breaks, self._y.breaks)):
@@ -172,4 +188,4 @@ class Smooth:
         plan = sweeper.plan()
         by_place = np.zeros((2 * plan.above.size, WIDTH))
         by_place[plan.place] = self._y.scores
-        return self._scores(by_place)
+        return by_place
