@@ -27,6 +27,14 @@ def climate():
     )
 
 
+def with_more(data):
+    """Categories and a covariate, which stay in memory."""
+    rng = np.random.default_rng(1)
+    return data.assign(
+        wind=("time", rng.choice(["north", "süd", "west"], 60)), depth=("time", rng.random(60))
+    )
+
+
 CALLS = {
     "q": lambda ds: ds.qdep.q("rain", "sst", dim="time"),
     "q of three": lambda ds: ds.qdep.q(
@@ -54,6 +62,25 @@ CALLS = {
     ),
     "across": lambda ds: ds["rain"].qdep.matrix(dim="time", across="lat", n_resamples=199),
     "compare": lambda ds: ds.qdep.compare("rain", "sst", ["tn", "vn"], dim="time", n_resamples=199),
+    "omnibus": lambda ds: ds.qdep.matrix(dim="time", method="omnibus", n_resamples=199),
+    "categories": lambda ds: with_more(ds).qdep.diagram(
+        "sst", "wind", dim="time", bins=2, n_resamples=99
+    ),
+    "q of categories": lambda ds: with_more(ds).qdep.q("wind", "rain", dim="time", d=3),
+    "within": lambda ds: ds.qdep.test(
+        "rain", "sst", dim="time", within="time.month", n_resamples=99
+    ),
+    "given": lambda ds: with_more(ds).qdep.matrix(
+        ["rain", "sst", "wind"], dim="time", given="depth", n_resamples=99
+    ),
+    "blocks": lambda ds: ds.qdep.test(
+        "rain", "sst", dim="time", resample="blocks", n_resamples=199
+    ),
+    "lags": lambda ds: ds.qdep.lags("index", "rain", 1, dim="time", n_resamples=39),
+    "band": lambda ds: ds.qdep.confidence_band(
+        "rain", "sst", [0.25, 0.5], dim="time", n_resamples=39
+    ),
+    "tails": lambda ds: ds.qdep.tails("rain", "sst", dim="time", n_resamples=39),
     "mutual_test": lambda ds: ds.qdep.mutual_test(dim="time", n_resamples=199),
 }
 

@@ -87,3 +87,16 @@ def run_python(code, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+def assert_valid(pvalues, draws=np.inf, alpha=0.05, most=None):
+    """The level is at most `most`, by default `alpha`, and not so low as to be useless."""
+    rate = np.mean(np.asarray(pvalues) <= alpha)
+    assert not np.isnan(pvalues).any()
+    slack = margin(alpha, np.size(pvalues), draws)
+    assert alpha / 3 - slack <= rate <= (most or alpha) + slack
+
+
+def rated(values, levels=5):
+    """Normal values as ratings."""
+    return np.digitize(values, np.linspace(-1.2, 1.2, levels - 1)).astype(float)

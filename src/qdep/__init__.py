@@ -1,6 +1,7 @@
 """Whether variables depend on each other, where in their ranges, and how.
 
-Importing qdep adds ``.qdep`` to pandas DataFrames and to xarray Datasets and DataArrays.
+Importing qdep adds ``.qdep`` to pandas DataFrames and Series, and to xarray Datasets and
+DataArrays.
 
 Examples
 --------
@@ -9,7 +10,7 @@ Examples
 0.0001
 """
 
-from qdep import datasets, plot, plugins, simulate
+from qdep import datasets, feature_selection, plot, plugins, simulate
 from qdep._accessors.dataarray import DataArrayAccessor
 from qdep._accessors.dataframe import DataFrameAccessor
 from qdep._accessors.dataset import DatasetAccessor
@@ -17,6 +18,7 @@ from qdep._accessors.functions import (
     confidence_band,
     copula,
     diagram,
+    explore,
     lags,
     null_distribution,
     pseudo_observations,
@@ -28,6 +30,7 @@ from qdep._accessors.plots import PlotAccessor
 from qdep._accessors.series import SeriesAccessor
 from qdep._plugins.hookspecs import hookimpl
 from qdep._plugins.records import Grid, RankTest, ValueTest
+from qdep._report.report import Report
 from qdep._results.matrix_result import MatrixResult
 from qdep._results.null_distribution import NullDistribution
 from qdep._results.saving import storable
@@ -70,6 +73,7 @@ __all__ = [
     "QdepWarning",
     "RankTest",
     "RepeatedRowsWarning",
+    "Report",
     "RoundingWarning",
     "SeriesAccessor",
     "ShortSeriesWarning",
@@ -83,6 +87,8 @@ __all__ = [
     "copula",
     "datasets",
     "diagram",
+    "explore",
+    "feature_selection",
     "hookimpl",
     "lags",
     "null_distribution",

@@ -17,6 +17,7 @@ from qdep._options.declarations import (
     OF_MATRICES,
     CompareOptions,
     DiagramOptions,
+    ExploreOptions,
     MatrixOptions,
     MutualOptions,
     RankOptions,
@@ -26,6 +27,7 @@ from qdep._options.declarations import (
 from qdep._options.defaults import ADJUST, ALPHA, BINS, CLOSED, MIN_PERIODS, SHARE_NULLS
 from qdep._options.publishing import DEFAULT, public
 from qdep._options.settings import Settings
+from qdep._report.report import Report, explore_table
 from qdep._results.matrix_result import MatrixResult
 from qdep._results.single import TestResult
 from qdep._tools.types import Adjust, At, Bins, Closed, Combine, Labels, ShareNulls
@@ -44,6 +46,31 @@ class DataFrameAccessor(OfColumns):
 
     def __init__(self, frame: pd.DataFrame) -> None:
         super().__init__(FrameSource(frame))
+        self._frame = frame
+
+    @public()
+    def explore(
+        self, target: Hashable = None, columns: Labels = None, alpha: float = ALPHA,
+        **options: Unpack[ExploreOptions],
+    ) -> Report:  # fmt: skip
+        """Find what depends on what in a raw table, and say it in words and pictures.
+
+        It chooses the test, the rule for ties and the null, and takes text as categories.
+
+        Parameters
+        ----------
+        columns : label or list of labels, optional
+            By default all of them. Those that cannot be tested are left out, with the reason.
+        alpha : float
+            The false discovery rate: the share of the findings that may be mere chance.
+
+        Examples
+        --------
+        >>> import qdep
+        >>> qdep.datasets.ethanol().qdep.explore(target="NOx").findings["pattern"].tolist()
+        ['hump']
+        """
+        return explore_table(self._frame, target, columns, alpha, options)
 
     @public()
     def q(self, *columns: Hashable, at: At = None, **options: Unpack[RankOptions]) -> xr.DataArray:

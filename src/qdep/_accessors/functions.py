@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Unpack
+from collections.abc import Hashable
+from typing import Any, Unpack
 
 import pandas as pd
 import xarray as xr
@@ -16,6 +17,7 @@ from qdep._options.declarations import (
     OF_LAGS,
     BandOptions,
     DiagramOptions,
+    ExploreOptions,
     LagOptions,
     NullOptions,
     PointOptions,
@@ -26,11 +28,40 @@ from qdep._options.declarations import (
 from qdep._options.defaults import ALPHA, BINS, CLOSED
 from qdep._options.publishing import DEFAULT, public
 from qdep._options.settings import Settings
+from qdep._report.report import Report, explore_table
 from qdep._results.null_distribution import NullDistribution
 from qdep._results.single import TestResult
 from qdep._statistics.groups import MIN_ROWS
 from qdep._tools import checks
-from qdep._tools.types import At, Bins, Closed, Lags
+from qdep._tools.types import At, Bins, Closed, Labels, Lags
+
+
+@public()
+def explore(
+    table: Any,
+    target: Hashable = None,
+    columns: Labels = None,
+    alpha: float = ALPHA,
+    **options: Unpack[ExploreOptions],
+) -> Report:
+    """Report what depends on what in a table, as ``df.qdep.explore`` does.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame or polars.DataFrame or pyarrow.Table
+        It needs no cleaning.
+    columns : label or list of labels, optional
+        The columns to test, if not all.
+    alpha : float
+        The false discovery rate.
+
+    Examples
+    --------
+    >>> import qdep
+    >>> qdep.explore(qdep.datasets.ethanol()).columns["kind"].tolist()
+    ['ordered', 'ordered', 'ordered']
+    """
+    return explore_table(table, target, columns, alpha, options)
 
 
 @public()

@@ -16,7 +16,8 @@ _MOST_CATEGORIES = 250
 _RARE_ROWS, _RARE_SHARE = 5, 0.02
 POOLING_RULE = (
     f"those with under {_RARE_ROWS} rows and {_RARE_SHARE:.0%} of the rows, or beyond the "
-    f"{_MOST_CATEGORIES} most frequent"
+    f"{_MOST_CATEGORIES} most frequent; and the next rarest, if they are still under {_RARE_ROWS} "
+    "rows"
 )
 
 
@@ -55,6 +56,9 @@ def _to_pool(counts: Ints) -> Bools:
         rare |= counts <= counts[_MOST_CATEGORIES]
     if rare.all():
         rare = np.arange(counts.size) >= _MOST_CATEGORIES
+    # A row or two by themselves would have φ = 1 with any others that they chance to meet.
+    if 0 < counts[rare].sum() < _RARE_ROWS and np.sum(~rare) > 1:
+        rare[np.sum(~rare) - 1] = True
     return rare & (rare.sum() > 1)
 
 

@@ -44,6 +44,10 @@ RESULTS = {
         "limits. The levels are by default those of 0.01, 0.025, 0.05, 0.1 and 0.25 that hold 10 "
         "rows."
     ),
+    "explore": (
+        "Its `findings`, `columns` and `notes`. A notebook shows it as a page, which ``to_html`` "
+        "writes."
+    ),
     "compare": "`statistic` and `pvalue` by `method`, after any kept dimensions.",
 }
 """By the call's name."""

@@ -11,6 +11,7 @@ from matplotlib.path import Path
 
 from qdep._plots import style
 from qdep._plots.clustering import clustered
+from qdep._plots.labels import label_texts, shortened
 from qdep._plots.palette import MARKS
 from qdep._plots.signed import Signed, legend_above
 from qdep._statistics.omnibus.patterns import WORDS, Pattern
@@ -26,7 +27,7 @@ _MOST_BARS = 40
 def _label_ticks(ax: Axes, rows: list[str], columns: list[str]) -> None:
     for axis, labels in ((ax.yaxis, rows), (ax.xaxis, columns)):
         step = math.ceil(len(labels) / _MOST_TICKS)
-        shown = [style.shortened(label, 28) for label in labels[::step]]
+        shown = [shortened(label, 28) for label in labels[::step]]
         upright = axis is ax.xaxis and len(shown) * (max(map(len, shown)) + 1) > 45
         axis.set_ticks(
             np.arange(len(labels))[::step] + 0.5,
@@ -92,7 +93,7 @@ def _ring_strongest(ax: Axes, tests: Signed) -> list[Any]:
 
 def _draw_bars(tests: Signed, names: list[str], target: str, ax: Axes | None) -> Axes:
     order = np.argsort(-np.nan_to_num(tests.strength, nan=-np.inf), kind="stable")[:_MOST_BARS]
-    shown, labels = tests.taken(order), [style.shortened(names[at], 28) for at in order]
+    shown, labels = tests.taken(order), [shortened(names[at], 28) for at in order]
     ax = style.axes_or_new(ax, (7.5, 1.6 + 0.26 * order.size))
     bars = ax.barh(np.arange(order.size), np.nan_to_num(shown.strength), color=shown.bar_colours())
     words = [
@@ -118,7 +119,7 @@ def draw_matrix(result: xr.Dataset, alpha: float, cluster: bool, ax: Axes | None
     check_kind(result, ("matrix",), "matrix")
     dims = style.own_dims(result)
     tests, adjust = Signed.of(result, dims, alpha), result.attrs["adjust"]
-    rows, columns = (style.names(result.indexes[name]) for name in dims)
+    rows, columns = (label_texts(result.indexes[name]) for name in dims)
     if 1 in tests.strength.shape:
         names, (target,) = (rows, columns) if len(columns) == 1 else (columns, rows)
         flat = Signed(*(own.ravel() for own in tests))  # type: ignore[arg-type]

@@ -1,35 +1,18 @@
 """What an axis of levels knows of its column: the values at its ticks, and its blocks of ties."""
 
 import ast
-import datetime
-import numbers
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
 from qdep._plots import style
+from qdep._plots.labels import apart_in_words, label_texts, shortened
 from qdep._statistics.conditions import Conditions
 from qdep._tools.types import Bools, Floats, Ints
 
 _WIDE = 0.04
 """Ties that hold this share of the rows are drawn as a block."""
-
-
-def in_words(value: Any, digits: int = 3) -> str:
-    """A value of a column, short enough for a tick."""
-    if isinstance(value, np.datetime64 | datetime.datetime):
-        time = pd.Timestamp(value)
-        return time.strftime("%Y-%m-%d" if time == time.normalize() else "%Y-%m-%d %H:%M")
-    if isinstance(value, np.timedelta64):
-        return str(pd.Timedelta(value))
-    if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real):
-        return str(value)
-    size = abs(number := float(value))
-    if 10 ** (digits - 1) <= size < 1e9:
-        return f"{number:{',' if size >= 10_000 else ''}.0f}".replace("-", "−")
-    return f"{number + 0.0:.{digits}g}".replace("-", "−")
 
 
 class Margin(NamedTuple):
@@ -58,7 +41,7 @@ class Margin(NamedTuple):
             )
         ranked = not (own or conditions.within or conditions.given)
         return cls(
-            style.names([label])[0],
+            label_texts([label])[0],
             shown[usable],
             values,
             np.argsort(values, kind="stable"),
@@ -93,12 +76,7 @@ class Margin(NamedTuple):
         places = np.clip(
             np.ceil(np.asarray(levels) * self.order.size - 1e-9) - 1, 0, self.order.size - 1
         )
-        values = [self.shown[row] for row in self.order[places.astype(int)]]
-        for digits in range(3, 10):
-            words = [style.shortened(in_words(value, digits), 16) for value in values]
-            if len(set(words)) == len(set(map(str, values))):
-                break
-        return words
+        return apart_in_words([self.shown[row] for row in self.order[places.astype(int)]], 16)
 
 
 def annotate(ax: Axes, x: Margin | None, y: Margin | None) -> None:
@@ -123,7 +101,7 @@ def held_fixed(attrs: Any) -> str:
         for option in ("within", "given")
         if option in attrs
     ]
-    return style.shortened("; ".join(said), 60).replace("$", r"\$")
+    return shortened("; ".join(said), 60).replace("$", r"\$")
 
 
 def rule_for_ties(ties: str, *margins: Margin) -> str:

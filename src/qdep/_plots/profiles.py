@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
 from qdep._plots import style
+from qdep._plots.labels import label_texts, shortened
 from qdep._plots.signed import Signed, legend_above
 from qdep._tools.messages import listing
 from qdep._tools.stored_format import check_kind
@@ -24,9 +25,7 @@ _UPWARDS = ("lat", "latitude", "y", "rlat", "northing")
 
 
 def _columns(result: xr.Dataset) -> list[str]:
-    return [
-        style.shortened(name, 24) for name in style.names(ast.literal_eval(result.attrs["columns"]))
-    ]
+    return [shortened(name, 24) for name in label_texts(ast.literal_eval(result.attrs["columns"]))]
 
 
 def draw_lags(result: xr.Dataset, alpha: float, ax: Axes | None) -> Axes:
@@ -111,7 +110,7 @@ def _cell_edges(result: xr.Dataset, dim: Any, axis: Any) -> Floats:
     ):
         return np.append(values[0] - steps[0] / 2, values + np.append(steps, steps[-1]) / 2)
     ticks = np.arange(values.size)[:: -(-values.size // 12)]
-    names = [style.shortened(name, 14) for name in style.names(result.get_index(dim)[ticks])]
+    names = [shortened(name, 14) for name in label_texts(result.get_index(dim)[ticks])]
     axis.set_ticks(ticks, names, **style.as_text(names))
     return np.arange(values.size + 1) - 0.5
 

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from qdep._plots import style
+from qdep._plots.labels import shortened
 from qdep._plots.margins import Margin, annotate, held_fixed, rule_for_ties
 from qdep._tools.stored_format import check_kind
 from qdep._tools.types import Floats
@@ -203,7 +204,7 @@ def _draw_slices(
             annotate(ax, *margins[:2])
         ax.label_outer()
         title = "\n".join(
-            f"{style.shortened(own.label, 14)} in its lowest {own.levels[index]:.0%}"
+            f"{shortened(own.label, 14)} in its lowest {own.levels[index]:.0%}"
             for own, index in zip(sides[2:], at, strict=True)
         )
         ax.set_title(title, fontsize="medium", **style.as_text([title]))
@@ -246,8 +247,7 @@ def draw_pairs(
             continue
         levels, values, x, y = panels[row, column]
         sides = [
-            Side(style.shortened(own.label, int(12 * side)), levels, own.categories)
-            for own in (x, y)
+            Side(shortened(own.label, int(12 * side)), levels, own.categories) for own in (x, y)
         ]
         mesh = _paint(ax, sides[0], sides[1], values, norm, style.DIVERGING)
         for own, axis in zip(sides, (ax.xaxis, ax.yaxis), strict=True):

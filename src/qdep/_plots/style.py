@@ -1,7 +1,6 @@
 """What all the plots share: colours, axes of levels, and labels that stay text."""
 
 import functools
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,13 +12,13 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.transforms import offset_copy
 
+from qdep._plots.labels import label_texts, shortened
 from qdep._tools.messages import listing
 
 DIVERGING = sns.color_palette("vlag", as_cmap=True)
 UNTESTED = "#bdbdbd"
 Q_NAME = r"$\bar{q}_n$"
 
-_LONG_DECIMAL = re.compile(r"-?\d+\.\d{7,}(e[-+]\d+)?")
 _LEVEL_TICKS = (0, 0.25, 0.5, 0.75, 1)
 
 
@@ -50,26 +49,6 @@ def as_text(labels: Iterable[str]) -> dict[str, Any]:
     }
 
 
-def names(labels: Iterable[Any]) -> list[str]:
-    """Labels as text. Long decimals keep only the digits that tell them apart."""
-    texts = list(map(str, labels))
-    for digits in range(4, 17):
-        short = [
-            f"{float(text):.{digits + len(text.partition('.')[0]) // 5 * 4}g}"
-            if _LONG_DECIMAL.fullmatch(text)
-            else text
-            for text in texts
-        ]
-        if len(set(short)) == len(set(texts)):
-            return short
-    return texts
-
-
-def shortened(label: str, most: int) -> str:
-    """Cut from the middle, since names often differ only at their ends."""
-    return label if len(label) <= most else f"{label[: most // 2]}…{label[-(most // 2) + 1 :]}"
-
-
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
     return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
 
@@ -87,7 +66,7 @@ def level_axes(ax: Axes, x: str, y: str) -> None:
 
 def category_axis(axis: Any, labels: Iterable[Any]) -> None:
     """Bands of equal width in the unit square."""
-    texts = [shortened(name, 18) for name in names(labels)]
+    texts = [shortened(name, 18) for name in label_texts(labels)]
     step = -(-len(texts) // 30)
     upright = axis.axis_name == "x" and len(texts) * (max(map(len, texts)) + 1) > 34
     places = (np.arange(len(texts)) + 0.5) / len(texts)
@@ -133,7 +112,7 @@ def values_along(array: xr.DataArray, dims: list[Any]) -> Any:
 
 
 def label_of(result: xr.DataArray | xr.Dataset, dim: Any) -> str:
-    return names([result[dim].attrs.get("long_name", dim)])[0]
+    return label_texts([result[dim].attrs.get("long_name", dim)])[0]
 
 
 def signed(value: float) -> str:

@@ -19,7 +19,7 @@ _SENTENCES = {
     "narrowing": "{y} narrows as {x} rises",
     "joint extremes": "{y} is extreme when {x} is extreme",
     "ring": "{y} is extreme when {x} is middling, and middling when {x} is extreme",
-    "wavy": "{y} and {x} go together in waves",
+    "wavy": "{y} goes up and down as {x} rises",
     "local": "{y} depends on {x} in a small part of their ranges",
     "differs by category": "{y} differs between the categories of {x}",
     "none": "no pattern stands out from noise",

@@ -84,8 +84,8 @@ class Groups(NamedTuple):
     def distinct_sizes(self) -> list[int]:
         return np.flatnonzero(np.bincount(self.sizes)).tolist()
 
-    def only(self, index: int) -> "Groups":
-        at = slice(index, index + 1)
+    def only(self, index: int | Ints) -> "Groups":
+        at = np.atleast_1d(index)
         return Groups(
             self.columns,
             self.members[at],

@@ -1,13 +1,16 @@
 """Warning classes, and the pieces that errors and warnings are worded from."""
 
+import contextlib
 import difflib
 import inspect
 import os
 import warnings
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextvars import ContextVar
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _MOST_NAMED = 6
+_NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 class QdepWarning(UserWarning):
@@ -79,8 +82,21 @@ class TooFewRowsWarning(QdepWarning):
     """Pairs or cells have too few usable rows, so their results are NaN."""
 
 
+@contextlib.contextmanager
+def as_notes() -> Iterator[list[str]]:
+    """Collect this thread's warnings in a list, and give none."""
+    notes: list[str] = []
+    token = _NOTES.set(notes)
+    try:
+        yield notes
+    finally:
+        _NOTES.reset(token)
+
+
 def warn(message: str, category: type[QdepWarning]) -> None:
     """Warn at the line that called into the package."""
+    if (notes := _NOTES.get()) is not None:
+        return notes.append(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

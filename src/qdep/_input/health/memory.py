@@ -38,20 +38,21 @@ def _of_each(
     )
 
 
-def _wanders(series: Floats, counts: Ints) -> Floats:
-    """Like a price: very smooth, ever changing, both up and down, and further in more steps.
+def _wanders(series: Floats, counts: Ints, least: float = _VERY_SMOOTH) -> Floats:
+    """Like a price: smooth, ever changing, both up and down, and further in more steps.
 
     The column by which a table is sorted goes one way. Those that follow it jitter as much in
-    one step as in four.
+    one step as in four, where an autoregression goes 1 + φ + φ² + φ³ times as far.
     """
     series = series[:, :_LONGEST_LOOK]
     inside = np.arange(series.shape[1]) < counts[:, None]
     one, four = ((series[:, lag:] - series[:, :-lag]) * inside[:, lag:] for lag in (1, 4))
     ups, downs = np.sum(one > 0, axis=1), np.sum(one < 0, axis=1)
     steps = np.minimum(counts, _LONGEST_LOOK) - 1
-    smooth = _dot(one, one) < 2 * (1 - _VERY_SMOOTH) * _dot(series, series)
+    phi = 1 - _dot(one, one) / np.maximum(2 * _dot(series, series), 1e-300)
+    growth = np.maximum(0.65 * (1 + phi) * (1 + phi**2), 1.4)
     turns = (ups + downs > steps / 2) & (np.minimum(ups, downs) > steps / 20)
-    return smooth & turns & (_dot(four, four) > 2 * _dot(one, one)) & (counts >= 20)
+    return (phi > least) & turns & (_dot(four, four) > growth * _dot(one, one)) & (counts >= 20)
 
 
 def _smooth_without_axis(columns: Ranked) -> Bools:
@@ -102,6 +103,34 @@ def autocorrelated(groups: Groups) -> Ints:
         return np.zeros(0, np.int64)
     members = groups.members[groups.testable & (strong[groups.members].sum(axis=1) >= 2)]
     return np.flatnonzero(strong & (np.bincount(members.ravel(), minlength=strong.size) > 0))
+
+
+def persistent(columns: Ranked, order: Ints | None) -> Bools:
+    """The columns whose rows must be moved in blocks, if two or more clearly are series in time.
+
+    It is more sensitive than `autocorrelated`, since moving blocks does no harm.
+    """
+    everyone, rows = (
+        np.arange(len(columns.counts)),
+        np.arange(columns.rows) if order is None else order,
+    )
+    noise = 1 / np.sqrt(np.maximum(columns.counts, 1))
+
+    def of_sizes(series: Floats, counts: Ints) -> Floats:
+        sizes = abs(series) - (abs(series).sum(axis=1) / np.maximum(counts, 1))[:, None]
+        sizes *= np.arange(columns.rows) < counts[:, None]
+        return np.sum([lag_correlation(sizes, lag) for lag in range(1, 5)], axis=0) / 2
+
+    lagged = abs(_of_each(lambda series, _: lag_correlation(series), columns, everyone, rows))
+    if order is None:
+        wanders = _of_each(lambda *own: _wanders(*own, 0.4), columns, everyone, rows)
+        clear = (wanders > 0) & ~columns.nominal & (lagged > 4 * noise)
+        if 2 * clear.sum() < np.sum(~columns.nominal & (columns.tie_shares < 0.1)):
+            return clear & (clear.sum() >= 2)  # The table as a whole is no series.
+    else:
+        lagged = np.maximum(lagged, _of_each(of_sizes, columns, everyone, rows))
+        clear = _strong_in_time(columns, rows) | (lagged > np.maximum(4 * noise, 0.1))
+    return (clear | (lagged > np.maximum(2 * noise, 0.1))) & (clear.sum() >= 2)
 
 
 def _peaks(series: Floats) -> Floats:

@@ -173,11 +173,14 @@ class Blocks(InTime):
         needed = persistence.shortest_blocks(groups, indices)
         short = needed > (self.block_size or persistence.longest_block(groups.sizes[indices]))
         remedy = "Use a larger block_size" if self.block_size else "Use longer series"
-        return groups.members[indices[short]].ravel(), (
-            f"have a memory that needs blocks of about {needed.max(initial=0):,.0f} rows, and the "
-            f"series or its blocks are too short for that, so p-values are too small. {remedy}, or "
-            "test their changes with .diff()."
+        why = (
+            "stay alike for too long against "
+            f"{'blocks of this size' if self.block_size else 'their length'}, so p-values are too "
+            "small."
         )
+        return groups.members[
+            indices[short]
+        ].ravel(), f"{why} {remedy}, or test their changes with .diff()."
 
     def sources(self, numbers: Ints, n: int, m: int) -> Ints:
         return self.rearranged(numbers, self.chosen, n, m)

@@ -1,0 +1,1 @@
+"""`explore`: a table's findings as data, and then as a page."""

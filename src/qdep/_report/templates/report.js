@@ -1,0 +1,38 @@
+"use strict";
+const table = document.getElementById("findings");
+const rows = Array.from(table.tBodies[0].rows);
+const headings = Array.from(table.tHead.rows[0].cells);
+const [filter, pattern, shown] = ["filter", "pattern", "shown"].map((id) => document.getElementById(id));
+
+function sortBy(heading) {
+  const numeric = heading.classList.contains("number");
+  const order = heading.getAttribute("aria-sort");
+  const rising = order ? order === "descending" : !numeric;
+  const key = (row) => {
+    const cell = row.cells[heading.cellIndex];
+    return numeric ? parseFloat(cell.dataset.value) : cell.textContent;
+  };
+  const compare = (first, second) => {
+    const [a, b] = [key(first), key(second)];
+    if (numeric && (isNaN(a) || isNaN(b))) return isNaN(a) - isNaN(b); // Blanks come last.
+    return (rising ? 1 : -1) * (numeric ? a - b : a.localeCompare(b, undefined, { numeric: true }));
+  };
+  headings.forEach((other) => other.removeAttribute("aria-sort"));
+  heading.setAttribute("aria-sort", rising ? "ascending" : "descending");
+  table.tBodies[0].append(...rows.slice().sort(compare));
+}
+
+function narrow() {
+  const words = filter.value.toLowerCase().split(/\s+/);
+  for (const row of rows) {
+    const text = Array.from(row.cells, (cell) => cell.textContent).join(" ").toLowerCase();
+    const fits = !pattern.value || row.dataset.pattern === pattern.value;
+    row.hidden = !(fits && words.every((word) => text.includes(word)));
+  }
+  shown.textContent = `${rows.filter((row) => !row.hidden).length} of ${rows.length} shown`;
+}
+
+headings.forEach((heading) => heading.addEventListener("click", () => sortBy(heading)));
+filter.addEventListener("input", narrow);
+pattern.addEventListener("change", narrow);
+narrow();

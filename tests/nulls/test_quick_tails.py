@@ -1,0 +1,122 @@
+"""Bounds and importance sampling, against plain draws and exact laws."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import qdep
+from qdep._nulls.bounds import surely_beyond
+from qdep._nulls.importance import Importance
+from qdep._nulls.moving.schemes import Permutation
+from qdep._options.settings import Settings
+from qdep._statistics.design import Design
+from qdep._statistics.statistic import SurfaceStatistic
+from qdep._tools.runner import Runner
+from support import SIGMAS, assert_valid, cells, noise
+
+N = 600
+RATINGS, RARE, ZEROS = (
+    np.array([0, 60, 200, 400, 550, N]),
+    np.array([0, 594, N]),
+    np.array([0, *range(450, N + 1)]),
+)
+KINDS = np.array([0, 400, 550, 592, N])
+PAIRS = np.arange(0, N + 1, 2)
+DESIGNS = {
+    "untied": Design(N),
+    "ratings": Design(N, 2, (RATINGS, RATINGS)),
+    "rare": Design(N, 2, (RARE, RATINGS)),
+    "mostly zeros": Design(N, 2, (ZEROS, ZEROS)),
+    "nominal": Design(N, 2, (KINDS, None), (np.arange(4),)),
+    "two nominal": Design(N, 2, (KINDS, KINDS), (np.arange(4),) * 2),
+    "groups of two": Design(N, strata=PAIRS),
+    "nominal in groups": Design(
+        N, 2, (np.arange(N + 1),) * 2, (np.arange(N) % 2 * (1 + np.arange(N) // 100),) * 2, PAIRS
+    ),
+}
+
+
+def null_of(name, method, draws):
+    design = DESIGNS[name]
+    statistic = SurfaceStatistic(Settings.of({"method": method, "d": 31}).method, design)
+    scheme = Permutation(1, draws).on_design(design, False)
+    return statistic, np.sort(scheme.draws(statistic, Runner(1, False)))
+
+
+@pytest.mark.parametrize("method", ["tn", "vn"])
+@pytest.mark.parametrize("name", DESIGNS)
+def test_no_bound_lies_below_a_simulated_tail(name, method):
+    statistic, draws = null_of(name, method, 10_000)
+    for chance in (0.3, 1e-2, 1e-3):
+        assert np.mean(draws >= surely_beyond(statistic, chance)) <= chance
+    assert surely_beyond(statistic, 1e-3) < 6 * draws[-10]
+
+
+@pytest.mark.parametrize("events", [5, 60, 300])
+def test_a_bound_against_an_exact_tail(events):
+    blocks = np.array([0, events, N])
+    statistic = SurfaceStatistic(
+        Settings.of({"method": "vn"}).method, Design(N, 2, (blocks, blocks), (np.arange(2),) * 2)
+    )
+    counts, share = np.arange(events + 1), events / N
+    sizes = abs(counts - events * share) / (share * (1 - share) * math.sqrt(N))
+    for chance in (1e-4, 1e-8, 1e-12):
+        assert (
+            stats.hypergeom(N, events, events)
+            .pmf(counts)[sizes >= surely_beyond(statistic, chance)]
+            .sum()
+            <= chance
+        )
+
+
+@pytest.mark.parametrize("name", list(DESIGNS)[:6])
+def test_importance_sampling_against_plain_draws(name):
+    statistic, draws = null_of(name, "tn", 100_000)
+    values = draws[[-300, -50]] - 1e-6
+    plain = np.mean(draws >= values[:, None], axis=1)
+    found, errors = Importance(statistic, Permutation(2, 9), 1e-7).pvalues(
+        values, 1e-7, Runner(1, False)
+    )
+    assert (abs(found - plain) < SIGMAS * np.sqrt(errors**2 + plain / draws.size)).all()
+    assert (errors < found / 2).all()
+
+
+def test_a_table_of_ratings_far_out_against_fishers_test():
+    x, y = np.repeat([[0, 0, 1, 1], [0, 1, 0, 1]], [300, 200, 200, 300], axis=1)
+    result = qdep.test(x, y, ties="checkerboard", min_pvalue=1e-12, n_resamples=99)
+    assert result.pvalue_source == "importance"
+    assert (
+        abs(result.pvalue - stats.fisher_exact([[300, 200], [200, 300]]).pvalue)
+        < SIGMAS * result.pvalue_error
+    )
+
+
+def test_an_overwhelming_pair_needs_no_draws():
+    x = np.arange(2000)
+    for options in ({}, {"method": "omnibus"}, {"within": x % 500}):
+        result = qdep.test(x, x, min_pvalue=1e-12, **options)
+        assert (result.pvalue, result.pvalue_source, result.pvalue_error) == (1e-12, "bound", 0)
+
+
+def test_light_ties_take_the_untied_null_unless_told_not_to():
+    x, y = np.random.default_rng(0).normal(0, 2, (2, 1500, 250)).round(2)
+    found = cells(x, y).qdep.test("x", "y", dim="row", ties="checkerboard")
+    assert np.mean(found["pvalue_source"] == 4) > 0.9
+    assert_valid(found["pvalue"].values, 9999)
+    frame = pd.DataFrame({"x": x[0], "y": y[0]})
+    assert (
+        frame.qdep.matrix(ties="checkerboard", share_nulls=False).pvalue_source.loc["x", "y"]
+        != "shared_nulls"
+    )
+
+
+def test_a_matrix_stops_early_within_its_stated_error():
+    frame = noise(800, 6).mul(1.5).round()
+    frame["v1"] += (0.15 * frame["v0"] + noise(800, 1, 1)["v0"]).round()
+    quick, full = (frame.qdep.matrix(ties="checkerboard", early_stop=own) for own in (True, False))
+    errors = np.hypot(quick.pvalue_error, full.pvalue_error)
+    assert not (abs(quick.pvalue - full.pvalue) > SIGMAS * errors).any(axis=None)
+    assert "early_stop" in quick.pvalue_source.values
