@@ -39,6 +39,12 @@ def draws() -> Iterator[Ratio]:
         )
 
 
+def middling_draws() -> Iterator[Ratio]:
+    for n, count in ((3000, 5000), (50_000, 1000)):
+        own, shuffle = race(_null(n, count), partial(np.random.default_rng(0).permutation, n))
+        yield Ratio(f"Null draw at n = {n:,} / `rng.permutation(n)`", own / count, shuffle)
+
+
 def threads() -> Iterator[Ratio]:
     for n, count in ((128, 200_000), (1000, 15_000)):
         yield Ratio(

@@ -1,14 +1,19 @@
 """The paper's power study, and the tails grid against the dyadic one. Rewrites docs/power.md."""
 
+import sys
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import seaborn as sns
 
+import qdep
 from pages import DOCS, markdown, publish
 from qdep.simulate import MODELS, power, sample
+from shapes import SHAPES
 
 METHODS = ["dcov", "dc", "hhg", "taustar", "maxbet", "ensemblebet", "tn", "hhg_tn"]
+EVERY = [*METHODS, "spearman", "xi", "omnibus"]
 PAPER = {
     "SR3": [92, 90, 86, 92, 66, 68, 87, 87],
     "HR2": [47, 68, 83, 50, 38, 37, 64, 80],
@@ -17,23 +22,48 @@ PAPER = {
 ASSUMED = {"RE2", "RE3", "BM6", "BM10", "BM11"}
 
 
-def whole(table: pd.DataFrame) -> pd.DataFrame:
-    return table.round().astype(int).rename_axis(index="Model", columns=None)
+def spearman(perms):
+    centred = np.arange(perms.shape[1]) - (perms.shape[1] - 1) / 2
+    return np.abs(np.einsum("ij,j->i", perms, centred))
 
 
-def eight_tests() -> None:
-    table = 100 * power(MODELS, METHODS, n=128, n_runs=10_000, d=63, t=0.95, n_resamples=99_999)
-    shortfall = table.rsub(table.max(axis=1), axis=0)
+def xi(perms):
+    """Chatterjee's ξ of y as a function of x, but for constants."""
+    return -np.abs(np.diff(perms)).sum(axis=1)
+
+
+@qdep.hookimpl
+def qdep_tests():
+    return [qdep.RankTest("spearman", spearman), qdep.RankTest("xi", xi, symmetric=False)]
+
+
+def summarised(table: pd.DataFrame) -> pd.DataFrame:
+    shortfall = table.rsub(table[METHODS].max(axis=1), axis=0)
     marked = table.rename(index=lambda name: f"{name} †" if name in ASSUMED else name)
     summary = pd.DataFrame({"**Mean**": table.mean(), "**Worst shortfall**": shortfall.max()}).T
     full = whole(pd.concat([marked, summary])).astype(object)
     full.loc["**which is on**"] = shortfall.idxmax()
-    publish("power.md", "power", markdown(full.reset_index()))
-    ours = whole(table.loc[list(PAPER)]).astype(str)
+    return full.reset_index()
+
+
+def other_shapes() -> None:
+    table = 100 * power(SHAPES, EVERY, n=128, n_runs=2000, d=63, t=0.95)
+    publish("power.md", "shapes", markdown(summarised(table)))
+
+
+def whole(table: pd.DataFrame) -> pd.DataFrame:
+    return table.round().astype(int).rename_axis(index="Model", columns=None)
+
+
+def papers_models() -> None:
+    table = 100 * power(MODELS, EVERY, n=128, n_runs=10_000, d=63, t=0.95, n_resamples=99_999)
+    shortfall = table.rsub(table.max(axis=1), axis=0)
+    publish("power.md", "power", markdown(summarised(table)))
+    ours = whole(table.loc[list(PAPER), METHODS]).astype(str)
     beside = ours + " (" + pd.DataFrame(PAPER, METHODS).T.astype(str) + ")"
     publish("power.md", "paper", markdown(beside.rename_axis("Model").reset_index()))
 
-    figure, ax = plt.subplots(figsize=(7.5, 8), layout="constrained")
+    figure, ax = plt.subplots(figsize=(9.5, 8), layout="constrained")
     label = {"label": "points below the model's best test", "shrink": 0.6}
     sns.heatmap(shortfall, annot=table, fmt=".0f", cmap="Reds", linewidths=0.5, cbar_kws=label)
     ax.set(xlabel="", ylabel="", title="Power in % at n = 128, α = 0.05")
@@ -77,5 +107,7 @@ def tails_against_dyadic() -> None:
 
 
 if __name__ == "__main__":
-    eight_tests()
-    tails_against_dyadic()
+    qdep.plugins.register(sys.modules[__name__])
+    studies = {own.__name__: own for own in (papers_models, other_shapes, tails_against_dyadic)}
+    for name in sys.argv[1:] or studies:
+        studies[name]()

@@ -3,6 +3,7 @@
 import sys
 
 import cluster
+import features
 import nulls
 import pairs
 import real_tables
@@ -17,7 +18,12 @@ BENCHMARKS: list[Benchmark] = [
     real_tables.small_pvalues,
     real_tables.screen,
     real_tables.checks,
+    features.omnibus,
+    features.conditions,
+    features.against_phik,
+    features.in_time,
     nulls.draws,
+    nulls.middling_draws,
     nulls.threads,
     nulls.large_draws,
     nulls.rivals,

@@ -1,24 +1,32 @@
-"""The level and power of the p-values on each kind of data. Rewrites docs/pvalues.md."""
+"""The level and power of the p-values on each kind of data. Rewrites the manual's tables.
 
+Give the names of some tables to measure only those.
+"""
+
+import sys
+import warnings
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 import pandas as pd
-import xarray as xr
-from scipy import signal, stats
+from scipy import signal
 
+import levels
 import qdep
+from levels import MARGINS, as_cells
 from pages import markdown, publish
+from qdep._nulls.moving.schemes import Permutation
+from qdep._nulls.pvalues import tail_kind
+from qdep._nulls.splitting import Splitting
+from qdep._options.settings import Settings
+from qdep._statistics.binding import rank_statistic
+from qdep._statistics.design import Design
+from qdep._tools.runner import Runner
 from real import false_alarms
 
 ALPHA = 0.05
 RHO = 0.35
-MARGINS = {
-    "binary": lambda z: 1.0 * (z > 0),
-    "five levels": lambda z: np.floor(5 * stats.norm.cdf(z)),
-    "70% zeros": lambda z: np.maximum(z - stats.norm.ppf(0.7), 0),
-}
 
 
 def normals(runs, n, rho, rng, m=2):
@@ -34,10 +42,6 @@ def with_gaps(values, share, rng):
 
 def autoregressive(runs, n, rho, rng):
     return signal.lfilter([1], [1, -0.8], normals(runs, n + 100, rho, rng))[..., 100:]
-
-
-def as_cells(values):
-    return xr.Dataset({f"v{k}": (("run", "row"), own) for k, own in enumerate(values)})
 
 
 def rejects(values, **options):
@@ -82,7 +86,7 @@ def cases() -> Iterator[tuple]:
     plain = partial(normals, n=100)
     yield row("Continuous, n = 100", plain, RHO, 40_000, rejects)
     yield row("The same", plain, RHO, 40_000, rejects, alternative="greater")
-    for name, margin in MARGINS.items():
+    for name, margin in list(MARGINS.items())[:3]:
 
         def tied(runs, rho, rng, margin=margin):
             return margin(normals(runs, 100, rho, rng))
@@ -137,25 +141,77 @@ def many_pairs() -> pd.DataFrame:
 
 def tails() -> pd.DataFrame:
     rows = []
-    for n in (100, 500):
-        plain = qdep.null_distribution(n, n_resamples=19_999_999, rng=99)
-        nulls = [qdep.null_distribution(n, min_pvalue=1e-12, rng=seed) for seed in range(10)]
-        reference = "20 million plain draws"
-        points = {
-            (chance, reference): plain.critical_value(chance) for chance in (1e-3, 1e-4, 1e-5)
-        }
-        trials = np.linspace(5, 8, 601)
-        mean_logs = np.mean([np.log(null.pvalue(trials)) for null in nulls], axis=0)
-        points[1e-9, "the mean of the ten"] = trials[np.argmin(abs(mean_logs - np.log(1e-9)))]
-        for (chance, reference), value in points.items():
-            ratios = [null.pvalue(value) / chance for null in nulls]
-            rows.append((n, f"{chance:.0e}", reference, f"{min(ratios):.2f} to {max(ratios):.2f}"))
-    return pd.DataFrame(rows, columns=["n", "p", "According to", "Estimate / p, over ten seeds"])
+    for method, n, draws in (
+        ("tn", 100, 10**7),
+        ("tn", 500, 4 * 10**6),
+        ("tn", 3000, 2 * 10**6),
+        ("tn", 50_000, 10**6),
+        ("omnibus", 128, 10**7),
+        ("omnibus", 1500, 10**6),
+    ):
+        plain = qdep.null_distribution(n, method=method, n_resamples=draws - 1, rng=99)
+        settings, runner = Settings.of({"method": method}), Runner(None, False)
+        statistic = rank_statistic(settings.method, Design(n), runner)
+        schemes = [Permutation(seed, 9) for seed in range(5)]
+        kind = tail_kind(statistic, schemes[0], 1e-13)
+        chances = np.array([1e-3, 1e-4, 1e-5])
+        values, errors = (
+            np.array([plain.critical_value(own) for own in chances]),
+            np.sqrt(chances / draws),
+        )
+        references = [("plain draws, to 1e-5", values, chances, errors)]
+        if kind is not Splitting:
+            trials = np.linspace(4, 12, 400)
+            split, errors = Splitting(statistic, Permutation(99, 9), 1e-13).pvalues(
+                trials, 1e-13, runner
+            )
+            at = [np.argmin(abs(np.log(split / own))) for own in (1e-7, 1e-9, 1e-12)]
+            references.append(("splitting, to 1e-12", trials[at], split[at], errors[at]))
+        estimators = [kind(statistic, scheme, 1e-13) for scheme in schemes]
+        for words, values, chances, errors in references:
+            found, stated = np.array(
+                [own.pvalues(values, 1e-13, runner) for own in estimators]
+            ).swapaxes(0, 1)
+            ratios = found / chances
+            worst = np.max(abs(np.log(ratios)) / np.hypot(stated / found, errors / chances))
+            rows.append(
+                (
+                    f"`{method}`, n = {n:,}",
+                    f"`{kind.source.name}`",
+                    words,
+                    f"{ratios.min():.2f} to {ratios.max():.2f}",
+                    f"{worst:.1f}",
+                )
+            )
+    return pd.DataFrame(
+        rows,
+        columns=[
+            "Test",
+            "Estimate",
+            "Against",
+            "Ratio, over five seeds",
+            "Largest gap, in joint errors",
+        ],
+    )
 
+
+def basics() -> pd.DataFrame:
+    return pd.DataFrame(cases(), columns=["Data", "Options", "Level, %", "Power, %", "ρ", "Runs"])
+
+
+TABLES = {
+    "input.md": [false_alarms],
+    "explore.md": [levels.reports],
+    "pvalues.md": [basics, levels.routes, levels.omnibus, many_pairs, tails],
+    "categories.md": [levels.categories, levels.against_classics],
+    "groups.md": [levels.within, levels.given],
+    "time.md": [levels.blocks, levels.intervals],
+}
 
 if __name__ == "__main__":
-    publish("input.md", "alarms", markdown(false_alarms()))
-    columns = ["Data", "Options", "Level, %", "Power, %", "ρ", "Runs"]
-    publish("pvalues.md", "levels", markdown(pd.DataFrame(cases(), columns=columns)))
-    publish("pvalues.md", "tails", markdown(tails()))
-    publish("pvalues.md", "pairs", markdown(many_pairs()))
+    known = {table.__name__: (page, table) for page, tables in TABLES.items() for table in tables}
+    if unknown := set(sys.argv[1:]) - known.keys():
+        sys.exit(f"Unknown tables {sorted(unknown)}. Choose from {', '.join(known)}.")
+    warnings.simplefilter("ignore", qdep.QdepWarning)
+    for name in sys.argv[1:] or known:
+        publish(known[name][0], name, markdown(known[name][1]()))

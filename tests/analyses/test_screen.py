@@ -39,7 +39,7 @@ def test_it_is_the_filtered_matrix(adjust, gaps):
 @pytest.mark.parametrize(
     "options",
     [
-        {"against": ["v20", "v39", "v4"]},
+        {"against": ["v20", "v39", "v4", "v38", "v37", "v19"]},
         {"method": "omnibus", "alpha": 0.2},
         {"within": np.arange(90) % 3, "alternative": "greater"},
         {

@@ -68,7 +68,7 @@ def _levels(variables: Variables, at: At, copula: bool, settings: Settings) -> l
             max(variables.most_usable_rows(), settings.reading.min_periods), len(labels)
         )
         levels = dict.fromkeys(labels, rest) | levels
-    elif settings.method.d or settings.method.grid_name != grids.DEFAULT:
+    elif at is not None and (settings.method.d or settings.method.grid_name != grids.DEFAULT):
         raise ValueError(
             "at gives every column's levels, so grid and d cannot be honoured. Leave them out."
         )
