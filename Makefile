@@ -3,7 +3,7 @@ BIN := .venv/bin
 PROJECTS := pyproject.toml $(wildcard plugins/*/pyproject.toml)
 PLUGINS := -e plugins/qdep-competitors -e plugins/qdep-grids
 
-.PHONY: demo test lint docs bench power trust
+.PHONY: demo test browser lint docs pictures bench power trust
 .PRECIOUS: .venv/.with-%
 
 demo: .venv/.plain
@@ -11,6 +11,12 @@ demo: .venv/.plain
 
 test: .venv/.with-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+browser: .venv/.with-browser
+	QDEP_NEEDS_BROWSER=1 $(BIN)/python -m pytest -q tests/report/test_browser.py
+
+pictures: .venv/.with-browser
+	MPLBACKEND=Agg $(BIN)/python docs/illustrate.py
 
 lint: .venv/.with-lint
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""The paper's analyses of the ethanol and Danish data. Usage: demo.py [folder for the pictures]."""
+"""The paper's analyses of the ethanol and Danish data. Usage: demo.py [folder for the output]."""
 
 import pathlib
 import sys
@@ -18,6 +18,10 @@ def main(folder: pathlib.Path) -> None:
     print(runs.qdep.test("E", "NOx"), runs.qdep.compare("E", "NOx"), pattern, sep="\n\n")
     print("\nDanish fire claims: losses of contents against losses of profits", end="\n\n")
     print(claims.qdep.test("Contents", "Profits"), matrix, sep="\n\n", end="\n\n")
+
+    report = runs.qdep.explore()
+    report.to_html(folder / "report.html")
+    print(report, f"Wrote {folder / 'report.html'}", sep="\n\n")
 
     figures = {
         "ethanol": runs.qdep.plot.summary("E", "NOx", alpha=0.1),

@@ -96,3 +96,12 @@ def genes():
 
     frame = messy(40, 50)
     return xr.DataArray(frame.to_numpy(), {"gene": list(frame.columns)}, ("sample", "gene"))
+
+
+@pytest.fixture
+def a_test_on_values():
+    import qdep
+    from support import registered
+
+    with registered(qdep.ValueTest("cov", lambda x, y: abs(x @ y - x.sum() * y.mean()))):
+        yield

@@ -49,6 +49,7 @@ from qdep._tools.messages import (
     RoundingWarning,
     ShortSeriesWarning,
     SkippedColumnsWarning,
+    TiedTailWarning,
     TimeGapWarning,
     TooFewRowsWarning,
 )
@@ -79,6 +80,7 @@ __all__ = [
     "ShortSeriesWarning",
     "SkippedColumnsWarning",
     "TestResult",
+    "TiedTailWarning",
     "TimeGapWarning",
     "TooFewRowsWarning",
     "ValueTest",

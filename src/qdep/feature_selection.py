@@ -27,14 +27,18 @@ def _scores(features: Any, target: Any) -> tuple[Floats, Floats]:
             f"feature; but its shape is {np.shape(features)}."
         )
     frame = pd.DataFrame(features).reset_index(drop=True)
-    count = frame.shape[1]
-    frame = pd.concat([frame.set_axis(range(count), axis=1), pd.Series(target, name="y")], axis=1)
+    frame = frame if frame.columns.is_unique else frame.set_axis(range(frame.shape[1]), axis=1)
+    names, aim = list(frame.columns.to_flat_index()), "y"
+    while aim in names:
+        aim += "_"
+    frame = pd.concat(
+        [frame.set_axis(pd.Index(names, tupleize_cols=False), axis=1), pd.Series(target, name=aim)],
+        axis=1,
+    )
     options = _OF_MATRICES | {"method": "omnibus", "ties": "checkerboard", "share_nulls": "auto"}
     with warnings.catch_warnings(action="ignore", category=_messages.ConstantInputWarning):
-        result = _Matrix(
-            _FrameSource(frame), list(range(count)), "y", None, _Settings.of(options)
-        ).result()
-    return result.statistic["y"].fillna(0).to_numpy(copy=True), result.pvalue["y"].fillna(
+        result = _Matrix(_FrameSource(frame), names, aim, None, _Settings.of(options)).result()
+    return result.statistic[aim].fillna(0).to_numpy(copy=True), result.pvalue[aim].fillna(
         1
     ).to_numpy(copy=True)
 
@@ -94,4 +98,7 @@ def q_classif(X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
     >>> int(qdep.feature_selection.q_classif(runs[["C", "NOx"]], runs["E"] > 1.1)[0].argmax())
     1
     """
-    return _scores(X, pd.Categorical(_flat(y)).as_unordered())
+    classes = pd.Categorical(_flat(y)).as_unordered()
+    if 2 * len(classes.categories) > max(len(classes), 4):
+        raise ValueError("Most values of y are unique, so they are no classes. Use q_regression.")
+    return _scores(X, classes)

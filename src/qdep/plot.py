@@ -132,7 +132,7 @@ def map(result: xr.Dataset, *, alpha: float = _DEFAULT["alpha"], ax: Axes | None
     Parameters
     ----------
     result : xarray.Dataset
-        From ``test``. Cells that are not significant fade.
+        From ``test``, or from ``lags`` at one lag. Cells that are not significant fade.
 
     Examples
     --------

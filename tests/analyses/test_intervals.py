@@ -91,3 +91,9 @@ def test_series_in_time_are_pointed_to_blocks():
     x, y = np.random.default_rng(0).normal(size=(2, 500)).cumsum(axis=1)
     with pytest.warns(qdep.AutocorrelationWarning, match="too narrow. Pass block_size="):
         qdep.tails(x, y)
+
+
+def test_a_tail_inside_one_tied_value_warns():
+    rain = noise(500, 2).clip(lower=0)
+    with pytest.warns(qdep.TiedTailWarning, match="lowest value of 'v0' fills"):
+        rain.qdep.tails("v0", "v1")

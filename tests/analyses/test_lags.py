@@ -152,9 +152,39 @@ def test_categories_and_covariates_can_be_lagged():
         ("different", {"lags": [1, 1]}),
         ("from 1 up", {"y": None, "lags": [0]}),
         ("own memory", {"y": None, "resample": "blocks"}),
-        ("on ranks", {"method": "dcov"}),
+        ("on ranks", {"method": "cov"}),
     ],
 )
+@pytest.mark.usefixtures("a_test_on_values")
 def test_bad_lags(words, arguments):
     with pytest.raises(ValueError, match=words):
         noise(30, 2).qdep.lags(**{"x": "v0", "y": "v1"} | arguments)
+
+
+def test_subjects_that_are_logged_in_turn_are_no_seasons():
+    frame = (
+        noise(150, 1)
+        .assign(sensor=list("ABC") * 50)
+        .set_axis(pd.date_range("2020", periods=150, freq="h"))
+    )
+    frame["y"] = frame.groupby("sensor")["v0"].shift(1)
+    found = frame.qdep.lags("v0", "y", [1, 3], within="sensor", **FEW)
+    assert (int(found["strength"].idxmax()), found.attrs["groups"]) == (1, "separate series")
+    assert (
+        frame.qdep.lags("v0", lags=1, within=frame.index.hour // 6, **FEW).attrs["groups"]
+        == "seasons"
+    )
+    assert frame.qdep.lags("v0", lags=1, within="time.hour", **FEW)["n"] == 149
+
+
+def test_rows_that_run_against_their_dates_warn():
+    frame = noise(40, 2).assign(day=pd.date_range("2020", periods=40)[::-1])
+    for own in (frame, frame[["v0", "v1"]].set_index(frame["day"].astype(str))):
+        with pytest.warns(qdep.TimeGapWarning, match="not in the order of their times"):
+            own.qdep.lags("v0", "v1", 1, **FEW)
+
+
+def test_dates_that_one_series_lacks_keep_their_places():
+    x = noise(100, 1)["v0"].set_axis(pd.date_range("2020", periods=100))
+    y = x.shift(2).drop(x.index[10::7])
+    xr.testing.assert_identical(x.qdep.lags(y, 2, **FEW), x.qdep.lags(y.reindex(x.index), 2, **FEW))

@@ -217,3 +217,11 @@ def test_feature_selection_in_a_pipeline(classes):
     for selector in (SelectKBest(score, k=2), SelectFdr(score, alpha=0.01)):
         assert make_pipeline(selector, model).fit(features, y).score(features, y) > 0.8
         assert selector.get_feature_names_out().tolist() == ["v2", "v5"]
+
+
+def test_a_ranking_is_tested_and_an_even_time_column_is_the_time():
+    frame = noise(40, 3).cumsum().assign(time=np.arange(1950, 1990))
+    frame["rank"] = frame["v0"].rank()
+    report = frame.qdep.explore()
+    assert report.columns.loc["rank", "kind"] == "ordered"
+    assert "blocks" in report.notes[0]

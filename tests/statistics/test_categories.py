@@ -166,3 +166,10 @@ def test_what_is_not_nominal_or_cannot_be_honoured():
             call()
     with pytest.warns(qdep.CategoryWarning, match="'a' and 'A '"):
         qdep.test(["a", "A ", "b"] * 5, range(15))
+
+
+def test_chunked_text_along_the_rows_is_loaded():
+    data = table().to_xarray()
+    xr.testing.assert_identical(
+        data.chunk().qdep.test("kind", "size").compute(), data.qdep.test("kind", "size")
+    )

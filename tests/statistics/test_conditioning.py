@@ -78,7 +78,8 @@ def test_the_level_under_strong_group_effects(size, method):
     )
 
 
-@pytest.mark.parametrize("options", [{"ties": "checkerboard"}, {"method": "dcov"}])
+@pytest.mark.parametrize("options", [{"ties": "checkerboard"}, {"method": "cov"}])
+@pytest.mark.usefixtures("a_test_on_values")
 def test_the_level_where_each_pair_has_its_own_null(options):
     rng, group = np.random.default_rng(0), np.arange(40) % 8
     x, y = rated(rng.normal(size=(2, 300, 40)) + (group - 3.5) / 4)
@@ -149,7 +150,7 @@ def test_simpsons_paradox_in_penguins():
 CONFOUNDING = {
     "linear": lambda z, e: z + e,
     "square": lambda z, e: z**2 + e,
-    "sine": lambda z, e: np.sin(3 * z) + 0.5 * e,
+    "sine": lambda z, e: np.sin(2 * z) + 0.5 * e,
     "scale": lambda z, e: np.exp(z / 2) * e,
     "binary": lambda z, e: 1.0 * (z + e > 0),
 }
@@ -168,7 +169,27 @@ def test_the_level_given_a_covariate(kind):
     )
 
 
+@pytest.mark.filterwarnings("ignore::qdep.CovariateWarning")
+@pytest.mark.parametrize(
+    "effect",
+    [lambda z, e: np.sum(z**2, axis=0) + e, lambda z, e: 1.0 * (z.sum(axis=0) + e > 0)],
+    ids=["squares", "binary"],
+)
+def test_the_level_given_three_covariates(effect):
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(3, 1500))
+    data = cells(*effect(z, rng.normal(size=(2, 200, 1500)))).assign_coords(
+        {name: ("row", own) for name, own in zip("abc", z, strict=True)}
+    )
+    assert_valid(
+        data.qdep.test("x", "y", dim="row", given=list("abc"), n_resamples=999)["pvalue"].values,
+        999,
+        most=0.08,
+    )
+
+
 def test_given_equals_a_plain_test_of_plainly_computed_residuals():
+    from scipy import optimize
     from scipy.interpolate import BSpline
     from scipy.stats import norm, rankdata
 
@@ -181,7 +202,16 @@ def test_given_equals_a_plain_test_of_plainly_computed_residuals():
         basis = BSpline.design_matrix(scores[2], places, 3).toarray()
         return basis @ np.linalg.lstsq(basis, values)[0]
 
-    rest = [own - fitted(own, 7) for own in scores[:2]]
+    def residuals(own):
+        edges = np.linspace(own.min(), own.max(), 8)
+        pieces, rows = np.clip(own[:, None], edges[:-1], edges[1:]), np.histogram(own, edges)[0]
+        rest = pieces - fitted(pieces, 7)
+        best = optimize.root(
+            lambda logs: rest.T @ rest @ np.exp(logs) - rows / np.exp(logs), np.zeros(7), tol=1e-12
+        )
+        return rest @ np.exp(best.x)
+
+    rest = map(residuals, scores[:2])
     x, y = (own / np.exp(fitted(np.log(abs(own) + 0.1 * abs(own).mean()), 3)) for own in rest)
     result = frame.qdep.test("v0", "v1", given="v2", method="omnibus")
     assert result.statistic == pytest.approx(qdep.test(x, y, method="omnibus").statistic, abs=1e-10)

@@ -49,7 +49,9 @@ def run_tests(
     alone = testable & (groups.alone(method.ties) | method.on_values)
     designs = list(groups.by_design(testable & ~alone))
     if groups.columns.nominal.any():  # Many small nulls, which each get one thread.
-        runner.each(lambda own, inner: tests.run_together(*own, up_to, inner), designs, "testing")
+        runner.each(
+            lambda own, inner: tests.run_together(own[0], own[1], up_to, inner), designs, "testing"
+        )
     else:
         for design, indices in designs:
             tests.run_together(design, indices, up_to, runner)

@@ -19,7 +19,7 @@ from qdep._results import labelling
 from qdep._statistics.estimates import estimate
 from qdep._statistics.groups import Groups
 from qdep._tools import checks
-from qdep._tools.messages import listing
+from qdep._tools.messages import TiedTailWarning, listing
 from qdep._tools.runner import Runner
 from qdep._tools.stored_format import attrs_for
 from qdep._tools.types import At, Bools, Fields, Floats, Ints
@@ -29,6 +29,12 @@ _TAILS, _TAIL_ROWS, _DEFAULT_TAIL_ROWS = np.array([0.01, 0.025, 0.05, 0.1, 0.25]
 _BAND_FIELDS = ("q", "lower", "upper")
 _CORNER_FIELDS = ("probability", "lower", "upper", "gaussian")
 _LEVEL_FIELDS = ("asymmetry", "asymmetry_lower", "asymmetry_upper")
+
+
+_ABOUT_MEMORY = (
+    "resampling single rows gives intervals that are too narrow. Pass block_size=, such as the "
+    "square root of the number of rows."
+)
 
 
 def _supported(levels: Floats, n: int, rows: int) -> Bools:
@@ -62,6 +68,10 @@ class Intervals:
                 "with no order. Use diagram."
             )
         self._n = self.variables.most_usable_rows()
+        self._reporter = dataclasses.replace(
+            Reporter.on(self.variables.arrays, self.variables.single, True),
+            about_memory=_ABOUT_MEMORY,
+        )
 
     def _kept(self, levels: Floats, rows: int, asked: bool) -> Floats:
         """Default levels that hold too few rows are left out, and those asked for are refused."""
@@ -75,19 +85,8 @@ class Intervals:
         return levels[kept]
 
     def _fields(self, compute: Compute, outputs: dict[str, Output]) -> dict[str, Any]:
-        variables = self.variables
-        reporter = dataclasses.replace(
-            Reporter.on(variables.arrays, variables.single, True),
-            about_memory=(
-                "resampling single rows gives intervals that are too narrow. Pass block_size=, "
-                "such as the square root of the number of rows."
-            ),
-        )
-        return per_cell(
-            variables,
-            job_for(variables, compute, self._settings, reporter),
-            outputs | {"n": Output(np.int64)},
-        )
+        job = job_for(self.variables, compute, self._settings, self._reporter)
+        return per_cell(self.variables, job, outputs | {"n": Output(np.int64)})
 
     def _labelled(
         self, kind: str, result: xr.Dataset, sizes: Any, left_out: Floats, rows: int, **more: Any
@@ -151,7 +150,12 @@ class Intervals:
         outputs = dict.fromkeys(
             _CORNER_FIELDS, Output(np.float64, (tails.size, 4))
         ) | dict.fromkeys(_LEVEL_FIELDS, Output(np.float64, (tails.size,)))
-        fields = self._fields(functools.partial(_tails, tails, self._confidence), outputs)
+        fields = self._fields(
+            functools.partial(
+                _tails, tails, self._confidence, self.variables.labels, self._reporter
+            ),
+            outputs,
+        )
         sizes, dims = fields.pop("n"), (*layout.dims, "level", "corner")
         result = xr.Dataset(
             {name: (dims[: own.ndim], own) for name, own in fields.items()}, layout.coords
@@ -201,14 +205,41 @@ def _bands(
     return fields | {"n": groups.sizes.astype(np.int64)}
 
 
+def _tied_ends(groups: Groups, labels: Sequence[Any], level: float) -> str:
+    """A warning if a column's lowest or highest value fills twice the tail, or else nothing."""
+    columns = groups.columns
+    for axis, label in enumerate(labels):
+        own = np.unique(groups.members[groups.testable, axis])
+        for end, code in (("lowest", 0), ("highest", columns.distinct[own, None] - 1)):
+            if (
+                share := np.max(
+                    np.sum(columns.codes[own] == code, axis=1) / columns.counts[own], initial=0
+                )
+            ) > 2 * level:
+                return (
+                    f"The {end} value of {label!r} fills {share:.0%} of the rows, so its {end} "
+                    f"{100 * level:g}% are an arbitrary part of those. The chances at that end, "
+                    "and the asymmetry, are too near independence. Read only the other end, or "
+                    f"levels above {share:.2g}."
+                )
+    return ""
+
+
 def _tails(
-    tails: Floats, confidence: float, groups: Groups, settings: Settings, runner: Runner
+    tails: Floats,
+    confidence: float,
+    labels: Sequence[Any],
+    reporter: Reporter,
+    groups: Groups,
+    settings: Settings,
+    runner: Runner,
 ) -> Fields:
     shape, levels = (len(groups.members), tails.size, 4), np.union1d(tails, 1 - tails)
     fields = {
         name: np.full(shape[: 2 + (name in _CORNER_FIELDS)], np.nan)
         for name in (*_CORNER_FIELDS, *_LEVEL_FIELDS)
     }
+    reporter.warn(_tied_ends(groups, labels, tails.min()), TiedTailWarning)
     copulas = estimate(groups, [levels] * 2, True, settings.method.ties, runner)
 
     def work(index: int, runner: Runner) -> None:

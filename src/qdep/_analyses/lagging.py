@@ -56,10 +56,10 @@ def _listed(lags: Any, alone: bool, rows: int) -> Ints:
     return listed.astype(np.int64)
 
 
-def _as_series(conditions: Conditions, rows: int) -> tuple[Conditions, Ints]:
+def _as_series(conditions: Conditions, times: Any, rows: int) -> tuple[Conditions, Ints]:
     """With the rows in one series after another, and the series of each row in that order.
 
-    Groups that come round in turn on a time axis are seasons, which a lag runs through.
+    Seasons are no separate series: a lag runs through them.
     """
     order, strata = (
         np.arange(rows) if conditions.sequence is None else conditions.sequence,
@@ -67,14 +67,7 @@ def _as_series(conditions: Conditions, rows: int) -> tuple[Conditions, Ints]:
     )
     if strata is None:
         return conditions, np.zeros(rows, np.int64)
-    own = conditions.strata_in_time()
-    steps = np.diff(own)[np.diff(own) != 0] % (own.max() + 1)
-    if (
-        conditions.time_orders
-        and not conditions.separate
-        and steps.size
-        and np.mean(steps == 1) >= 0.75
-    ):
+    if not conditions.separate and time_axis.are_seasons(times, strata, conditions.within):
         return conditions, np.zeros(rows, np.int64)
     order = order[np.argsort(strata[order], kind="stable")]
     return dataclasses.replace(conditions, time_orders=(order,)), strata[order]
@@ -221,32 +214,33 @@ def _settings(options: Mapping[str, Any], alone: bool) -> Settings:
             "yourself, and use test."
         )
     return settings._replace(
-        reading=dataclasses.replace(settings.reading, in_time=True, one_will_do=True)
+        reading=dataclasses.replace(settings.reading, in_time=True, lagged=True)
     )
 
 
 def at_lags(
     source: Source, names: Sequence[Any], lags: Lags, options: Mapping[str, Any]
 ) -> xr.Dataset:
+    if names and source.implied and isinstance(names[0], numbers.Number):
+        raise TypeError(
+            f"The first argument is the other series. For lags of this one, pass lags={names[0]}."
+        )
     alone = len(names) + source.implied < 2
     settings = _settings(options, alone)
     variables = source.variables(names, settings.reading)
     labels, layout, rows = variables.labels, variables.layout, variables.rows
-    listed, (conditions, series) = _listed(lags, alone, rows), _as_series(layout.conditions, rows)
+    times = layout.times()
+    listed, (conditions, series) = (
+        _listed(lags, alone, rows),
+        _as_series(layout.conditions, times, rows),
+    )
     order = np.arange(rows) if conditions.sequence is None else conditions.sequence
-    if gaps := time_axis.describe_gaps(layout.times(), order, series):
+    if gaps := time_axis.describe_gaps(times, order, series):
         warn(gaps, TimeGapWarning)
     if alone:
         later = f"{labels[0]}, later"
-        conditions = dataclasses.replace(
-            conditions,
-            categories={
-                **conditions.categories,
-                **dict.fromkeys(
-                    [later] * len(conditions.categories), conditions.categories.get(labels[0])
-                ),
-            },
-        )  # type: ignore[dict-item]
+        if own := conditions.categories.get(labels[0]):
+            conditions = dataclasses.replace(conditions, categories={labels[0]: own, later: own})
         variables = dataclasses.replace(
             variables, labels=(labels[0], later), arrays=variables.arrays * 2, identities=()
         )
@@ -270,6 +264,11 @@ def at_lags(
         "lags",
         **settings.recorded(TEST_SETTINGS),
         **layout.conditions.recorded(),
+        **(
+            {"groups": "separate series" if series.any() else "seasons"}
+            if conditions.within
+            else {}
+        ),
         columns=repr(list(map(str, labels))),
         pvalue_floor=settings.resampling.floor(rows),
     )

@@ -83,7 +83,7 @@ def diagram_figure(
 
 def _scaled_ranks(groups: Groups, settings: Settings, runner: Runner) -> Fields:
     ranks = groups.columns.ranks_by_row(groups.members[0])
-    start, size = 0, groups.sizes[0]
+    start, size = np.zeros(1, np.int64), groups.sizes[:1]
     if groups.columns.strata.size:
         sizes = np.bincount(
             strata := groups.columns.strata[groups.columns.usable_rows(groups.members[0])]

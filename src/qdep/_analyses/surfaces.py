@@ -57,7 +57,9 @@ def _levels(variables: Variables, at: At, copula: bool, settings: Settings) -> l
                 "order. Use q."
             )
         settings.method.check_columns(len(labels), 1)
-        if isinstance(at, Mapping) and label in at:
+        if label in levels and (
+            isinstance(at, Mapping) or len(variables.layout.conditions.categories) > 1
+        ):
             raise ValueError(
                 f"at cannot give levels for {label!r}, which has categories. Choose among them "
                 "with .sel."

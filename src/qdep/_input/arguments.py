@@ -1,5 +1,6 @@
 """Variables that are passed one by one: what to call them, and how their rows pair up."""
 
+import functools
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -67,8 +68,13 @@ def _series_like(first: pd.Index, values: Any) -> Any:
     return values.reorder_levels(order) if order else values
 
 
-def aligned_series(variables: list[Any]) -> tuple[list[Any], pd.Index | None]:
-    """Series on the index that they share, and that index. Plain arrays may be among them."""
+def aligned_series(
+    variables: list[Any], keep_places: bool = False
+) -> tuple[list[Any], pd.Index | None]:
+    """Series on the index that they share, and that index. Plain arrays may be among them.
+
+    With `keep_places`, rows that only some have stay, as missing values in the others.
+    """
     first = next((values.index for values in variables if isinstance(values, pd.Series)), None)
     variables = [_series_like(first, values) for values in variables]
     indexes = [values.index for values in variables if isinstance(values, pd.Series)]
@@ -90,6 +96,14 @@ def aligned_series(variables: list[Any]) -> tuple[list[Any], pd.Index | None]:
             f"{_BY_POSITION}"
         )
     alignment.check_kept(indexes, len(shared), "of the Series")
+    if (
+        keep_places
+        and shared.nlevels == 1
+        and len(shared)
+        and all(index.is_monotonic_increasing for index in indexes)
+    ):
+        every = functools.reduce(pd.Index.union, indexes)
+        return [values.reindex(every) for values in variables], every
     return [values.loc[shared] for values in variables], shared
 
 

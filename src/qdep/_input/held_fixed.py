@@ -71,6 +71,10 @@ def conditions_of(
     """``orders(strata)`` gives the orders of the rows in time."""
     keys, covariates, within, given = [], [], [], []
     for option, label, values, missing in held:
+        if len(values) and pd.isna(values).all():
+            raise ValueError(
+                f"Column {label!r}, which {option}= names, is empty. Fill it in or leave it out."
+            )
         try:
             if option == "given":
                 covariates.append(read_column(values, label, False, missing, None))

@@ -56,12 +56,26 @@ class FrameSource(Source):
                     "Rename one, or drop the level with .reset_index(drop=True)."
                 )
             return Held(option, named, frame.index.get_level_values(named).array)
+        if (
+            isinstance(named, str)
+            and "." in named
+            and named not in frame.columns
+            and named.partition(".")[0] in ("time", frame.index.name)
+            and isinstance(getattr(frame.index, part := named.partition(".")[2], None), pd.Index)
+        ):
+            return Held(
+                option, named, getattr(frame.index, part).array
+            )  # As "time.month" in xarray.
         return Held(
             option,
             named,
             self._shown(positions(frame.columns, [named])[0]),
             declared_missing(frame),
         )
+
+    def _times(self) -> pd.Index | None:
+        own = time_axis.times_of(self._frame.index)
+        return time_axis.times_beside(self._frame) if own is None else own
 
     def held(self, reading: Reading) -> list[Held]:
         return [
@@ -77,7 +91,7 @@ class FrameSource(Source):
         orders = functools.partial(time_axis.of_index, self._frame.index, reading)
         return Layout(
             conditions=conditions_of(held, orders, categories),
-            times=functools.partial(time_axis.times_of, self._frame.index),
+            times=self._times,
         )
 
     def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
@@ -177,7 +191,9 @@ class ArraySource(Source):
                 "cannot vary."
             )
         given = [*names, *(own for _, own in held)]
-        variables, index = aligned_series([_one_dimensional(own, k) for k, own in enumerate(given)])
+        variables, index = aligned_series(
+            [_one_dimensional(own, k) for k, own in enumerate(given)], reading.lagged
+        )
         if len(lengths := list(dict.fromkeys(map(len, variables)))) > 1:
             raise ValueError(
                 f"The arrays must be equally long, but have {lengths[0]} and {lengths[1]} values."
@@ -189,8 +205,13 @@ class ArraySource(Source):
             for values, label, own in zip(plain, labels, names, strict=False)
         )
         fixed = [
-            Held(option, getattr(own, "name", None) or option, values, declared_missing(own))
-            for (option, own), values in zip(held, plain[len(names) :], strict=True)
+            Held(
+                option,
+                getattr(own, "name", None) or f"array {k + 1}",
+                plain[len(names) + k],
+                declared_missing(own),
+            )
+            for k, (option, own) in enumerate(held)
         ]
         index = pd.RangeIndex(0) if index is None else index
         orders = functools.partial(time_axis.of_index, index, reading)

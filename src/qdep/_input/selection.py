@@ -17,7 +17,7 @@ from qdep._tools.types import Labels
 
 
 def check_group(labels: Sequence[Any], reading: Reading) -> None:
-    if len(labels) < 2 - reading.one_will_do:
+    if len(labels) < 2 - reading.lagged:
         hint = (
             " Pass them one by one, as *columns." if labels and isinstance(labels[0], list) else ""
         )

@@ -12,6 +12,10 @@ from qdep._tools.types import Floats, Ints, TimeOrders
 _TIME_NAMES = ("time", "date", "datetime", "timestamp", "year")
 # A few repeats, as when clocks go back, leave one series. Two series repeat half their times.
 _MOST_REPEATS = 0.1
+_FEWEST_TIMES = 6
+_ISO_DATE = r"\d{4}-\d\d(-\d\d|$)"
+_CYCLES = ("month", "day_of_week", "hour", "day_of_year")
+_SEASON_NAMES = ("month", "season", "quarter", "week", "weekday", "dayofweek", "hour")
 
 
 def _holds_times(axis: pd.Index) -> bool:
@@ -60,11 +64,13 @@ def _orders(
             return (order[np.argsort(strata[order], kind="stable")],)
     if reading.in_time:
         raise ValueError(
-            "Like blocks and lags, resample='shift' needs one series in time, but the "
+            "A lag, a block or resample='shift' needs one series in time, but the "
             f"{len(times):,} rows have only {distinct:,} different times. Name what tells the "
             "series apart in within=, or give each row its own time. If the rows are one series "
             "and in order, drop the index or coordinate of times."
         )
+    if distinct < _FEWEST_TIMES:  # A few waves of a survey make no series.
+        return ()
     series = [level.factorize()[0][order] for level in labels if level is not times]
     if not series:  # The k-th row of each time is likely to be of the k-th series.
         codes = times.factorize()[0][order]
@@ -74,6 +80,53 @@ def _orders(
 
 def times_of(index: pd.Index) -> pd.Index | None:
     return _time_among(_levels(index))
+
+
+def times_beside(frame: pd.DataFrame) -> pd.Index | None:
+    """Where the index holds no times: a column, or an index of text, that gives each row its
+    own."""
+    index = [(frame.index.name, frame.index.to_series())] * (frame.index.nlevels == 1)
+    for label, column in [*index, *frame.items()]:
+        if column.dtype.kind in "iuf":
+            # A number that is called time is often a duration, unless it runs evenly.
+            steps = (
+                np.diff(column.to_numpy(float, na_value=np.nan))
+                if _is_time_name(label)
+                else np.zeros(0)
+            )
+            if not steps.size or (
+                str(label).casefold() == "time" and not np.allclose(steps, steps[0], rtol=0.01)
+            ):
+                continue
+        elif (
+            pd.api.types.is_string_dtype(column.head(20))
+            and column.head(20).astype(str).str.match(_ISO_DATE).all()
+        ):
+            column = pd.to_datetime(
+                column, format="ISO8601", errors="coerce", utc=True
+            ).dt.tz_localize(None)
+        elif not (column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype)):
+            continue
+        if column.is_unique and not column.hasnans:
+            return pd.Index(column, name=label)
+    return None
+
+
+def are_seasons(times: pd.Index | None, strata: Ints, names: Sequence[Hashable]) -> bool:
+    """Whether each group is one stretch of a calendar's cycle, or else is named as such."""
+    for part in _CYCLES:
+        if (
+            isinstance(times, pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex)
+            and not times.hasnans
+        ):
+            places = getattr(times, part if hasattr(times, part) else part.replace("_", ""))
+            pairs = np.unique(np.column_stack([places, strata])[strata >= 0], axis=0)
+            if (
+                np.diff(pairs[:, 0]).all()
+                and np.sum(pairs[:, 1] != np.roll(pairs[:, 1], 1)) == strata.max() + 1
+            ):
+                return True
+    return all(str(name).rpartition(".")[2].casefold() in _SEASON_NAMES for name in names)
 
 
 def of_index(index: pd.Index, reading: Reading, strata: Ints | None) -> TimeOrders:
@@ -114,7 +167,7 @@ def _as_counts(times: pd.Index) -> Floats | None:
     if not _holds_times(times):
         return None
     stamps = times if times.dtype.kind == "m" else pd.DatetimeIndex(times)
-    if stamps.dtype.kind == "M" and not stamps.hasnans and set(stamps.dayofweek) == set(range(5)):
+    if stamps.dtype.kind == "M" and not stamps.hasnans and set(stamps.day_of_week) == set(range(5)):
         days = stamps.tz_localize(None).to_numpy("datetime64[D]")
         if np.unique(days).size == stamps.nunique():
             return np.busday_count(days[0], days).astype(float)
@@ -126,6 +179,12 @@ def describe_gaps(times: pd.Index | None, order: Ints, series: Ints) -> str:
     if times is None or (counts := _as_counts(times)) is None:
         return ""
     steps = np.where(np.diff(series) == 0, np.diff(counts[order]), np.nan)
+    if (steps < 0).any():
+        column = f", in {times.name!r}" * bool(times.name)
+        return (
+            f"The rows are not in the order of their times{column}, and a lag follows the rows. "
+            "Make those times the index, with pd.to_datetime and .set_index."
+        )
     if (
         not (steps > 0).any()
         or not (gaps := np.flatnonzero(steps > 1.5 * np.median(steps[steps > 0]))).size
@@ -165,7 +224,7 @@ def of_dims(
                 return series.ravel(), rows.ravel()
     if reading.in_time:
         raise ValueError(
-            "Like blocks and lags, resample='shift' needs one time dimension, but dim is "
+            "A lag, a block or resample='shift' needs one time dimension, but dim is "
             f"{list(sizes)!r}. If the others tell series apart, name them in within=."
         )
     return ()

@@ -44,6 +44,10 @@ def _repeated(label: Hashable, dim: Hashable) -> NoOrderError:
     )
 
 
+def _is_text_along(variable: xr.DataArray, dims: Mapping[Hashable, int]) -> bool:
+    return variable.dtype.kind in "OUST" and set(variable.dims) <= dims.keys()
+
+
 def _floats(
     variable: xr.DataArray,
     label: Hashable,
@@ -56,6 +60,8 @@ def _floats(
     if not dims.keys() & set(variable.dims):
         reason = f"does not have the dimension {listing(dims)}. Choose variables that do"
         raise NoOrderError(label, reason)
+    if categories is not None and _is_text_along(variable, dims):
+        variable = variable.compute()  # Its categories must be known now, and it is small.
     data, missing = variable.data, declared_missing(variable)
     if variable.chunks is None:
         is_pandas = isinstance(data, pd.api.extensions.ExtensionArray)
@@ -207,7 +213,11 @@ class DatasetSource(Source):
         for at, variable in variables.items():
             own = [name for name in variable.dims if name not in dims]
             try:
-                if selection.swept and at not in (selection.columns or ()):
+                if (
+                    selection.swept
+                    and at not in (selection.columns or ())
+                    and not (reading.ordered_only is False and _is_text_along(variable, sizes))
+                ):
                     _check_sweepable(variable, dataset)
                 floats[at] = xr.Variable(
                     [*own, dims[0]],

@@ -126,7 +126,7 @@ class _Ranges(Statistic):
 
     def put(self, into: Floats, at: Ints, values: Floats) -> None:
         """Into an array over the groups, the two sides, and the cells."""
-        into[np.ix_(at, [0, 1], *self.places)] = values.reshape(-1, 2, *map(len, self.places))
+        into[np.ix_(at, np.arange(2), *self.places)] = values.reshape(-1, 2, *map(len, self.places))
 
     def __call__(self, perms: Ints) -> Floats:
         return self._signs * self._surface.reduce(perms, self._how)

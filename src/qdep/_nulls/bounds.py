@@ -61,7 +61,7 @@ def _corners(surface: Surface, axis: int) -> tuple[Floats, Floats, Floats]:
     places = np.unique(np.floor(_BINS_PER_OCTAVE * np.log2(variance)), return_inverse=True)[1]
     least = np.ones(places.max(initial=-1) + 1)
     np.minimum.at(least, places, variance)
-    return least, np.bincount(places).astype(float), np.bincount(places, weights)
+    return least, np.bincount(places).astype(float), np.bincount(places, weights).astype(float)
 
 
 def surely_beyond(statistic: SurfaceStatistic, chance: float) -> float:

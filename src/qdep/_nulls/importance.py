@@ -28,7 +28,7 @@ _LOWEST_FLOOR = 1e-13
 def _spans(surface: Surface, axis: int) -> tuple[Ints, Ints]:
     """The origins and cuts of the anchors along an axis."""
     if axis < surface.design.nominal:
-        blocks = np.array(surface.design.blocks[axis], np.int64)
+        blocks = surface.design.starts(axis).astype(np.int64)
         return blocks[:-1], blocks[1:]
     cuts = _cuts(surface.sweeper.axes[axis].breaks)
     return np.zeros_like(cuts), cuts

@@ -62,4 +62,4 @@ def lag_pvalues(
         return np.vstack([drawn, drawn.max(axis=0)])[np.minimum(active, count)]
 
     found = count_hits(draw, np.tile(values, 2), moved, 2, resampling)[0]
-    return PValues(*(own[:count] for own in found)), found.value[count:]
+    return PValues._make(own[:count] for own in found), found.value[count:]

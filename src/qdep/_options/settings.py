@@ -21,7 +21,7 @@ _Record = TypeVar("_Record")
 class Reading:
     """How input becomes variables. `raw` keeps their values; `in_time` needs rows in one series.
 
-    `ordered_only` is None for a call that has no such option.
+    `ordered_only` is None for a call that has no such option. What is `lagged` may be one variable.
     """
 
     dim: Dim
@@ -33,7 +33,7 @@ class Reading:
     within: Any
     given: Any
     ordered_only: bool | None
-    one_will_do: bool = False
+    lagged: bool = False
 
 
 @dataclasses.dataclass(frozen=True)

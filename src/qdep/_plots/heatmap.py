@@ -55,7 +55,7 @@ def _mark_patterns(ax: Axes, tests: Signed, inches: float) -> list[Any]:
             size = min(72 * inches * (0.25 if written else 0.55), 12) * (
                 0.4 if pattern is Pattern.local else 1
             )
-            inks = np.where(tests.depth[y, x] > 0.6, "white", "black")
+            inks = np.where(tests.depth[y, x] > 0.6, "white", "black").tolist()
             ax.scatter(
                 x + 0.5,
                 y + 0.5 - 0.22 * written,

@@ -116,7 +116,7 @@ def _cell_edges(result: xr.Dataset, dim: Any, axis: Any) -> Floats:
 
 
 def draw_map(result: xr.Dataset, alpha: float, ax: Axes | None) -> Axes:
-    check_kind(result, ("test",), "test")
+    check_kind(result, ("test", "lags"), "test, or of lags at one lag")
     dims = [
         name
         for name in result["strength"].dims
@@ -134,7 +134,12 @@ def draw_map(result: xr.Dataset, alpha: float, ax: Axes | None) -> Axes:
     ax.pcolormesh(across, up, tests.colours(), shading="flat", rasterized=True)
     ax.grid(False)
     tests.add_scale(ax)
-    legend_above(ax, tests.handles(result.attrs.get("adjust", "none"), alpha))
+    legend_above(
+        ax,
+        tests.handles(
+            result.attrs.get("adjust", "lags" if "pvalue_adjusted" in result else "none"), alpha
+        ),
+    )
     title = " and ".join(_columns(result))
     ax.set_title(title, pad=36, **style.as_text([title]))
     return ax

@@ -82,7 +82,8 @@ class Discoveries:
         )
         if group is not None:
             return where.events_of(own, rows[conditions.strata == group])
-        if own.categories or not (conditions.within or conditions.given):
+        coarse = self.search.groups.columns.distinct[column] <= _FEW_VALUES
+        if own.categories or coarse or not (conditions.within or conditions.given):
             return where.events_of(own, rows)
         fixed = " and ".join(map(str, (*conditions.within, *conditions.given)))
         return where.relative_events(str(own.label), self._levels(column), f"for its {fixed}")

@@ -96,7 +96,7 @@ def _spread(column: Column, rows: Ints, rng: np.random.Generator) -> tuple[Float
     marked = np.unique(abs(places[:, None] - [0, 0.5, 1]).argmin(axis=0))
     ticks = _ticks(column, places[marked], rows[first[marked]])
     apart = [own for at, own in enumerate(ticks) if not at or own[0] - ticks[at - 1][0] > 0.22]
-    return places[codes], apart, by_rank and numeric
+    return places[codes], apart, bool(by_rank and numeric)
 
 
 def _picture_of(values: Floats) -> str:

@@ -101,7 +101,10 @@ class Report:
 
 def _headline(found: int, tested: int, rows: int, alpha: float) -> str:
     if not tested:
-        return f"Nothing could be tested: no two usable columns share enough of the {rows:,} rows."
+        return (
+            "Nothing could be tested: that takes two usable columns with values in the same rows, "
+            f"of which there are {rows:,}."
+        )
     pairs = f"{tested:,} pair{'s' * (tested > 1)} in {rows:,} rows"
     outcome = (
         f"Dependence was found in {found:,} of {pairs}"

@@ -94,9 +94,9 @@ def _useless(label: Hashable, values: Floats, swept: bool) -> str:
     present = values[~np.isnan(values)]
     if present.size < MIN_ROWS:
         return f"It has only {present.size} values." if present.size else "It is empty."
-    if (least := present.min()) == (most := present.max()):
+    if (least := present.min()) == present.max():
         return "It is constant."
-    counts = least in (0, 1) and most - least + 1 == present.size == values.size
+    counts = least in (0, 1) and present.size == values.size and (np.diff(values) == 1).all()
     named = str(label).strip().casefold() in _ROW_NAMES
     if (
         swept
@@ -108,30 +108,13 @@ def _useless(label: Hashable, values: Floats, swept: bool) -> str:
     return ""
 
 
-def _time_column(frame: pd.DataFrame) -> pd.Index | None:
-    """A column that gives each row its own time."""
-    for label, column in frame.items():
-        if (
-            pd.api.types.is_string_dtype(column)
-            and column.head(20).astype(str).str.match(r"\d{4}-\d\d(-\d\d|$)").all()
-        ):
-            column = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
-        if (
-            column.dtype.kind == "M"
-            or (
-                isinstance(label, str) and label.casefold() != "time" and column.dtype.kind in "iuf"
-            )
-            or isinstance(column.dtype, pd.PeriodDtype)
-        ):
-            times = time_axis.times_of(pd.Index(column, name=label))
-            if times is not None and times.is_unique and not times.hasnans:
-                return times
-    return None
-
-
 def triage(frame: pd.DataFrame, target: Hashable, columns: Labels, reading: Reading) -> Table:
     frame = _with_unique_labels(frame)
     held, labels = FrameSource(frame).held(reading), frame.columns
+    if isinstance(target, list):
+        raise TypeError(
+            f"target takes one column, but got {target!r}. To choose several, use columns=."
+        )
     aimed = [] if target is None else positions(labels, [target])
     chosen = Selection.of(labels, columns, [labels[at] for at in aimed] or None, held)
     wanted = [at for at in chosen.rows if at not in aimed] + aimed
@@ -173,7 +156,11 @@ def triage(frame: pd.DataFrame, target: Hashable, columns: Labels, reading: Read
         said += [f"{len(frame) - counts[at]:,} missing."] * (counts[at] < len(frame))
         notes[at] = " ".join(said)
         tested.append(Column(label, shown, values, own))
-    times = frame.index if time_axis.times_of(frame.index) is not None else _time_column(frame)
+    times = (
+        frame.index
+        if time_axis.times_of(frame.index) is not None
+        else time_axis.times_beside(frame)
+    )
 
     def orders(strata: Ints | None) -> TimeOrders:
         return () if times is None else time_axis.of_index(times, reading, strata)

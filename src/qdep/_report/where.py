@@ -31,6 +31,8 @@ def exactly(value: Any, following: Any = None) -> str:
     if isinstance(value, np.datetime64 | pd.Timestamp):
         time = pd.Timestamp(value)
         return str(time.date() if time == time.normalize() else time)
+    if isinstance(value, pd.Timedelta) and value < pd.Timedelta(0):
+        return f"minus {-value}"
     if not isinstance(value, float | np.floating) or not math.isfinite(value):
         return str(value)
     own = decimal.Decimal(str(value))

@@ -47,6 +47,11 @@ class Design:
     def blocks_of(self, axis: int) -> Ints | None:
         return self.blocks[axis] if self.blocks else None
 
+    def starts(self, axis: int) -> Ints:
+        """As its blocks, with each rank one of its own where there are no ties."""
+        blocks = self.blocks_of(axis)
+        return np.arange(self.n + 1) if blocks is None else blocks
+
     @functools.cached_property
     def homes(self) -> Ints:
         """For each rank, the start and the size of its group."""
@@ -55,8 +60,7 @@ class Design:
 
     def spans(self, axis: int) -> tuple[Floats, Floats]:
         """The levels between which each rank lies, inside its group."""
-        blocks, (start, size) = self.blocks_of(axis), self.homes.T
-        ends = np.arange(self.n + 1) if blocks is None else blocks
+        ends, (start, size) = self.starts(axis), self.homes.T
         low, high = (np.repeat(own, np.diff(ends)) for own in (ends[:-1], ends[1:]))
         return (low - start) / size, (high - start) / size
 
@@ -66,7 +70,7 @@ class Design:
     def category_by_rank(self, axis: int) -> Ints:
         """Numbered among those that are present."""
         numbers = np.searchsorted(self.present(axis), self.categories[axis])
-        return np.repeat(numbers, np.diff(self.blocks[axis]))  # type: ignore[arg-type]
+        return np.repeat(numbers, np.diff(self.starts(axis)))
 
     def shares(self, axis: int) -> Floats:
         return np.bincount(self.category_by_rank(axis)) / self.n

@@ -37,7 +37,7 @@ class Groups(NamedTuple):
         """Two nominal columns have no residuals, so covariates would stay in both."""
         if self.conditions.covariates is None:
             return np.zeros(len(self.members), bool)
-        return self.columns.nominal[self.members].all(axis=1)
+        return np.logical_and.reduce(self.columns.nominal[self.members], axis=1)
 
     @property
     def testable(self) -> Bools:

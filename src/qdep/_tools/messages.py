@@ -74,8 +74,13 @@ class SkippedColumnsWarning(QdepWarning):
     """Columns with no order, such as text, were left out."""
 
 
+class TiedTailWarning(QdepWarning):
+    """A tail lies inside one tied value, so which rows are in it is arbitrary."""
+
+
 class TimeGapWarning(QdepWarning):
-    """A time axis skips steps, so rows that are k apart are not always k steps apart."""
+    """Times skip steps or are out of order, so rows that are k apart are not always k steps
+    apart."""
 
 
 class TooFewRowsWarning(QdepWarning):

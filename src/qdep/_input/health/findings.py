@@ -204,6 +204,9 @@ class Reporter:
             if self.single:
                 raise ValueError(f"Too few usable rows. {text}")
             return self.warn(f"{text} The results are NaN.", TooFewRowsWarning)
+        alone = " Rows that are alone in their group do not count." * bool(
+            groups.columns.strata.size
+        )
         if self.single:
             counts = groups.columns.counts[short[0]]
             hint = (
@@ -213,13 +216,13 @@ class Reporter:
             raise ValueError(
                 f"Too few usable rows: {listing(_named(short, label_of))} have {groups.sizes[0]} "
                 f"with no value missing, and at least {least} are needed."
-                f"{hint if counts.min() < groups.columns.rows else ''}"
+                f"{hint if counts.min() < groups.columns.rows else ''}{alone}"
             )
         # Blame the columns that are short by themselves, if any are.
         culprits = short[groups.columns.counts[short] < least]
         names = listing(_named(culprits if culprits.size else short, label_of))
         self.warn(
             f"Some pairs or cells have fewer than {least} usable rows, through "
-            f"missing values in {names}. Their results are NaN.",
+            f"missing values in {names}. Their results are NaN.{alone}",
             TooFewRowsWarning,
         )

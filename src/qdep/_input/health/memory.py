@@ -1,5 +1,6 @@
 """Series whose neighbouring rows are alike: autocorrelation, seasons and trends."""
 
+import functools
 from collections.abc import Callable
 from statistics import NormalDist
 
@@ -123,8 +124,8 @@ def persistent(columns: Ranked, order: Ints | None) -> Bools:
 
     lagged = abs(_of_each(lambda series, _: lag_correlation(series), columns, everyone, rows))
     if order is None:
-        wanders = _of_each(lambda *own: _wanders(*own, 0.4), columns, everyone, rows)
-        clear = (wanders > 0) & ~columns.nominal & (lagged > 4 * noise)
+        wanders = _of_each(functools.partial(_wanders, least=0.4), columns, everyone, rows)
+        clear = (wanders > 0) & ~columns.nominal & (lagged > 3 * noise)
         if 2 * clear.sum() < np.sum(~columns.nominal & (columns.tie_shares < 0.1)):
             return clear & (clear.sum() >= 2)  # The table as a whole is no series.
     else:
@@ -166,6 +167,7 @@ def _beyond_chance(scores: Floats, clear: float, towering: float) -> Bools:
 def seasons_and_trends(groups: Groups, order: Ints) -> tuple[Ints, float, Ints]:
     """Columns that share a cycle, its length in rows, and columns that both have a trend."""
     chosen = np.flatnonzero(groups.testable & (groups.sizes >= 2 * _NEIGHBOURS + 4))
+    chosen = chosen[~groups.columns.nominal[groups.members[chosen]].any(axis=1)]
     most = max(min(_MOST_EXAMINED, 2**22 // max(groups.columns.rows, 1)), 1)
     members = groups.members[chosen[:: 1 + chosen.size // most], :_MOST_EXAMINED]
     if not members.size:

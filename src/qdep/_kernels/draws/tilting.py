@@ -79,7 +79,7 @@ def _choose(state: np.uint64, anchors: Anchors) -> tuple[np.uint64, int, int]:
     """The next state, an anchor, and its tilted count."""
     state, chosen = below(state, anchors.least.size)
     state, u = uniform(state)
-    anchor = np.int64(chosen)
+    anchor = int(np.int64(chosen))
     at = anchors.start[anchor]
     while u > anchors.chance[at] and at + 1 < anchors.start[anchor + 1]:
         u, at = u - anchors.chance[at], at + 1

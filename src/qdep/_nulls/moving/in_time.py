@@ -21,7 +21,7 @@ from qdep._tools.types import Bools, Floats, Ints
 _SHORT_SERIES, _ENOUGH_PEERS = 60, 6
 """Series this short are exchanged whole, where this many have the same length."""
 
-_MOST_EXAMINED = 256
+_MOST_EXAMINED, _FEWEST_FOR_MEMORY, _BY_CHANCE = 256, 12, 0.02
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -168,10 +168,11 @@ class Blocks(InTime):
         return {"block_size": self.chosen}
 
     def strained(self, groups: Groups) -> tuple[Ints, str]:
-        indices = np.flatnonzero(groups.testable)
+        indices = np.flatnonzero(groups.testable & (groups.sizes >= _FEWEST_FOR_MEMORY))
         indices = indices[:: 1 + indices.size // _MOST_EXAMINED]
         needed = persistence.shortest_blocks(groups, indices)
         short = needed > (self.block_size or persistence.longest_block(groups.sizes[indices]))
+        short &= short.sum() > _BY_CHANCE * short.size
         remedy = "Use a larger block_size" if self.block_size else "Use longer series"
         why = (
             "stay alike for too long against "

@@ -11,7 +11,7 @@ from qdep._statistics.ranking import Ranked, rank_columns
 from qdep._tools.runner import Runner
 from qdep._tools.types import Bools, Floats, Ints
 
-_VALUES_PER_FIT = 2**20
+_VALUES_PER_FIT = 2**16
 
 
 def _residuals(
@@ -24,14 +24,21 @@ def _residuals(
     batch = max(_VALUES_PER_FIT // max(plain.rows, 1), 1)
     strata = np.zeros(plain.rows, np.int32) if conditions.strata is None else conditions.strata
 
-    def work(some: list[int], runner: Runner) -> None:
+    def work(listed: list[int], runner: Runner) -> None:
         assert conditions.covariates is not None
-        rows = np.flatnonzero(in_company(plain.codes[some[0]] >= 0, conditions.strata))
-        columns = (own[np.ix_(some, rows)].T for own in (values, plain.codes, plain.ranks))
+        some, rows = (
+            np.array(listed),
+            np.flatnonzero(in_company(plain.codes[listed[0]] >= 0, conditions.strata)),
+        )
+        at = np.ix_(some, rows)
         residuals, faults[some] = adjusted_columns(
-            *columns, conditions.covariates[:, rows], strata[rows]
-        )  # type: ignore[call-arg]
-        values[np.ix_(some, rows)] = residuals.T
+            values[at].T,
+            plain.codes[at].T,
+            plain.ranks[at].T,
+            conditions.covariates[:, rows],
+            strata[rows],
+        )
+        values[at] = residuals.T
 
     runner.each(
         work,

@@ -1,4 +1,8 @@
-"""A column with the covariates' effect on its location and its scale removed."""
+"""A column with the covariates' effect on its location and its scale removed.
+
+Effects that add up on one scale do not on another, so each column is first put on the increasing
+scale under which they do so best. Tied rows are ordered as that fit suggests.
+"""
 
 import enum
 import itertools
@@ -13,6 +17,8 @@ _ROWS_PER_TERM, _FEWEST_PER_TERM = 6, 3
 _FITTED_ALONE = 100
 """A group with this many rows for each covariate gets curves of its own."""
 
+_MOST_PIECES, _NEWTON_STEPS, _ROUNDS_FOR_TIES = 12, 25, 6
+_HEAVY_TIE = 0.02
 _MOST_CROSSED = 6
 _FALSE_ALARM = 1e-3
 
@@ -54,34 +60,111 @@ def _splines(scores: Floats, knots: int) -> Any:
     return BSpline.design_matrix(scores, places, 3)
 
 
-def _left_over(terms: list[Any], groups: Ints, columns: Floats) -> Floats:
-    """The residuals of least squares on these terms, with a mean for each group."""
-    from scipy import sparse
+class _Fit:
+    """Least squares on some terms, with a mean for each group."""
 
-    basis, members = sparse.hstack(terms, format="csr"), _indicators(groups)
-    means = sparse.diags_array(1 / np.bincount(groups)) @ members.T
-    gram = (basis.T @ basis).toarray()
-    inside = gram - ((members.T @ basis).T @ (means @ basis)).toarray()
-    columns = columns - members @ (means @ columns)
-    # A little ridge settles the terms that repeat others, and splines over no rows.
-    ridge = 1e-8 * np.diag(1 + np.diag(gram))
-    fitted = basis @ np.linalg.solve(inside + ridge, basis.T @ columns)
-    return columns - fitted + members @ (means @ fitted)
+    def __init__(self, terms: list[Any], groups: Ints) -> None:
+        from scipy import sparse
+
+        self._basis, self._members = basis, members = (
+            sparse.hstack(terms, format="csr"),
+            _indicators(groups),
+        )
+        self._means = sparse.diags_array(1 / np.bincount(groups)) @ members.T
+        gram = (basis.T @ basis).toarray()
+        inside = gram - ((members.T @ basis).T @ (self._means @ basis)).toarray()
+        # A little ridge settles the terms that repeat others, and splines over no rows.
+        self._inverse = np.linalg.inv(inside + 1e-8 * np.diag(1 + np.diag(gram)))
+        self.freedom = groups.size - groups.max() - 1
+
+    def residuals(self, columns: Floats) -> Floats:
+        columns = columns - self._members @ (self._means @ columns)
+        fitted = self._basis @ np.einsum("ij,jk->ik", self._inverse, self._basis.T @ columns)
+        return columns - fitted + self._members @ (self._means @ fitted)
 
 
-def _standardised(columns: Floats, levels: Floats, groups: Ints) -> Floats:
+def _ranks_of(values: Floats | Ints) -> Ints:
+    ranks = np.empty(values.shape, np.int64)
+    np.put_along_axis(ranks, values.argsort(axis=0), np.arange(len(values))[:, None], 0)
+    return ranks
+
+
+def _on_best_scale(ranks: Ints, fit: _Fit) -> tuple[Floats, Floats]:
+    """The columns and their residuals, on the scale that is likeliest under normal errors.
+
+    It is piecewise linear in the normal scores. Its slopes c minimise ½·RSS − Σ log c over the
+    rows.
+    """
+    from scipy.special import ndtri
+
+    n, count = ranks.shape
+    scores = ndtri((np.arange(n) + 0.5) / n)
+    edges = np.linspace(scores[0], scores[-1], min(round(n ** (1 / 3)), _MOST_PIECES) + 1)
+    pieces, rows = (
+        np.clip(scores[:, None], edges[:-1], edges[1:])[ranks],
+        np.histogram(scores, edges)[0],
+    )
+    rest = fit.residuals(pieces.reshape(n, -1)).reshape(pieces.shape)
+    gram, unit = rest.transpose(1, 2, 0) @ rest.transpose(1, 0, 2), np.eye(rows.size)
+    gram, slopes = gram + 1e-6 * unit, np.ones((count, rows.size))
+    for _ in range(_NEWTON_STEPS):
+        gradient = np.einsum("cij,cj->ci", gram, slopes) - rows / slopes
+        step = np.linalg.solve(gram + unit * (rows / slopes**2)[:, None], gradient[..., None])[
+            ..., 0
+        ]
+        slopes -= step / np.maximum(2 * np.max(step / slopes, axis=1, keepdims=True), 1)
+    return np.einsum("ncj,cj->nc", pieces, slopes), np.einsum("ncj,cj->nc", rest, slopes)
+
+
+def _with_ties_ordered(ranks: Ints, codes: Ints, fit: _Fit) -> Ints:
+    """A tied row gets a value from its fitted normal law, within the range of its tie.
+
+    Its place in the random order of the tie says how far along that range.
+    """
+    from scipy.special import ndtr, ndtri
+
+    n = len(ranks)
+    first, last = (
+        np.column_stack([np.searchsorted(np.sort(own), own, side) for own in codes.T])
+        for side in ("left", "right")
+    )
+    along = (ranks - first + 0.5) / (last - first)
+    for _ in range(_ROUNDS_FOR_TIES):
+        values, rest = _on_best_scale(ranks, fit)
+        ordered, scale = (
+            np.sort(values, axis=0),
+            np.sqrt(np.sum(rest**2, axis=0) / fit.freedom) + 1e-9,
+        )
+        edges = np.pad(
+            (ordered[1:] + ordered[:-1]) / 2, ((1, 1), (0, 0)), constant_values=(-np.inf, np.inf)
+        )
+        low, high = (
+            ndtr((np.take_along_axis(edges, own, 0) - values + rest) / scale)
+            for own in (first, last)
+        )
+        drawn = values - rest + scale * ndtri(np.clip(low + along * (high - low), 1e-12, 1 - 1e-12))
+        ranks = _ranks_of(first * n + _ranks_of(drawn))
+    return ranks
+
+
+def _standardised(ranks: Ints, codes: Ints, levels: Floats, groups: Ints) -> Floats:
     from scipy import sparse
     from scipy.special import ndtri
 
-    scores, n = ndtri(levels), len(columns)
+    scores, n, ranks = ndtri(levels), len(ranks), _ranks_of(ranks)
     knots = max(round(n ** (1 / 3)), 2)
     while knots > 2 and _ROWS_PER_TERM * _terms(len(scores), knots) > n - groups.max():
         knots -= 1
     products = [sparse.csr_array((a * b)[:, None]) for a, b in itertools.combinations(scores, 2)]
-    rest = _left_over([*(_splines(own, knots) for own in scores), *products], groups, columns)
+    location = _Fit([*(_splines(own, knots) for own in scores), *products], groups)
+    if (
+        tied := np.array([np.bincount(own).max() > max(_HEAVY_TIE * n, 1) for own in codes.T])
+    ).any():
+        ranks[:, tied] = _with_ties_ordered(ranks[:, tied], codes[:, tied], location)
+    rest = _on_best_scale(ranks, location)[1]
     logs = np.log(abs(rest) + 0.1 * abs(rest).mean(axis=0) + 1e-300)
-    terms = [_splines(own, max(knots // 2, 2)) for own in scores]
-    return rest / np.exp(logs - _left_over(terms, np.zeros_like(groups), logs))
+    scale = _Fit([_splines(own, max(knots // 2, 2)) for own in scores], np.zeros_like(groups))
+    return rest / np.exp(logs - scale.residuals(logs))
 
 
 def _partitions(levels: Floats) -> Iterator[Ints]:
@@ -94,8 +177,7 @@ def _still_depends(residuals: Floats, levels: Floats) -> Bools:
     """Whether the residuals' mean, spread, skew or tails differ between cells of the covariates."""
     from scipy.special import chdtrc
 
-    ranks = np.empty(residuals.shape)
-    np.put_along_axis(ranks, residuals.argsort(axis=0), np.linspace(-1, 1, len(ranks))[:, None], 0)
+    ranks = 2 * (_ranks_of(residuals) + 0.5) / len(residuals) - 1
     scores = np.polynomial.legendre.legvander(ranks, 4)[..., 1:] * np.sqrt([3, 5, 7, 9])
     pvalues = []
     for cells in _partitions(levels):
@@ -137,15 +219,14 @@ def adjusted_columns(
 
     A column that cannot be adjusted becomes constant.
     """
-    from scipy.special import ndtri
 
     n, groups = len(values), np.unique(strata, return_inverse=True)[1]
     if n - groups.max(initial=0) < fewest_rows(len(covariates)):
         return np.zeros(values.shape), np.full(values.shape[1], Fault.too_few_rows)
-    scores, residuals = ndtri((ranks + 0.5) / (ranks.max(axis=0) + 1)), np.empty(values.shape)
+    residuals = np.empty(values.shape)
     large = np.bincount(groups) >= _FITTED_ALONE * len(covariates)
     fits = np.where(large[groups], groups, -1)
-    if 0 < np.sum(fits < 0) - np.sum(~large) < 2 * fewest_rows(len(covariates)):
+    if 0 < np.count_nonzero(fits < 0) - np.count_nonzero(~large) < 2 * fewest_rows(len(covariates)):
         fits[:] = -1
     levels = np.empty(covariates.shape)
     for rows in np.split(
@@ -153,7 +234,10 @@ def adjusted_columns(
     ):
         levels[:, rows] = [_levels(own) for own in covariates[:, rows]]
         residuals[rows] = _standardised(
-            scores[rows], levels[:, rows], np.unique(groups[rows], return_inverse=True)[1]
+            ranks[rows],
+            codes[rows],
+            levels[:, rows],
+            np.unique(groups[rows], return_inverse=True)[1],
         )
     inside = codes - (_indicators(groups).T @ codes / np.bincount(groups)[:, None])[groups]
     constant = ~inside.any(axis=0)

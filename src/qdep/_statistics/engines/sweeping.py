@@ -70,8 +70,10 @@ class Tables:
 
     def __init__(self, x_size: Ints, y_size: Ints) -> None:
         self.shape, self._n = (x_size.size, y_size.size), int(x_size.sum())
-        scales = (plans.standard(np.cumsum(own)[:-1] / self._n) for own in (x_size, y_size))
-        self._fixed = x_size, y_size, *scales, log_factorials()
+        x_scale, y_scale = (
+            plans.standard(np.cumsum(own)[:-1] / self._n) for own in (x_size, y_size)
+        )
+        self._margins = Margins(x_size, y_size, x_scale, y_scale, log_factorials(), y_size[:0])
 
     @classmethod
     def if_cheaper(cls, x_size: Ints, y_size: Ints, shuffled: int) -> "Tables | None":
@@ -81,7 +83,7 @@ class Tables:
 
     def margins(self) -> Margins:
         """With scratch of its own."""
-        return Margins(*self._fixed, np.empty(self.shape[1], np.int64))  # type: ignore[call-arg]
+        return self._margins._replace(left=np.empty(self.shape[1], np.int64))
 
     def draw(self, seed: int, draws: Ints) -> Ints:
         counts = np.empty((draws.size, *self.shape), np.int32)

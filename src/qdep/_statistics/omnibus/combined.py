@@ -124,7 +124,7 @@ class Omnibus(Statistic):
             else self._pearson(self._local.surface.values(perms))
         )
         if self._design.nominal:
-            pattern = np.full(len(perms), Pattern.differs_by_category, np.int8)
+            pattern: Ints = np.full(len(perms), Pattern.differs_by_category, np.int8)
         else:
             pattern = patterns_of(parts, fields["statistic"], self._law)
         return fields | {

@@ -57,7 +57,9 @@ def _binned(shares: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """Events of similar variance together: that variance, and their number."""
     variance = shares * (1 - shares)
     place = np.unique(np.floor(np.log2(variance)), return_inverse=True)[1]
-    return np.bincount(place, variance) / np.bincount(place), np.bincount(place, counts)
+    return np.bincount(place, variance) / np.bincount(place), np.bincount(place, counts).astype(
+        float
+    )
 
 
 def local_scores(method: Method, statistic: SurfaceStatistic) -> tuple[float, Floats]:

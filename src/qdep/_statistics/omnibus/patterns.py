@@ -66,7 +66,7 @@ def patterns_of(parts: Floats, local: Floats, law: Law) -> Ints:
     best, rows = sizes.argmax(axis=1), np.arange(len(parts))
     codes = 1 + 2 * best + ((best < 4) & (signed[rows, np.minimum(best, 3)] < 0))
     largest = sizes[rows, best]
-    codes[(largest < _PLAIN) | (local**2 > 1.5 * largest)] = Pattern.local
+    codes[(largest < _PLAIN) | (local**2 > 2 * largest)] = Pattern.local
     lattice = beyond_noise(moments.LATTICE, squares.sum(axis=1))
     codes[(largest < 4 * _PLAIN) & (lattice > 3 * np.maximum(largest, local**2))] = Pattern.wavy
     return codes.astype(np.int8)

@@ -159,7 +159,7 @@ class Smooth:
             np.arange(sizes.size),
         )
         self._order = None if strata is None else np.argsort(category, kind="stable")
-        first, counts = design.blocks[0][:-1], np.diff(design.blocks[0])  # type: ignore[index,arg-type]
+        first, counts = design.starts(0)[:-1], np.diff(design.starts(0))
         home = 0 if strata is None else np.searchsorted(strata, first, "right") - 1
         varying = counts * (1 - counts / design.homes[first, 1]) / sizes[category[first]]
         for part, score in ((moments.X_WAVES, LINEAR), (moments.Y_WAVES, SQUARE)):
