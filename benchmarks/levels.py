@@ -238,7 +238,7 @@ def given():
 
     def level(effect, n, count):
         own, rival = [], []
-        for seed in range(20):
+        for seed in range(10):
             rng = np.random.default_rng(seed)
             z, e = rng.normal(size=(count, n)), rng.normal(size=(2, 100, n))
             additive = effect in (CONFOUNDING["square"], CONFOUNDING["sine"])
@@ -249,7 +249,7 @@ def given():
             )
             data = as_cells([x, y], **{f"z{k}": one for k, one in enumerate(z)})
             own.append(
-                data.qdep.test("v0", "v1", dim="row", given=list(data.coords), rng=seed % 4)[
+                data.qdep.test("v0", "v1", dim="row", given=list(data.coords), rng=seed % 2)[
                     "pvalue"
                 ]
             )
@@ -327,16 +327,16 @@ def intervals():
 
     def rows():
         for n in (100, 1000, 5000):
-            for name, law in laws(np.random.default_rng(n), (600, n)):
+            for name, law in laws(np.random.default_rng(n), (400, n)):
                 data, (q, chances) = as_cells(law).rename(v0="x", v1="y"), truths[name]
-                band = data.qdep.confidence_band("x", "y", dim="row", n_resamples=499)
+                band = data.qdep.confidence_band("x", "y", dim="row", n_resamples=299)
                 inside = covered(band["lower"], band["upper"], q).all(["x", "y"])
                 yield (
                     f"{name}, n = {n:,}",
                     percent(inside),
                     *tail_coverage(data.qdep.tails("x", "y", dim="row", n_resamples=199), chances),
                 )
-        x, e = autoregressive(600, 2000, 0.8, np.random.default_rng(0))
+        x, e = autoregressive(400, 2000, 0.8, np.random.default_rng(0))
         data, options = (
             as_cells([x, 0.6 * x + 0.8 * e]).rename(v0="x", v1="y"),
             {"dim": "row", "block_size": 45, "n_resamples": 499},

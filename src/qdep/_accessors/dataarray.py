@@ -86,6 +86,8 @@ class DataArrayAccessor(OfOne):
     ) -> xr.Dataset:  # fmt: skip
         """Test this array and others for independence, in each cell.
 
+        ``qdep.plot.map`` draws a result that has two dimensions.
+
         Examples
         --------
         >>> import qdep

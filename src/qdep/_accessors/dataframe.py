@@ -153,13 +153,8 @@ class DataFrameAccessor(OfColumns):
         >>> qdep.datasets.ethanol().qdep.matrix(against="NOx").strength.loc["E"].round(2).tolist()
         [0.61]
         """
-        return Matrix(
-            self._source,
-            columns,
-            against,
-            adjust,
-            Settings.of(options, min_periods=min_periods, share_nulls=share_nulls),
-        ).result()
+        settings = Settings.of(options, min_periods=min_periods, share_nulls=share_nulls)
+        return Matrix(self._source, columns, against, adjust, settings).result()
 
     @public(**OF_MATRICES)
     def screen(

@@ -84,6 +84,8 @@ class DatasetAccessor(OfColumns):
     ) -> xr.Dataset:
         """Test two or more variables for independence, in each cell.
 
+        For a map of many cells, give `adjust`.
+
         Examples
         --------
         >>> import numpy as np, xarray as xr, qdep
@@ -102,6 +104,8 @@ class DatasetAccessor(OfColumns):
         closed: Closed = CLOSED, familywise: bool = False, **options: Unpack[DiagramDimOptions],
     ) -> xr.Dataset:  # fmt: skip
         """Find where in their ranges two variables depend on each other, in each cell.
+
+        Cells with equally many rows share their barriers.
 
         Examples
         --------
@@ -129,13 +133,8 @@ class DatasetAccessor(OfColumns):
         >>> float(runs.qdep.matrix()["strength"].sel(x="E", y="NOx").round(2))
         0.61
         """
-        return Matrix(
-            self._source,
-            columns,
-            against,
-            adjust,
-            Settings.of(options, min_periods=min_periods, share_nulls=share_nulls),
-        ).dataset(dims)
+        settings = Settings.of(options, min_periods=min_periods, share_nulls=share_nulls)
+        return Matrix(self._source, columns, against, adjust, settings).dataset(dims)
 
     @public(**OF_MATRICES)
     def screen(

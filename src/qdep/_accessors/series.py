@@ -42,6 +42,8 @@ class SeriesAccessor(OfOne):
     ) -> xr.DataArray:
         """Map where this Series and others depend on each other, by their quantile levels.
 
+        Its dimensions take the names of the Series, or x and y where those do not differ.
+
         Examples
         --------
         >>> import pandas as pd, qdep
@@ -87,6 +89,8 @@ class SeriesAccessor(OfOne):
         familywise: bool = False, **options: Unpack[DiagramOptions],
     ) -> xr.Dataset:  # fmt: skip
         """Mark the parts of their ranges in which two Series go together, or against each other.
+
+        This Series runs along the first dimension.
 
         Examples
         --------

@@ -80,11 +80,26 @@ def band(
     confidence: float,
     simultaneous: bool,
 ) -> Fields:
+    """On the angular scale between the copula's limits, where small counts are about normal."""
     from scipy.special import ndtri
 
-    u, v = levels[0][:, None], levels[1]
-    deviations = resamples.copulas - copula
-    errors = np.sqrt(np.mean(deviations**2, axis=0) + (_UNSEEN / resamples.n) ** 2)
+    u, v, n = levels[0][:, None], levels[1], resamples.n
+    least = np.maximum(u + v - 1, 0)
+    room = n * (np.minimum(u, v) - least)
+
+    def angle(copulas: Floats) -> Floats:
+        return np.arcsin(
+            np.sqrt((np.clip(n * (copulas - least), 0, room) + 3 / 8) / (room + 3 / 4))
+        )
+
+    def as_q(angles: Floats) -> Floats:
+        rows = np.sin(np.clip(angles, 0, np.pi / 2)) ** 2 * (room + 3 / 4) - 3 / 8
+        return (least + np.clip(rows, 0, room) / n - u * v) / np.sqrt(u * v * (1 - u) * (1 - v))
+
+    centre, fewest = angle(copula), np.minimum(n * (copula - least), room - n * (copula - least))
+    deviations = angle(resamples.copulas) - centre
+    # Where a quadrant is about empty, its resamples are too, and a count's own variance stands in.
+    errors = np.sqrt(np.mean(deviations**2, axis=0) + np.exp(-fewest) / (5 * (room + 5)) + 1e-24)
     critical = ndtri((1 + confidence) / 2)
     if simultaneous:
         critical = max(
@@ -92,12 +107,7 @@ def band(
             critical,
         )
     reach = critical * resamples.widening(confidence) * errors
-    limits = {"q": copula, "lower": copula - reach, "upper": copula + reach}
-    possible, scale = (
-        (np.maximum(u + v - 1, 0), np.minimum(u, v)),
-        np.sqrt(u * v * (1 - u) * (1 - v)),
-    )
-    return {name: (np.clip(own, *possible) - u * v) / scale for name, own in limits.items()}
+    return {"q": as_q(centre), "lower": as_q(centre - reach), "upper": as_q(centre + reach)}
 
 
 def _corner_chances(copulas: Floats, tails: Floats, levels: Floats) -> Floats:

@@ -11,7 +11,7 @@ from matplotlib.path import Path
 
 from qdep._plots import style
 from qdep._plots.clustering import clustered
-from qdep._plots.labels import label_texts, shortened
+from qdep._plots.labels import label_texts, shortened_apart
 from qdep._plots.palette import MARKS
 from qdep._plots.signed import Signed, legend_above
 from qdep._statistics.omnibus.patterns import WORDS, Pattern
@@ -27,7 +27,7 @@ _MOST_BARS = 40
 def _label_ticks(ax: Axes, rows: list[str], columns: list[str]) -> None:
     for axis, labels in ((ax.yaxis, rows), (ax.xaxis, columns)):
         step = math.ceil(len(labels) / _MOST_TICKS)
-        shown = [shortened(label, 28) for label in labels[::step]]
+        shown = shortened_apart(labels[::step], 28)
         upright = axis is ax.xaxis and len(shown) * (max(map(len, shown)) + 1) > 45
         axis.set_ticks(
             np.arange(len(labels))[::step] + 0.5,
@@ -55,7 +55,7 @@ def _mark_patterns(ax: Axes, tests: Signed, inches: float) -> list[Any]:
             size = min(72 * inches * (0.25 if written else 0.55), 12) * (
                 0.4 if pattern is Pattern.local else 1
             )
-            inks = np.where(tests.depth[y, x] > 0.6, "white", "black").tolist()
+            inks = np.where(tests.depth[y, x] > 0.7, "white", "black").tolist()
             ax.scatter(
                 x + 0.5,
                 y + 0.5 - 0.22 * written,
@@ -93,7 +93,7 @@ def _ring_strongest(ax: Axes, tests: Signed) -> list[Any]:
 
 def _draw_bars(tests: Signed, names: list[str], target: str, ax: Axes | None) -> Axes:
     order = np.argsort(-np.nan_to_num(tests.strength, nan=-np.inf), kind="stable")[:_MOST_BARS]
-    shown, labels = tests.taken(order), [shortened(names[at], 28) for at in order]
+    shown, labels = tests.taken(order), shortened_apart([names[at] for at in order], 28)
     ax = style.axes_or_new(ax, (7.5, 1.6 + 0.26 * order.size))
     bars = ax.barh(np.arange(order.size), np.nan_to_num(shown.strength), color=shown.bar_colours())
     words = [
@@ -146,7 +146,7 @@ def draw_matrix(result: xr.Dataset, alpha: float, cluster: bool, ax: Axes | None
     _label_ticks(ax, rows, columns)
     depth, lower = tests.depth, 0.14 * tests.pattern.any()
     for y, x in np.argwhere(~np.isnan(tests.strength) & (size <= _MOST_WRITTEN)):
-        ink = "0.6" if tests.faded[y, x] else "white" if depth[y, x] > 0.6 else "black"
+        ink = "0.6" if tests.faded[y, x] else "white" if depth[y, x] > 0.7 else "black"
         ax.text(
             x + 0.5,
             y + 0.5 + lower,
@@ -163,5 +163,8 @@ def draw_matrix(result: xr.Dataset, alpha: float, cluster: bool, ax: Axes | None
     )
     legend_above(ax, tests.handles(adjust, alpha) + marks, 2 if width < 6 else 3 + (len(marks) > 3))
     if size <= _MOST_MARKED and marks:
-        ax.set_xlabel("A mark sketches the column (up) against the row (across).", fontsize="small")
+        ax.set_xlabel(
+            "A mark shows how the variable named below behaves as the one on the left rises.",
+            fontsize="small",
+        )
     return ax

@@ -54,3 +54,12 @@ def apart_in_words(values: list[Any], most: int) -> list[str]:
         if len(set(words)) == len(set(map(str, values))):
             break
     return words
+
+
+def shortened_apart(labels: list[str], most: int) -> list[str]:
+    """As short as this, or else as short as keeps them different."""
+    for length in range(most, 3 * most, 2):
+        short = [shortened(label, length) for label in labels]
+        if len(set(short)) == len(set(labels)):
+            break
+    return short

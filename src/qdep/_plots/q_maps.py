@@ -90,6 +90,16 @@ def _paint(ax: Axes, x: Side, y: Side, values: Floats, norm: Normalize, cmap: An
     return mesh
 
 
+def _thin_ticks(ax: Axes, sides: list[Side]) -> None:
+    """For a small panel."""
+    for own, axis in zip(sides, (ax.xaxis, ax.yaxis), strict=False):
+        if not own.categories:
+            axis.set_ticks(
+                axis.get_ticklocs()[::2],
+                axis.get_major_formatter().format_ticks(list(axis.get_ticklocs()))[::2],
+            )
+
+
 def _veil(ax: Axes, x: Side, y: Side, band: xr.Dataset, dims: list[Any], points: float) -> None:
     """Set apart the levels at which a confidence band holds 0."""
     lower, upper = (style.values_along(band[name], dims) for name in ("lower", "upper"))
@@ -200,6 +210,7 @@ def _draw_slices(
     for (row, column), ax in np.ndenumerate(axes[::-1]):
         at = [own[place] for own, place in zip(chosen, (column, row), strict=False)]
         mesh = _paint(ax, sides[0], sides[1], values[:, :, *at], norm, cmap)
+        _thin_ticks(ax, sides)
         if margins:
             annotate(ax, *margins[:2])
         ax.label_outer()
@@ -250,12 +261,7 @@ def draw_pairs(
             Side(shortened(own.label, int(12 * side)), levels, own.categories) for own in (x, y)
         ]
         mesh = _paint(ax, sides[0], sides[1], values, norm, style.DIVERGING)
-        for own, axis in zip(sides, (ax.xaxis, ax.yaxis), strict=True):
-            if not own.categories:
-                axis.set_ticks(
-                    axis.get_ticklocs()[::2],
-                    [tick.get_text() for tick in axis.get_ticklabels()[::2]],
-                )
+        _thin_ticks(ax, sides)
         if any(
             panels[below, column].x.label == x.label
             for below in range(row + 1, rows)

@@ -12,7 +12,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.transforms import offset_copy
 
-from qdep._plots.labels import label_texts, shortened
+from qdep._plots.labels import label_texts, shortened_apart
 from qdep._tools.messages import listing
 
 DIVERGING = sns.color_palette("vlag", as_cmap=True)
@@ -66,7 +66,7 @@ def level_axes(ax: Axes, x: str, y: str) -> None:
 
 def category_axis(axis: Any, labels: Iterable[Any]) -> None:
     """Bands of equal width in the unit square."""
-    texts = [shortened(name, 18) for name in label_texts(labels)]
+    texts = shortened_apart(label_texts(labels), 18)
     step = -(-len(texts) // 30)
     upright = axis.axis_name == "x" and len(texts) * (max(map(len, texts)) + 1) > 34
     places = (np.arange(len(texts)) + 0.5) / len(texts)

@@ -2,13 +2,14 @@
 
 import base64
 import io
+import os
 from typing import Any
 
 import numpy as np
 
 from qdep._plots import palette
 from qdep._plots.clustering import clustered
-from qdep._plots.labels import apart_in_words, shortened
+from qdep._plots.labels import apart_in_words, shortened, shortened_apart
 from qdep._report.discoveries import Discoveries
 from qdep._report.triage import Column
 from qdep._statistics.estimates import estimate
@@ -37,11 +38,16 @@ def sketches() -> dict[str, str]:
 def _bands(column: Column) -> Ticks:
     assert column.categories
     labels, codes = column.categories.labels, column.categories.shown
-    step = -(-codes.size // _MOST_TICKS)
-    return [
-        ((at + 0.5) / codes.size, shortened(str(labels[codes[at]]), _LONGEST_TICK))
-        for at in range(0, codes.size, step)
-    ]
+    places = np.arange(codes.size)[:: -(-codes.size // _MOST_TICKS)]
+    names = [str(labels[code]) for code in codes[places]]
+    # A start that all the names share does not tell them apart.
+    start = len(os.path.commonprefix(names)) * (
+        len(names) > 1 and max(map(len, names)) > _LONGEST_TICK
+    )
+    short = shortened_apart(
+        [f"…{name[start:]}" if start > 3 else name for name in names], _LONGEST_TICK
+    )
+    return list(zip(((places + 0.5) / codes.size).tolist(), short, strict=True))
 
 
 def _at_levels(column: Column, rows: Ints) -> Ticks:
@@ -195,7 +201,7 @@ def heatmap(found: Discoveries) -> dict[str, Any]:
                 }
             )
     return {
-        "names": [shortened(names[at], 22) for at in chosen[order]],
+        "names": shortened_apart([names[at] for at in chosen[order]], 22),
         "cells": cells,
         "involved": len(involved),
         "marks": sorted({own["mark"] for own in cells} - {""}),

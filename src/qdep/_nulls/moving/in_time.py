@@ -176,8 +176,8 @@ class Blocks(InTime):
         remedy = "Use a larger block_size" if self.block_size else "Use longer series"
         why = (
             "stay alike for too long against "
-            f"{'blocks of this size' if self.block_size else 'their length'}, so p-values are too "
-            "small."
+            f"{'blocks of this size' if self.block_size else 'their length'}, so the results look "
+            "surer than they are."
         )
         return groups.members[
             indices[short]
