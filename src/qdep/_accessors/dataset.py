@@ -143,6 +143,8 @@ class DatasetAccessor(OfColumns):
     ) -> pd.DataFrame:  # fmt: skip
         """List the dependent pairs of variables that have no dimension but `dim`.
 
+        Choose one cell of any other dimension first.
+
         Examples
         --------
         >>> import qdep
@@ -157,6 +159,8 @@ class DatasetAccessor(OfColumns):
         **options: Unpack[CompareDimOptions],
     ) -> xr.Dataset:  # fmt: skip
         """Test two variables by several methods, in each cell.
+
+        It shows how the methods differ. The smallest of their p-values is not a p-value.
 
         Examples
         --------

@@ -2,7 +2,7 @@
 
 import base64
 import io
-import os
+import itertools
 from typing import Any
 
 import numpy as np
@@ -41,9 +41,9 @@ def _bands(column: Column) -> Ticks:
     places = np.arange(codes.size)[:: -(-codes.size // _MOST_TICKS)]
     names = [str(labels[code]) for code in codes[places]]
     # A start that all the names share does not tell them apart.
-    start = len(os.path.commonprefix(names)) * (
-        len(names) > 1 and max(map(len, names)) > _LONGEST_TICK
-    )
+    start = len(
+        list(itertools.takewhile(lambda own: len(set(own)) == 1, zip(*names, strict=False)))
+    ) * (len(names) > 1 and max(map(len, names)) > _LONGEST_TICK)
     short = shortened_apart(
         [f"…{name[start:]}" if start > 3 else name for name in names], _LONGEST_TICK
     )

@@ -118,9 +118,7 @@ def search(table: Table, alpha: float, options: Mapping[str, Any]) -> Search:
     floor = 1 / (draws + 1)
     # With many findings, the correction lets through p-values far above the first draws' floor.
     needed = (
-        alpha
-        * max(np.count_nonzero(adjusted(fields["pvalue"], "fdr_bh") <= alpha), 1)
-        / max(count, 1)
+        alpha * max(int(np.sum(adjusted(fields["pvalue"], "fdr_bh") <= alpha)), 1) / max(count, 1)
     )
     if needed < 8 * floor:
         floor = min(needed / 8, 1 / (N_RESAMPLES + 1))
