@@ -3,6 +3,9 @@ BIN := .venv/bin
 PROJECTS := pyproject.toml $(wildcard plugins/*/pyproject.toml)
 PLUGINS := -e plugins/qdep-competitors -e plugins/qdep-grids
 
+# Packages are installed without bytecode, so let Python keep what it compiles.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test browser lint docs pictures bench power trust
 .PRECIOUS: .venv/.with-%
 
@@ -41,5 +44,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.with-%: $(PROJECTS) | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[$*]" $(PLUGINS)
+	$(BIN)/python -m pip install -q --no-compile -e ".[$*]" $(PLUGINS)
 	touch $@ .venv/.plain

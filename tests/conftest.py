@@ -80,7 +80,7 @@ CALLS = {
     "band": lambda ds: ds.qdep.confidence_band(
         "rain", "sst", [0.25, 0.5], dim="time", n_resamples=39
     ),
-    "tails": lambda ds: ds.qdep.tails("rain", "sst", dim="time", n_resamples=39),
+    "tails": lambda ds: ds.qdep.tails("index", "sst", dim="time", n_resamples=39),
     "mutual_test": lambda ds: ds.qdep.mutual_test(dim="time", n_resamples=199),
 }
 

@@ -30,7 +30,12 @@ def test_a_band_covers(simultaneous):
     )
     inside = (band["lower"] <= true + 1e-3) & (true - 1e-3 <= band["upper"])
     coverage = inside.all(["x", "y"]).mean() if simultaneous else inside.mean("run").min()
-    assert 0.93 - margin(0.05, runs) <= coverage < 0.995
+    assert coverage >= 0.93 - margin(0.05, runs)
+    # At the centre, q̄_n has about the standard error √((1 − q²)/n).
+    width = (band["upper"] - band["lower"]).sel(x=0.5, y=0.5).mean() / np.sqrt(
+        (1 - true[2, 2] ** 2) / 200
+    )
+    assert 2 * 1.8 < width < 2 * (3.6 if simultaneous else 2.2)
     np.testing.assert_allclose(band["q"], data.qdep.q("x", "y", at=u, dim="row"), atol=1e-12)
     assert (
         (band["lower"] <= band["q"]) & (band["q"] <= band["upper"]) & (band["upper"] <= 1 + 1e-12)

@@ -138,7 +138,7 @@ def test_lazy_text_is_refused_at_once(climate):
     with pytest.raises(TypeError, match="text"):
         lazily(
             lambda own: own.qdep.test("note", "sst", dim="time"),
-            climate.assign(note=("time", ["a"] * 60)).chunk(),
+            climate.assign(note=(("time", "lat"), np.full((60, 4), "a"))).chunk(),
         )
 
 

@@ -14,7 +14,7 @@ from qdep._execution.jobs import Output, job_for
 from qdep._input import time_axis
 from qdep._input.health.findings import Reporter
 from qdep._input.variables import Source
-from qdep._kernels.draws.lag_pairs import Side
+from qdep._kernels.draws.lag_pairs import LagSide
 from qdep._nulls.lagged import Lag, lag_pvalues
 from qdep._options.defaults import ALPHA
 from qdep._options.settings import Settings
@@ -155,7 +155,7 @@ class _Lagger:
             pair_of = np.full((2, order.size), -1)
             pair_of[0, rows] = pair_of[1, self.partners[index, rows]] = np.arange(rows.size)
             x, y = (
-                Side(by_level[axis], pair_of[axis, places[axis]], bool(axis or self.alone))
+                LagSide(by_level[axis], pair_of[axis, places[axis]], bool(axis or self.alone))
                 for axis in (0, 1)
             )
             design = lagged.columns.design(members[index], method.ties, False)

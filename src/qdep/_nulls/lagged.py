@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdep._kernels.draws.lag_pairs import Side, lagged_samples
+from qdep._kernels.draws.lag_pairs import LagSide, lagged_samples
 from qdep._nulls.counting import count_hits
 from qdep._nulls.resampling import Resampling
 from qdep._statistics.design import Design
@@ -23,7 +23,7 @@ class Lag(NamedTuple):
 
     statistic: Statistic
     design: Design
-    sides: tuple[Side, Side]
+    sides: tuple[LagSide, LagSide]
     homes: Ints
 
     def draw(self, places: Ints) -> Floats:

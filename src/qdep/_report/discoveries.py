@@ -8,7 +8,7 @@ import pandas as pd
 
 from qdep._report import where
 from qdep._report.search import Search
-from qdep._report.triage import Table
+from qdep._report.triage import Triaged
 from qdep._statistics.omnibus.patterns import WORDS, Pattern, reversed_patterns
 from qdep._tools.runner import Runner
 from qdep._tools.types import Floats, Ints
@@ -23,7 +23,7 @@ _FEW_GROUPS, _LARGE_GROUP = 12, 20
 class Discoveries:
     """`found` lists the significant pairs, strongest first; `members` are their x and y."""
 
-    def __init__(self, table: Table, search: Search, alpha: float) -> None:
+    def __init__(self, table: Triaged, search: Search, alpha: float) -> None:
         self.table, self.search, fields = table, search, search.fields
         found = np.flatnonzero(fields["pvalue_adjusted"] <= alpha)
         self.found: Ints = found[np.argsort(-fields["strength"][found].round(12), kind="stable")]

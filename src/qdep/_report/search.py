@@ -12,7 +12,7 @@ from qdep._input.health import memory
 from qdep._input.health.findings import Reporter
 from qdep._nulls.adjust import adjusted
 from qdep._options.settings import Settings
-from qdep._report.triage import Table
+from qdep._report.triage import Triaged
 from qdep._results.fields import field_types, untested
 from qdep._statistics.groups import Groups, form_groups
 from qdep._statistics.method import N_RESAMPLES
@@ -39,7 +39,7 @@ def settings_for(options: Mapping[str, Any], **more: Any) -> Settings:
     return Settings.of({**options, **_CHOICES} | more)
 
 
-def _grouped(table: Table, rows: Ints, settings: Settings, runner: Runner) -> Groups:
+def _grouped(table: Triaged, rows: Ints, settings: Settings, runner: Runner) -> Groups:
     """Columns go by their places, so that their names play no part."""
     count, given = len(table.tested), table.conditions
     conditions = dataclasses.replace(
@@ -69,7 +69,7 @@ def _grouped(table: Table, rows: Ints, settings: Settings, runner: Runner) -> Gr
     )
 
 
-def search(table: Table, alpha: float, options: Mapping[str, Any]) -> Search:
+def search(table: Triaged, alpha: float, options: Mapping[str, Any]) -> Search:
     settings, rows = settings_for(options), np.arange(table.rows)
     runner, labels = settings.running.runner(), [own.label for own in table.tested]
     groups = _grouped(table, rows, settings, runner)

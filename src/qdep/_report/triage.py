@@ -60,7 +60,7 @@ class Column:
 
 
 @dataclasses.dataclass(frozen=True)
-class Table:
+class Triaged:
     """Any target is the last of the `tested`. `treatment` is the report's table of columns, and
     `groups` has the values of what the rows are compared within."""
 
@@ -108,7 +108,7 @@ def _useless(label: Hashable, values: Floats, swept: bool) -> str:
     return ""
 
 
-def triage(frame: pd.DataFrame, target: Hashable, columns: Labels, reading: Reading) -> Table:
+def triage(frame: pd.DataFrame, target: Hashable, columns: Labels, reading: Reading) -> Triaged:
     frame = _with_unique_labels(frame)
     held, labels = FrameSource(frame).held(reading), frame.columns
     if isinstance(target, list):
@@ -169,7 +169,7 @@ def triage(frame: pd.DataFrame, target: Hashable, columns: Labels, reading: Read
         {"n": np.int64}
     )
     conditions = conditions_of(held, orders, categories)
-    return Table(
+    return Triaged(
         tested,
         bool(aimed),
         conditions,

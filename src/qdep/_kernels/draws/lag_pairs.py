@@ -8,7 +8,7 @@ from qdep._kernels.jit import helper, kernel
 from qdep._tools.types import Ints
 
 
-class Side(NamedTuple):
+class LagSide(NamedTuple):
     """A series' values from the lowest up, each by the place that it has before any move; and for
     each place, the pair that it is in at this lag, or −1. If it `moves`, the values change
     places."""
@@ -19,7 +19,9 @@ class Side(NamedTuple):
 
 
 @helper
-def _rank(side: Side, places: Ints, homes: Ints, starts: Ints, cursors: Ints, ranks: Ints) -> None:
+def _rank(
+    side: LagSide, places: Ints, homes: Ints, starts: Ints, cursors: Ints, ranks: Ints
+) -> None:
     for group in range(starts.size):
         cursors[group] = starts[group]
     for value in side.by_level:
@@ -32,7 +34,13 @@ def _rank(side: Side, places: Ints, homes: Ints, starts: Ints, cursors: Ints, ra
 
 @kernel
 def lagged_samples(
-    places: Ints, first: Side, second: Side, homes: Ints, starts: Ints, scratch: Ints, out: Ints
+    places: Ints,
+    first: LagSide,
+    second: LagSide,
+    homes: Ints,
+    starts: Ints,
+    scratch: Ints,
+    out: Ints,
 ) -> None:
     """A row of `places` says where each value goes. `homes` gives each pair's group."""
     cursors, across, up = scratch[0], scratch[1], scratch[2]
