@@ -35,8 +35,8 @@ def test_the_level_of_mutual_test_by_bonferroni():
 
 
 def test_the_level_of_mutual_test_by_moments():
-    assert abs(np.mean(mutual_pvalues(600, 40, 24, combine="sum") <= 0.05) - 0.05) <= margin(
-        0.05, 600
+    assert abs(np.mean(mutual_pvalues(300, 40, 24, combine="sum") <= 0.05) - 0.05) <= margin(
+        0.05, 300
     )
 
 

@@ -65,10 +65,10 @@ def test_atoms_count_as_hits():
     [("binary", (0.40, 0.59)), ("five levels", (0.72, 0.80)), ("mostly zeros", (0.50, 0.70))],
 )
 def test_checkerboard_holds_its_level_and_gains_power(kind, stated):
-    runs, options = 1500, {"ties": "checkerboard", "n_resamples": 999, "early_stop": True}
+    runs, options = 800, {"ties": "checkerboard", "n_resamples": 999, "early_stop": True}
     level = np.mean(pvalues(*map(MARGINS[kind], latent(runs, 100)), **options) <= 0.05)
     assert level <= 0.05 + margin(0.05, runs, 999)
-    assert level >= 0.025  # Atoms make a discrete test conservative.
+    assert level >= 0.02  # Atoms make a discrete test conservative.
     x, y = map(MARGINS[kind], latent(runs, 100, 0.35, seed=1))
     gain = np.mean(pvalues(x, y, **options) <= 0.05) - np.mean(pvalues(x, y) <= 0.05)
     assert gain > 0

@@ -75,11 +75,11 @@ class Importance(Tail):
         self._statistic, self._seed = statistic, seeds.derive(scheme.seed, "tilted", statistic.n)
         # No draws are spent far below the floor, so fewer will do where that is high.
         self._anchors = _anchors(statistic.surface, floor / 1e3)
-        self._most = (
-            _DRAWS
-            if statistic.surface.design.plain or not statistic.key
-            else round(_DRAWS * math.log(floor) / math.log(_LOWEST_FLOOR))
-        )
+        self._most = _DRAWS
+        if statistic.key and not statistic.surface.design.plain:
+            self._most = round(_DRAWS * math.log(floor) / math.log(_LOWEST_FLOOR))
+        elif statistic.key and statistic.n < 2 * FEWEST_ROWS:  # Few rows make the weights uneven.
+            self._most = 4 * _DRAWS
         self._draws, self._lock = np.empty((2, 0)), threading.Lock()
         self.nbytes = 2 * self._anchors.odds.nbytes
 
