@@ -19,8 +19,8 @@ from qdep._tools.outcomes import PValues, PValueSource
 from qdep._tools.runner import Runner
 from qdep._tools.types import Bools, Floats, Ints
 
-_STOPS = ((10, 50), (20, 200), (50, np.inf))
-"""Stop at this hit, if it comes within this many draws."""
+_STOPS = ((10, 50), (20, 200))
+"""Stop at this hit, if it comes within this many draws; and else at the scheme's own."""
 
 _FIRST_DRAWS, _WORTH_STOPPING = 12, 100
 _WORTH_A_TAIL = 5000
@@ -66,12 +66,18 @@ def count_hits(
     """
     scheme, found = resampling.scheme, PValues.empty(values.size)
     total = scheme.count(n, m)
-    stops = _STOPS if resampling.early_stop and total > _WORTH_STOPPING else ()
+    stops = (
+        (*_STOPS, (scheme.enough_hits, np.inf))
+        if resampling.early_stop and total > _WORTH_STOPPING
+        else ()
+    )
     active, hits, done = np.arange(values.size), np.zeros(values.size, np.int64), 0
     bars, far = with_tolerance(values, 1e3), np.zeros(values.size, bool)
     while active.size and done < total:
         step = max(done // 3, _FIRST_DRAWS) if values.size > 1 else max(done, 2 * _FIRST_DRAWS)
-        pause = min((own for own in _GLANCES if own > done), default=total)
+        if values.size == 1:  # With few hits the end is far off, and each round has a cost.
+            step *= max(8 // (1 + 2 * int(hits[0])), 1) if done else 1
+        pause = min((own for own in _GLANCES if own > done and glances), default=total)
         end = min(done + step, total, pause) if stops or not done else total
         drawn = draw(active, np.arange(done, end), bars)
         if not done:

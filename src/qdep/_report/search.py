@@ -1,6 +1,7 @@
 """Testing a table's pairs, with as many draws as the correction turns out to need."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -21,7 +22,7 @@ from qdep._tools.messages import QdepWarning, listing, warn
 from qdep._tools.runner import Runner
 from qdep._tools.types import Bools, Fields, Ints
 
-_FEWEST_DRAWS, _DRAWS_IN_ALL, _MOST_BLOCK_DRAWS = 1000, 10**6, 99_999
+_FEWEST_DRAWS, _DRAWS_IN_ALL, _MOST_BLOCK_DRAWS = 400, 10**6, 99_999
 _CHOICES = {"method": "omnibus", "ties": "checkerboard", "early_stop": True, "share_nulls": "auto"}
 
 
@@ -121,13 +122,9 @@ def search(table: Triaged, alpha: float, options: Mapping[str, Any]) -> Search:
         alpha * max(int(np.sum(adjusted(fields["pvalue"], "fdr_bh") <= alpha)), 1) / max(count, 1)
     )
     if needed < 8 * floor:
-        floor = min(needed / 8, 1 / (N_RESAMPLES + 1))
-        test(
-            fields["pvalue"] <= 0.01,
-            min(round(1 / floor), _MOST_BLOCK_DRAWS),
-            n_resamples=N_RESAMPLES,
-            min_pvalue=floor,
-        )
+        floor = 1 / (draws := math.ceil(8 / needed))
+        plain = {"n_resamples": min(draws - 1, N_RESAMPLES), "min_pvalue": floor}
+        test(fields["pvalue"] <= 0.01, min(draws - 1, _MOST_BLOCK_DRAWS), **plain)
     fields["pvalue_adjusted"] = adjusted(fields["pvalue"], "fdr_bh")
     if (
         unnamed := np.flatnonzero((fields["pvalue_adjusted"] <= alpha) & (fields["pattern"] == 0))

@@ -16,7 +16,8 @@ _VERY_SMOOTH = 0.85
 _GLANCES = 32
 _VALUES_AT_ONCE = 2**17
 _MOST_EXAMINED = 256
-_LONGEST_LOOK = 2**14
+_LONGEST_LOOK = 2**13
+_LEAST_GROWTH = 1.8
 _NEIGHBOURS = 8
 _CLEAR_PEAK, _TOWERING_PEAK = 20, 200
 _MOST_BY_CHANCE = 0.005
@@ -69,7 +70,17 @@ def _smooth_without_axis(columns: Ranked) -> Bools:
     )
     # What ties in most rows is not ever changing.
     if (which := np.flatnonzero(near & (columns.tie_shares < 0.3) & ~columns.nominal)).size >= 2:
-        strong[which] = _of_each(_wanders, columns, which, np.arange(columns.rows))
+        if columns.rows > _LONGEST_LOOK:  # The dense codes are a cheap first look at a long column.
+            first = columns.codes[which, :_LONGEST_LOOK].astype(float)
+            one, four = (first[:, lag:] - first[:, :-lag] for lag in (1, 4))
+            which = which[
+                (_dot(four, four) > _LEAST_GROWTH * _dot(one, one)) | (first < 0).any(axis=1)
+            ]
+        strong[which] = (
+            _of_each(_wanders, columns, which, np.arange(columns.rows))
+            if which.size >= 2
+            else False
+        )
     return strong
 
 

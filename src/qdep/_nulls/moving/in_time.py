@@ -132,6 +132,7 @@ class Blocks(InTime):
     permuted."""
 
     name, source = "blocks", PValueSource.blocks
+    enough_hits = 20  # Every draw is costly, and no quick tail takes over.
     refusals: ClassVar[dict[str, str]] = {
         "min_pvalue": "each pair has its own draws, and n_resamples sets their floor",
         "share_nulls=True": "each pair has its own draws",

@@ -31,6 +31,8 @@ class Scheme(abc.ABC):
     in_time: ClassVar[bool]
     refusals: ClassVar[dict[str, str]] = {"block_size": "it is for resample='blocks'"}
     """Options that it cannot honour, and why."""
+    enough_hits: ClassVar[int] = 50
+    """Where drawing stops early, the most draws at or above the statistic that are waited for."""
 
     seed: int
     wanted: int
