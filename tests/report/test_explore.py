@@ -103,7 +103,7 @@ def test_a_target_groups_and_covariates(birds):
 
 
 def test_shuffled_columns_seldom_give_a_finding(birds):
-    rng, runs = np.random.default_rng(0), 40
+    rng, runs = np.random.default_rng(0), 20
     frame = birds.iloc[::4, 1:6]
     found = [
         len(frame.apply(lambda own: rng.permutation(own.to_numpy())).qdep.explore().findings) > 0

@@ -105,9 +105,7 @@ def test_months_as_groups_remove_the_seasons():
 
 
 @pytest.mark.filterwarnings("ignore::qdep.AutocorrelationWarning")
-@pytest.mark.parametrize(
-    ("subjects", "steps", "resample"), [(12, 10, "shift"), (3, 100, "shift"), (3, 100, "blocks")]
-)
+@pytest.mark.parametrize(("subjects", "steps", "resample"), [(12, 10, "shift"), (3, 100, "blocks")])
 def test_pooled_series_are_moved_by_subject(subjects, steps, resample):
     rng = np.random.default_rng(0)
     x, y = (

@@ -185,5 +185,5 @@ def test_levels_with_shared_nulls(method):
 
 def test_powers_are_within_four_points_of_the_papers():
     paper = [[92, 90, 86, 92, 66, 68, 87, 87], [47, 68, 83, 50, 38, 37, 64, 80]]
-    table = qdep.simulate.power(["SR3", "HR2"], METHODS, t=0.95, n_runs=6000, n_resamples=29_999)
+    table = qdep.simulate.power(["SR3", "HR2"], METHODS, t=0.95, n_resamples=99_999)
     assert np.abs(100 * table.to_numpy() - paper).max() <= 4
