@@ -97,10 +97,7 @@ def band(
         return (least + np.clip(rows, 0, room) / n - u * v) / np.sqrt(u * v * (1 - u) * (1 - v))
 
     centre, fewest = angle(copula), np.minimum(n * (copula - least), room - n * (copula - least))
-    # A resample's quantiles move over rows that the sample has fixed, which adds this share of
-    # variance.
-    jagged = np.sqrt(2 / np.pi / n) * (1 / np.sqrt(u * (1 - u)) + 1 / np.sqrt(v * (1 - v)))
-    deviations = (angle(resamples.copulas) - centre) / np.sqrt(1 + jagged)
+    deviations = angle(resamples.copulas) - centre
     # Where a quadrant is about empty, its resamples are too, and a count's own variance stands in.
     errors = np.sqrt(np.mean(deviations**2, axis=0) + np.exp(-fewest) / (5 * (room + 5)) + 1e-24)
     critical = ndtri((1 + confidence) / 2)
