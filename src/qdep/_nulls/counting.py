@@ -52,6 +52,15 @@ def _draw(
     return np.concatenate(runner.map(work, len(jobs), 1, "resampling")).reshape(groups.size, -1)
 
 
+def _next_draws(done: int, hits: Ints) -> int:
+    if hits.size > 1:
+        return max(done // 3, _FIRST_DRAWS)
+    if not done:
+        return 2 * _FIRST_DRAWS
+    # With few hits the end is far off, and each round has a cost.
+    return done * max(8 // (1 + 2 * int(hits[0])), 1)
+
+
 def count_hits(
     draw: Callable[[Ints, Ints, Floats], Floats],
     values: Floats,
@@ -72,11 +81,9 @@ def count_hits(
         else ()
     )
     active, hits, done = np.arange(values.size), np.zeros(values.size, np.int64), 0
-    bars, far = with_tolerance(values, 1e3), np.zeros(values.size, bool)
+    bars, cut_short = with_tolerance(values, 1e3), np.zeros(values.size, bool)
     while active.size and done < total:
-        step = max(done // 3, _FIRST_DRAWS) if values.size > 1 else max(done, 2 * _FIRST_DRAWS)
-        if values.size == 1:  # With few hits the end is far off, and each round has a cost.
-            step *= max(8 // (1 + 2 * int(hits[0])), 1) if done else 1
+        step = _next_draws(done, hits)
         pause = min((own for own in _GLANCES if own > done and glances), default=total)
         end = min(done + step, total, pause) if stops or not done else total
         drawn = draw(active, np.arange(done, end), bars)
@@ -99,13 +106,13 @@ def count_hits(
             going &= ~stop
         hits[active], done = so_far[:, -1], end
         if stops and done in _GLANCES and glances:
-            far[active] = going & (hits[active] <= _GLANCES[done])
-        active = active[going & ~far[active]]
+            cut_short[active] = going & (hits[active] <= _GLANCES[done])
+        active = active[going & ~cut_short[active]]
     pvalue, exact = (1 + hits[active]) / (1 + total), scheme.is_exhaustive(n, m)
     found.put(active, (pvalue, np.sqrt(pvalue * (1 - pvalue) / total) * (not exact), scheme.source))
     few = np.zeros(values.size, bool)
     few[active] = pvalue < pvalues.handover(total)
-    return found, few, far
+    return found, few, cut_short
 
 
 def by_counting(
@@ -119,10 +126,10 @@ def by_counting(
     quick = bool(
         tail and tail.is_quick and (resampling.resolution or resampling.draws > _WORTH_A_TAIL)
     )
-    found, far, cut_short = count_hits(draw, values, n, m, resampling, quick)
+    found, few, cut_short = count_hits(draw, values, n, m, resampling, quick)
     pvalues.refine(
         found,
-        cut_short | (far & bool(resampling.resolution)),
+        cut_short | (few & bool(resampling.resolution)),
         values,
         statistic,
         resampling,

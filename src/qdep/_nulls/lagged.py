@@ -27,10 +27,10 @@ class Lag(NamedTuple):
     homes: Ints
 
     def draw(self, places: Ints) -> Floats:
-        n, strata = self.design.n, self.design.strata
+        n = self.design.n
         perms, starts = (
             np.empty((len(places), 1, n), np.int64),
-            np.zeros(1, np.int64) if strata is None else strata[:-1],
+            self.design.group_starts[:-1],
         )
         lagged_samples(places, *self.sides, self.homes, starts, np.empty((3, n), np.int64), perms)
         return self.statistic(perms)

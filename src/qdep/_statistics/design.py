@@ -52,10 +52,15 @@ class Design:
         blocks = self.blocks_of(axis)
         return np.arange(self.n + 1) if blocks is None else blocks
 
+    @property
+    def group_starts(self) -> Ints:
+        """As `strata`, with all the rows one group where there are none."""
+        return np.array([0, self.n]) if self.strata is None else self.strata
+
     @functools.cached_property
     def homes(self) -> Ints:
         """For each rank, the start and the size of its group."""
-        starts = np.array([0, self.n]) if self.strata is None else self.strata
+        starts = self.group_starts
         return np.repeat(np.column_stack([starts[:-1], np.diff(starts)]), np.diff(starts), axis=0)
 
     def spans(self, axis: int) -> tuple[Floats, Floats]:

@@ -25,8 +25,7 @@ class Crosstab:
             Tables.if_cheaper(*self._sizes, 3 * design.n) if design.strata is None else None
         )
         self.null_work = 12 * self._scale.size + design.n * (not self.tables)
-        starts = np.array([0, design.n]) if design.strata is None else design.strata
-        sizes = np.diff(starts)[:, None]
+        sizes = np.diff(design.group_starts)[:, None]
         self._home = np.repeat(np.arange(sizes.size), sizes[:, 0])
         self._shares = [
             np.bincount(self._home * total.size + own, minlength=sizes.size * total.size).reshape(

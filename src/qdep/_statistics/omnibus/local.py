@@ -15,7 +15,7 @@ from qdep._tools.cache import CACHE
 from qdep._tools.types import Floats
 
 _KNOTS = np.linspace(0, 1, 65)
-_DRAWS, _DRAWS_ON_FINE_GRIDS, _ENOUGH_ROWS = 3000, 1000, 2**14 - 1
+_DRAWS, _DRAWS_ON_FINE_GRIDS, _MOST_ROWS_DRAWN = 3000, 1000, 2**14 - 1
 _SEED = seeds.derive("the local part")
 _APART = 0.3
 """Levels whose log odds differ by this much count as separate chances."""
@@ -31,7 +31,7 @@ def _untied(method: Method, n: int) -> Floats:
         own = Method(
             method.test, {}, levels, None, t or grids.default_t(size), "two-sided", "random", 0
         )
-        statistic = SurfaceStatistic(own, Design(min(size, _ENOUGH_ROWS)))
+        statistic = SurfaceStatistic(own, Design(min(size, _MOST_ROWS_DRAWN)))
         count = _DRAWS if levels.size < 255 else _DRAWS_ON_FINE_GRIDS
         batches = np.array_split(np.arange(count), -(-count // statistic.null_batch))
         draws = np.concatenate([statistic.shuffled(_SEED, own) for own in batches])
