@@ -116,10 +116,12 @@ def screen() -> Iterator[Ratio]:
 
 
 def checks() -> Iterator[Ratio]:
-    from qdep._input.health.findings import Reporter
+    from qdep._input.health.findings import DataChecks
 
     for name, frame in [*((name, numeric(name)) for name in SIX[:2]), ("Noise", noise(128, 1000))]:
-        with mock.patch.object(Reporter, "report", autospec=True) as report:
+        with mock.patch.object(DataChecks, "report", autospec=True) as report:
             frame.qdep.matrix()
-        times = race(partial(Reporter.report, *report.call_args.args), frame.qdep.matrix, rounds=3)
+        times = race(
+            partial(DataChecks.report, *report.call_args.args), frame.qdep.matrix, rounds=3
+        )
         yield Ratio(f"{_title(name, frame)}: the checks on data / `matrix()`", *times, most=0.05)

@@ -33,7 +33,7 @@ DESIGNS = {
     "mostly zeros": Design(N, 2, (ZEROS, ZEROS)),
     "nominal": Design(N, 2, (KINDS, None), (np.arange(4),)),
     "two nominal": Design(N, 2, (KINDS, KINDS), (np.arange(4),) * 2),
-    "groups of two": Design(N, strata=PAIRS),
+    "groups of two": Design(N, strata_starts=PAIRS),
     "nominal in groups": Design(
         N, 2, (np.arange(N + 1),) * 2, (np.arange(N) % 2 * (1 + np.arange(N) // 100),) * 2, PAIRS
     ),

@@ -121,10 +121,10 @@ def test_the_level_with_ties():
 )
 def test_each_way_to_draw_gives_the_null_of_shuffling(design):
     statistic, numbers = Omnibus(Settings.of(OMNIBUS).method, design), np.arange(2000)
-    drawn = statistic.shuffled(1, numbers)
+    drawn = statistic.null_draws(1, numbers)
     assert stats.ks_2samp(drawn, statistic(shuffles(2, numbers, design.n, 2))).pvalue > 1e-4
     bar = np.quantile(drawn, 0.9) + 1e-4
-    np.testing.assert_array_equal(statistic.shuffled(1, numbers, bar) >= bar, drawn >= bar)
+    np.testing.assert_array_equal(statistic.null_draws(1, numbers, bar) >= bar, drawn >= bar)
 
 
 def examples(rng, n=500):

@@ -31,7 +31,7 @@ from qdep._options.settings import Settings
 from qdep._report.report import Report, explore_table
 from qdep._results.null_distribution import NullDistribution
 from qdep._results.single import TestResult
-from qdep._statistics.groups import MIN_ROWS
+from qdep._statistics.column_sets import MIN_ROWS
 from qdep._tools import checks
 from qdep._tools.types import At, Bins, Closed, Labels, Lags
 

@@ -17,8 +17,8 @@ from qdep._options.defaults import ALPHA
 from qdep._options.settings import Settings
 from qdep._results.fields import direction_of, field_types, turned, untested
 from qdep._statistics.binding import ValueStatistic, rank_statistic
+from qdep._statistics.column_sets import ColumnSets
 from qdep._statistics.design import Design
-from qdep._statistics.groups import Groups
 from qdep._statistics.method import Method
 from qdep._statistics.statistic import Statistic, SurfaceStatistic
 from qdep._tools.outcomes import PValueSource
@@ -32,7 +32,7 @@ _TRIED_VALUES = 600
 
 
 def run_tests(
-    groups: Groups,
+    groups: ColumnSets,
     settings: Settings,
     runner: Runner,
     bind: Callable[..., Statistic] = rank_statistic,
@@ -47,10 +47,10 @@ def run_tests(
     method.check_rows(int(groups.sizes.max(initial=0, where=testable)))
     resampling = settings.for_sizes(groups.distinct_sizes()).resampling
     asked = groups.members
-    if method.builtin:
+    if method.is_builtin:
         groups = groups._replace(members=groups.columns.in_design_order(asked, method.ties))
     tests = _Tests(groups, method, resampling, bind, untested(groups.sizes, field_types(settings)))
-    alone = testable & (groups.alone(method.ties) | method.on_values)
+    alone = testable & (groups.needs_own_design(method.ties) | method.on_values)
     light = alone & sharing.with_light_ties(groups, method, resampling) if alone.any() else alone
     together: list[_Job] = [
         partial(tests.run_together, *own, up_to) for own in groups.by_design(testable & ~alone)
@@ -76,7 +76,7 @@ def _interleaved(*lists: list[_Job]) -> list[_Job]:
     return [job for _, job in sorted(placed, key=itemgetter(0))]
 
 
-def _finished(fields: Fields, groups: Groups, asked: Ints) -> Fields:
+def _finished(fields: Fields, groups: ColumnSets, asked: Ints) -> Fields:
     fields["direction"] = direction_of(fields["q_min"], fields["q_max"])
     if groups.columns.nominal.any():
         fields["direction"][groups.columns.nominal[groups.members[:, 0]]] = np.nan
@@ -93,14 +93,14 @@ def _finished(fields: Fields, groups: Groups, asked: Ints) -> Fields:
 class _Tests:
     def __init__(
         self,
-        groups: Groups,
+        groups: ColumnSets,
         method: Method,
         resampling: Resampling,
         bind: Callable[..., Statistic],
         fields: Fields,
     ) -> None:
         self._groups, self._method, self._resampling, self._bind = groups, method, resampling, bind
-        self._separate, self.fields = groups.conditions.separate, fields
+        self._separate, self.fields = groups.conditions.are_separate_series, fields
 
     def run_together(self, design: Design, indices: Ints, up_to: float, runner: Runner) -> None:
         """Groups of one design, which share a statistic."""
@@ -115,14 +115,16 @@ class _Tests:
             at = indices[part]
             perms = groups.columns.samples(groups.members[at], n)
             if bar is not None:
-                reach = statistic.ceilings(perms, np.full(at.size, bar)) >= bar
+                reach = statistic.upper_bounds(perms, np.full(at.size, bar)) >= bar
                 at, perms = at[reach], perms[reach]
             if at.size:
                 self._observe(at, statistic, describer, perms)
             return at
 
         indices = np.concatenate(
-            runner.map(observe, indices.size, min(statistic.batch, describer.batch), "testing")
+            runner.map(
+                observe, indices.size, min(statistic.batch_size, describer.batch_size), "testing"
+            )
         )
         if self._resampling.draws and shared:
             self.take_shared_null(statistic, design, indices, runner)
@@ -133,7 +135,7 @@ class _Tests:
         self, statistic: Statistic, design: Design, up_to: float, runner: Runner
     ) -> float | None:
         """A value below which every p-value exceeds `up_to`."""
-        if not statistic.local or not design.plain:
+        if not statistic.surface_statistic or not design.is_plain:
             return None
         plain, tried = self._resampling.replace(min_pvalue=None), np.linspace(0, 8, _TRIED_VALUES)
         found = sharing.by_any_null(statistic, design, tried, self._method, plain, runner).value
@@ -175,14 +177,18 @@ class _Tests:
             if isinstance(statistic, ValueStatistic):
                 scheme = scheme.on_rows(lambda: np.tile(np.arange(design.n), (1, 2, 1)))
             else:
-                scheme = scheme.on_rows(lambda: groups.ranks_in_time(at), groups.backwards(at))
+                scheme = scheme.on_rows(
+                    lambda: groups.ranks_in_time(at), groups.moves_first_column(at)
+                )
             own = self._resampling.replace(scheme=scheme)
             self._record(at, by_counting(statistic, self.fields["statistic"][at], own, runner))
             for name, value in scheme.reported.items():
                 self.fields[name][at] = value
 
         if (indices := self._not_bounded(statistic, indices, runner)).size:
-            fits = self._resampling.scheme.on_design(design, self._separate).parted(groups, indices)
+            fits = self._resampling.scheme.on_design(design, self._separate).fitted_to(
+                groups, indices
+            )
             runner.each(
                 count,
                 [
@@ -204,7 +210,7 @@ class _Tests:
             x, y = columns.values[group][
                 :, groups.usable_rows(index, self._resampling.scheme.in_time)
             ]
-            statistic = ValueStatistic(self._method, x, y, moves_x=groups.backwards(at)[0])
+            statistic = ValueStatistic(self._method, x, y, moves_x=groups.moves_first_column(at)[0])
             self._store(
                 at,
                 self._describer(statistic, design).observe(perms)
@@ -218,7 +224,7 @@ class _Tests:
 
     def _describer(self, statistic: Statistic, design: Design) -> Statistic:
         """What gives the strength and the range of q̄_n: for a plugin's test, T_n."""
-        return statistic if statistic.local else SurfaceStatistic(self._method, design)
+        return statistic if statistic.surface_statistic else SurfaceStatistic(self._method, design)
 
     def _observe(self, at: Ints, statistic: Statistic, describer: Statistic, perms: Ints) -> None:
         found = describer.observe(perms)

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from qdep._analyses.testing import Test
-from qdep._input.health.findings import Reporter
+from qdep._input.health.findings import DataChecks
 from qdep._input.variables import Source
 from qdep._options.settings import Settings
 from qdep._options.several import settings_by_method
@@ -34,7 +34,7 @@ def compare(
         methods, variables.most_usable_rows(), arguments, len(conditions.categories)
     )
     first = next(iter(by_method.values()))
-    reporter = Reporter.on(variables.arrays, variables.single, first.resampling.draws > 0)
+    reporter = DataChecks.on(variables.arrays, variables.is_single, first.resampling.draws > 0)
     results = [
         Test(
             source.variables(names, settings.reading) if settings.method.on_values else variables,

@@ -11,13 +11,13 @@ import xarray as xr
 from qdep._analyses.surfaces import levels_at
 from qdep._execution.cells import per_cell
 from qdep._execution.jobs import Compute, Output, job_for
-from qdep._input.health.findings import Reporter
+from qdep._input.health.findings import DataChecks
 from qdep._input.variables import Source, Variables
 from qdep._nulls import bands, bootstrap
 from qdep._options.settings import Settings
 from qdep._results import labelling
+from qdep._statistics.column_sets import ColumnSets
 from qdep._statistics.estimates import estimate
-from qdep._statistics.groups import Groups
 from qdep._tools import checks
 from qdep._tools.messages import TiedTailWarning, listing
 from qdep._tools.runner import Runner
@@ -41,7 +41,7 @@ def _supported(levels: Floats, n: int, rows: int) -> Bools:
     return n * np.minimum(levels, 1 - levels) >= rows - 1e-9
 
 
-def _codes(groups: Groups, index: int, settings: Settings) -> Ints:
+def _codes(groups: ColumnSets, index: int, settings: Settings) -> Ints:
     own = groups.columns.ranks if settings.method.ties == "random" else groups.columns.codes
     return own[groups.members[index]][:, groups.usable_rows(index, True)]
 
@@ -69,7 +69,7 @@ class Intervals:
             )
         self._n = self.variables.most_usable_rows()
         self._reporter = dataclasses.replace(
-            Reporter.on(self.variables.arrays, self.variables.single, True),
+            DataChecks.on(self.variables.arrays, self.variables.is_single, True),
             about_memory=_ABOUT_MEMORY,
         )
 
@@ -106,7 +106,7 @@ class Intervals:
             block_size=self._settings.resampling.scheme.block_size,
             **more,
         )
-        if self.variables.single:
+        if self.variables.is_single:
             return result
         return result.assign_coords(
             {labelling.free_name("n", result.variables, "_"): (self.variables.layout.dims, sizes)}
@@ -178,7 +178,7 @@ def _bands(
     levels: list[Floats],
     confidence: float,
     simultaneous: bool,
-    groups: Groups,
+    groups: ColumnSets,
     settings: Settings,
     runner: Runner,
 ) -> Fields:
@@ -190,7 +190,7 @@ def _bands(
         kept = [_supported(own, groups.sizes[index], _BAND_ROWS) for own in levels]
         ordered = [np.unique(own[mask]) for own, mask in zip(levels, kept, strict=True)]
         if all(map(len, ordered)):
-            copula = estimate(groups.only(index), ordered, True, settings.method.ties, runner)[0]
+            copula = estimate(groups.subset(index), ordered, True, settings.method.ties, runner)[0]
             resamples = bootstrap.Resamples(
                 _codes(groups, index, settings), ordered, settings.resampling.scheme, runner
             )
@@ -206,12 +206,12 @@ def _bands(
     return fields | {"n": groups.sizes.astype(np.int64)}
 
 
-def _tied_ends(groups: Groups, labels: Sequence[Any], level: float) -> str:
+def _tied_ends(groups: ColumnSets, labels: Sequence[Any], level: float) -> str:
     """A warning if a column's lowest or highest value fills twice the tail, or else nothing."""
     columns = groups.columns
     for axis, label in enumerate(labels):
         own = np.unique(groups.members[groups.testable, axis])
-        for end, code in (("lowest", 0), ("highest", columns.distinct[own, None] - 1)):
+        for end, code in (("lowest", 0), ("highest", columns.distinct_counts[own, None] - 1)):
             if (
                 share := np.max(
                     np.sum(columns.codes[own] == code, axis=1) / columns.counts[own], initial=0
@@ -230,8 +230,8 @@ def _tails(
     tails: Floats,
     confidence: float,
     labels: Sequence[Any],
-    reporter: Reporter,
-    groups: Groups,
+    reporter: DataChecks,
+    groups: ColumnSets,
     settings: Settings,
     runner: Runner,
 ) -> Fields:

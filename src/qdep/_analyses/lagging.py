@@ -12,7 +12,8 @@ from qdep._analyses.batches import run_tests
 from qdep._execution.cells import per_cell
 from qdep._execution.jobs import Output, job_for
 from qdep._input import time_axis
-from qdep._input.health.findings import Reporter
+from qdep._input.health.findings import DataChecks
+from qdep._input.lag_rows import as_series, lag_partners, listed_lags
 from qdep._input.variables import Source
 from qdep._kernels.draws.lag_pairs import LagSide
 from qdep._nulls.lagged import Lag, lag_pvalues
@@ -21,58 +22,14 @@ from qdep._options.settings import Settings
 from qdep._results import labelling
 from qdep._results.fields import TEST_SETTINGS, field_types
 from qdep._statistics.binding import rank_statistic
+from qdep._statistics.column_sets import ColumnSets, form_column_sets
 from qdep._statistics.conditioning.conditioned import rank_under
-from qdep._statistics.conditions import Conditions
 from qdep._statistics.design import Design
-from qdep._statistics.groups import MIN_ROWS, Groups, form_groups
 from qdep._tools import seeds
 from qdep._tools.messages import TimeGapWarning, warn
 from qdep._tools.runner import Runner
 from qdep._tools.stored_format import attrs_for
 from qdep._tools.types import Fields, Floats, Ints, Lags
-
-
-def _listed(lags: Any, alone: bool, rows: int) -> Ints:
-    if isinstance(lags, numbers.Integral) and not isinstance(lags, bool) and int(lags) >= alone:
-        lags = range(1 if alone else -int(lags), int(lags) + 1)
-    listed = np.asarray(lags)
-    if (
-        listed.ndim != 1
-        or listed.dtype.kind not in "iu"
-        or np.unique(listed).size < max(listed.size, 1)
-    ):
-        raise ValueError(
-            f"lags must be a count of rows, or a sequence of different whole numbers; got {lags!r}."
-        )
-    if alone and listed.min() < 1:
-        raise ValueError(
-            f"A series against its own future has lags from 1 up, but got {listed.min()}."
-        )
-    if abs(listed).max() > rows - MIN_ROWS:
-        raise ValueError(
-            f"The lag {abs(listed).max():,} leaves fewer than {MIN_ROWS} of the {rows:,} rows. Use "
-            "smaller lags."
-        )
-    return listed.astype(np.int64)
-
-
-def _as_series(conditions: Conditions, times: Any, rows: int) -> tuple[Conditions, Ints]:
-    """With the rows in one series after another, and the series of each row in that order.
-
-    Seasons are no separate series: a lag runs through them.
-    """
-    order, strata = (
-        np.arange(rows) if conditions.sequence is None else conditions.sequence,
-        conditions.strata,
-    )
-    if strata is None:
-        return conditions, np.zeros(rows, np.int64)
-    if not conditions.separate and (
-        conditions.named_as_seasons or time_axis.are_seasons(times, strata)
-    ):
-        return conditions, np.zeros(rows, np.int64)
-    order = order[np.argsort(strata[order], kind="stable")]
-    return dataclasses.replace(conditions, time_orders=(order,)), strata[order]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -82,9 +39,9 @@ class _Lagger:
     partners: Ints
     alone: bool
 
-    def __call__(self, groups: Groups, settings: Settings, runner: Runner) -> Fields:
+    def __call__(self, groups: ColumnSets, settings: Settings, runner: Runner) -> Fields:
         cells = runner.each(
-            lambda index, inner: self._cell(groups.only(index), settings, inner),
+            lambda index, inner: self._cell(groups.subset(index), settings, inner),
             range(len(groups.members)),
             "testing",
         )
@@ -94,7 +51,9 @@ class _Lagger:
             for name in names
         }
 
-    def _lagged(self, cell: Groups, levels: Floats, settings: Settings, runner: Runner) -> Groups:
+    def _lagged(
+        self, cell: ColumnSets, levels: Floats, settings: Settings, runner: Runner
+    ) -> ColumnSets:
         """A group for each lag, ranked as a test of those rows would rank them."""
         met, count, members = self.partners >= 0, len(self.partners), cell.members[0]
         blocks = [np.where(met, levels[0], np.nan), np.where(met, levels[1][self.partners], np.nan)]
@@ -103,7 +62,7 @@ class _Lagger:
             np.repeat(own[members], count) for own in (cell.columns.keys, cell.columns.nominal)
         )
         columns = rank_under(conditions, blocks, keys, nominal, runner, False)
-        return form_groups(
+        return form_column_sets(
             columns,
             np.arange(2 * count).reshape(2, count).T,
             conditions,
@@ -111,33 +70,33 @@ class _Lagger:
             runner,
         )
 
-    def _cell(self, cell: Groups, settings: Settings, runner: Runner) -> Fields:
+    def _cell(self, cell: ColumnSets, settings: Settings, runner: Runner) -> Fields:
         columns, levels = cell.columns, np.full((2, cell.columns.rows), np.nan)
         for own, column in zip(levels, cell.members[0], strict=True):
             rows = columns.codes[column] >= 0
             own[rows] = (
-                columns.plain[column, rows]
+                columns.raw_codes[column, rows]
                 if columns.nominal[column]
-                else cell.levels(column, rows).round(12)
+                else cell.mid_ranks(column, rows).round(12)
             )
         lagged = self._lagged(cell, levels, settings, runner)
         fields = run_tests(lagged, settings.without_null(), runner)
         fields["pvalue_adjusted"] = fields["pvalue"].copy()
-        if settings.resampling.draws and lagged.testable.any() and not cell.unadjusted[0]:
+        if settings.resampling.draws and lagged.testable.any() and not cell.cannot_be_adjusted[0]:
             self._add_pvalues(cell, lagged, levels, fields, settings, runner)
         return fields
 
     def _add_pvalues(
         self,
-        cell: Groups,
-        lagged: Groups,
+        cell: ColumnSets,
+        lagged: ColumnSets,
         levels: Floats,
         fields: Fields,
         settings: Settings,
         runner: Runner,
     ) -> None:
         method, scheme, strata = settings.method, settings.resampling.scheme, cell.columns.strata
-        order = np.arange(levels.shape[1]) if cell.sequence is None else cell.sequence
+        order = np.arange(levels.shape[1]) if cell.time_order is None else cell.time_order
         if strata.size and not scheme.in_time:
             order = order[np.argsort(strata[order], kind="stable")]
         places = [order[~np.isnan(own[order])] for own in levels]
@@ -149,7 +108,7 @@ class _Lagger:
         tested, lags = np.flatnonzero(lagged.testable), []
         members = (
             lagged.columns.in_design_order(lagged.members, method.ties)
-            if method.builtin
+            if method.is_builtin
             else lagged.members
         )
         for index in tested:
@@ -177,10 +136,12 @@ class _Lagger:
         moved = places[1].size
         sizes = np.unique(strata[places[1]], return_counts=True)[1] if strata.size else None
         whole = Design(
-            moved, strata=None if sizes is None else np.append(0, np.cumsum(sizes)), shared=False
+            moved,
+            strata_starts=None if sizes is None else np.append(0, np.cumsum(sizes)),
+            shared=False,
         )
         scheme = next(
-            scheme.on_design(whole, cell.conditions.separate).parted(
+            scheme.on_design(whole, cell.conditions.are_separate_series).fitted_to(
                 cell._replace(sizes=np.array([moved])), np.zeros(1, np.int64)
             )
         )[0]
@@ -233,10 +194,10 @@ def at_lags(
     labels, layout, rows = variables.labels, variables.layout, variables.rows
     times = layout.times()
     listed, (conditions, series) = (
-        _listed(lags, alone, rows),
-        _as_series(layout.conditions, times, rows),
+        listed_lags(lags, alone, rows),
+        as_series(layout.conditions, times, rows),
     )
-    order = np.arange(rows) if conditions.sequence is None else conditions.sequence
+    order = np.arange(rows) if conditions.time_order is None else conditions.time_order
     if gaps := time_axis.describe_gaps(times, order, series):
         warn(gaps, TimeGapWarning)
     if alone:
@@ -250,19 +211,17 @@ def at_lags(
     variables = dataclasses.replace(
         variables, layout=dataclasses.replace(layout, conditions=conditions)
     )
-    ahead, partners = np.arange(rows) + listed[:, None], np.empty((listed.size, rows), np.int64)
-    inside = np.clip(ahead, 0, rows - 1)
-    partners[:, order] = np.where((ahead == inside) & (series[inside] == series), order[inside], -1)
+    partners = lag_partners(listed, order, series)
     # A series' own memory is the finding, and no fault.
-    reporter = Reporter.on(
-        variables.arrays, variables.single, settings.resampling.draws > 0 and not alone
+    reporter = DataChecks.on(
+        variables.arrays, variables.is_single, settings.resampling.draws > 0 and not alone
     )
     types = field_types(settings) | {"pvalue_adjusted": np.float64}
     job = job_for(variables, _Lagger(partners, alone), settings, reporter)
     fields = per_cell(
         variables, job, {name: Output(dtype, listed.shape) for name, dtype in types.items()}
     )
-    chosen = int(np.max(fields.get("block_size", 0))) if variables.single else 0
+    chosen = int(np.max(fields.get("block_size", 0))) if variables.is_single else 0
     attrs = attrs_for(
         "lags",
         **settings.recorded(TEST_SETTINGS),

@@ -11,7 +11,7 @@ import xarray as xr
 from qdep._analyses.batches import run_tests
 from qdep._execution.matrix_blocks import RankedStack, Rectangle, adjusted_matrices
 from qdep._input.health.correction import Correction
-from qdep._input.health.findings import Reporter, heavily_tied
+from qdep._input.health.findings import DataChecks, heavily_tied
 from qdep._input.variables import Source
 from qdep._options.settings import Settings
 from qdep._results.fields import TEST_SETTINGS
@@ -28,7 +28,7 @@ class Matrix:
     ) -> None:
         self._adjust = adjust
         self.stack = stack = source.stack(columns, against, settings.reading)
-        settings.running.check(stack.lazy)
+        settings.running.check(stack.is_lazy)
         self._conditions = stack.layout.conditions
         settings.method.check_columns(2, len(self._conditions.categories))
         self._symmetric = settings.method.record.symmetric
@@ -37,7 +37,7 @@ class Matrix:
         self._settings = settled.resampled(
             settled.resampling.among(self._conditions.series_lengths)
         )
-        self._reporter = Reporter.on([stack.values], False, settings.resampling.draws > 0)
+        self._reporter = DataChecks.on([stack.values], False, settings.resampling.draws > 0)
         rows = stack.values.shape[-1]
         self._correct = Correction(
             adjust, self._settings.resampling, max(rows, 1), 2, self._reporter
@@ -50,9 +50,9 @@ class Matrix:
     def _check_size(self) -> None:
         stack = self.stack
         entries = stack.rows.size * stack.columns.size
-        if not stack.lazy:
+        if not stack.is_lazy:
             entries *= math.prod(stack.layout.shape)
-        if entries > pairs.MAX_ENTRIES and (self._adjust or not stack.lazy):
+        if entries > pairs.MAX_ENTRIES and (self._adjust or not stack.is_lazy):
             raise ValueError(
                 f"A matrix of {entries:,} entries is over the limit of 10^8 in memory. List the "
                 "dependent pairs with screen, test fewer with columns= or against=, or stream it "
@@ -62,7 +62,7 @@ class Matrix:
 
     def _fields(self) -> dict[str, Any]:
         stack, settings = self.stack, self._settings
-        if stack.lazy:
+        if stack.is_lazy:
             return self._lazy_fields()
         runner = settings.running.runner()
         variables = RankedStack.ranked(
@@ -75,7 +75,7 @@ class Matrix:
             settings,
             runner,
         )
-        self._heavily_tied = heavily_tied(whole.groups, whole.label_of, settings.method)
+        self._heavily_tied = heavily_tied(whole.column_sets, whole.label_of, settings.method)
         if settings.method.ties == "random" and not settings.reading.raw:
             self._tie_shares = variables.columns.tie_shares
         fields = whole.run(

@@ -17,9 +17,9 @@ from qdep._nulls.resampling import Resampling
 from qdep._options.settings import Settings
 from qdep._results.fields import direction_of, field_types, untested
 from qdep._statistics.binding import rank_statistic
+from qdep._statistics.column_sets import ColumnSets, form_column_sets
 from qdep._statistics.conditions import Conditions
 from qdep._statistics.design import Design
-from qdep._statistics.groups import Groups, form_groups
 from qdep._statistics.method import Method
 from qdep._statistics.ranking import Ranked, rank_columns
 from qdep._statistics.statistic import Statistic
@@ -47,8 +47,8 @@ class _Combined(Statistic):
     def __init__(self, of_pairs: Sequence[Statistic], m: int, combine: Combine) -> None:
         self._of_pairs, self._combine = of_pairs, _REDUCERS[combine]
         self.n, self.m = of_pairs[0].n, m
-        short = max(32 * of_pairs[0].batch // len(of_pairs), 1)
-        self.batch = min(short, of_pairs[0].batch, 8 * samples_per_batch(self.n, m, 1))
+        short = max(32 * of_pairs[0].batch_size // len(of_pairs), 1)
+        self.batch_size = min(short, of_pairs[0].batch_size, 8 * samples_per_batch(self.n, m, 1))
         shared = all(statistic.key for statistic in of_pairs)
         self.key = (combine, m, of_pairs[0].key) if shared else None
 
@@ -62,7 +62,7 @@ class _BothWays(Statistic):
 
     def __init__(self, one_way: Statistic, combine: Combine) -> None:
         self._one_way, self._combine = one_way, _REDUCERS[combine]
-        self.n, self.m, self.batch = one_way.n, 2, one_way.batch
+        self.n, self.m, self.batch_size = one_way.n, 2, one_way.batch_size
         self.key = ("both ways", combine, one_way.key)
 
     def __call__(self, perms: Ints) -> Floats:
@@ -80,19 +80,19 @@ def simulates(settings: Settings, m: int) -> bool:
     return m <= _MOST_SIMULATED_COLUMNS or own_nulls
 
 
-def run_mutual(combine: Combine, groups: Groups, settings: Settings, runner: Runner) -> Fields:
+def run_mutual(combine: Combine, groups: ColumnSets, settings: Settings, runner: Runner) -> Fields:
     """One test per group, on the rows that all its columns have."""
     fields = untested(groups.sizes, field_types(settings))
     for index in np.flatnonzero(groups.testable).tolist():
         columns = _on_usable_rows(groups, index, settings, runner)
-        scheme = next(settings.resampling.scheme.parted(groups, np.array([index])))[0]
+        scheme = next(settings.resampling.scheme.fitted_to(groups, np.array([index])))[0]
         own = settings.resampled(settings.resampling.replace(scheme=scheme))
         for name, value in (_test_all(columns, combine, own, runner) | scheme.reported).items():
             fields[name][index] = value
     return fields | {"direction": direction_of(fields["q_min"], fields["q_max"])}
 
 
-def _on_usable_rows(groups: Groups, index: int, settings: Settings, runner: Runner) -> Ranked:
+def _on_usable_rows(groups: ColumnSets, index: int, settings: Settings, runner: Runner) -> Ranked:
     columns, group = groups.columns, groups.columns.in_key_order(groups.members[[index]])[0]
     rows = groups.usable_rows(index, settings.reading.in_time)
     order = columns.codes if settings.method.ties == "checkerboard" else columns.ranks
@@ -104,7 +104,7 @@ def _test_all(
 ) -> dict[str, float]:
     m, n = columns.codes.shape
     members = np.stack(np.triu_indices(m, 1), axis=1)
-    pairs = form_groups(columns, members, Conditions(), settings.reading.min_periods, runner)
+    pairs = form_column_sets(columns, members, Conditions(), settings.reading.min_periods, runner)
     bind, reduce = functools.partial(_pair_statistic, combine), _REDUCERS[combine]
     of_pairs = run_tests(pairs, settings.without_null(), runner, bind)
     value, resampling = float(reduce(of_pairs["statistic"])), settings.resampling
@@ -129,7 +129,7 @@ def _test_all(
 
 def _by_simulation(
     plain: Statistic,
-    pairs: Groups,
+    pairs: ColumnSets,
     value: float,
     combine: Combine,
     settings: Settings,
@@ -141,7 +141,9 @@ def _by_simulation(
         rank_statistic(settings.method, columns.design(pair, "checkerboard", False), runner)
         if tied
         else plain
-        for pair, tied in zip(pairs.members, pairs.checkerboard(settings.method.ties), strict=True)
+        for pair, tied in zip(
+            pairs.members, pairs.has_checkerboard_ties(settings.method.ties), strict=True
+        )
     ]
     statistic = _Combined(of_pairs, m, combine)
     scheme = settings.resampling.scheme.on_rows(lambda: columns.ranks[None])
@@ -184,7 +186,7 @@ def _by_moments(
         return np.stack([_of_pair(statistic, perms, *pair) for pair in ((0, 1), (0, 2), (1, 2))], 1)
 
     count = max(_TRIPLES_PER_PAIR * pairs, resampling.draws, _FEWEST_TRIPLES)
-    triples = np.concatenate(runner.map(draw, count, statistic.batch, "drawing the null"))
+    triples = np.concatenate(runner.map(draw, count, statistic.batch_size, "drawing the null"))
     centred, inflation = triples - triples.mean(), pairs / triples.size
     variance = pairs * np.mean(centred**2) * (1 + inflation)
     if not variance:

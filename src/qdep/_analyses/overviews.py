@@ -11,13 +11,13 @@ from qdep._analyses.surfaces import CellOptions, cells_of, diagram_of, surface_o
 from qdep._analyses.testing import Test
 from qdep._execution.jobs import job_for
 from qdep._execution.matrix_blocks import RankedStack, Rectangle
-from qdep._input.health.findings import Reporter
-from qdep._input.variables import Layout, Source, Variables
+from qdep._input.health.findings import DataChecks
+from qdep._input.variables import MapLayout, Source, Variables
 from qdep._options.settings import Settings
 from qdep._results.single import TestResult
 from qdep._results.wording import format_pvalue, symbol_of
+from qdep._statistics.column_sets import ColumnSets
 from qdep._statistics.estimates import estimate
-from qdep._statistics.groups import Groups
 from qdep._statistics.pairs import Pairs
 from qdep._tools.messages import listing
 from qdep._tools.runner import Runner
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 _MOST_PANELS = 144
 
 
-def check_one_cell(layout: Layout) -> None:
+def check_one_cell(layout: MapLayout) -> None:
     if layout.dims:
         raise ValueError(
             f"A plot shows one cell, but there are also the dimensions {listing(layout.dims)}. "
@@ -81,7 +81,7 @@ def diagram_figure(
     return draw_diagram(diagram_of(variables, cells, settings), ax, margins_of(variables))
 
 
-def _scaled_ranks(groups: Groups, settings: Settings, runner: Runner) -> Fields:
+def _scaled_ranks(groups: ColumnSets, settings: Settings, runner: Runner) -> Fields:
     ranks = groups.columns.ranks_by_row(groups.members[0])
     start, size = np.zeros(1, np.int64), groups.sizes[:1]
     if groups.columns.strata.size:
@@ -93,7 +93,7 @@ def _scaled_ranks(groups: Groups, settings: Settings, runner: Runner) -> Fields:
 
 
 def pseudo_observations(
-    variables: Variables, settings: Settings, reporter: Reporter | None = None
+    variables: Variables, settings: Settings, reporter: DataChecks | None = None
 ) -> pd.DataFrame:
     job = job_for(variables, _scaled_ranks, settings.without_null(), reporter)
     labels = pd.Index(variables.labels, tupleize_cols=False)
@@ -116,12 +116,12 @@ def summary_figure(
     from qdep._plots.summary import draw_summary
 
     tested = Settings.of(options, ties="random")
-    if tested.method.builtin:
+    if tested.method.is_builtin:
         settings = tested = Settings.of(options)
     else:
         settings = tested._replace(method=dataclasses.replace(tested.method, ties=options["ties"]))
     cells, variables = cells_of(shape, settings), one_cell(source, names, settings)
-    reporter = Reporter(single=True, resamples=True)
+    reporter = DataChecks(single=True, resamples=True)
     return draw_summary(
         pseudo_observations(variables, settings, reporter),
         surface_of(variables, None, settings, reporter=reporter),
@@ -161,11 +161,11 @@ def pairs_figure(
         settings,
         runner,
     )
-    Reporter(single=False, resamples=False).report(whole.groups, whole.label_of, settings)
+    DataChecks(single=False, resamples=False).report(whole.column_sets, whole.label_of, settings)
     row_of, column_of = ({own: at for at, own in enumerate(side)} for side in (down, across))
     panels, arrays = {}, np.asarray(stack.values)
     for index, pair in enumerate(whole.pairs.members):
-        one, (first, second) = whole.groups.only(index), pair
+        one, (first, second) = whole.column_sets.subset(index), pair
         levels = settings.method.levels(max(int(one.sizes[0]), settings.reading.min_periods), 2)
         nominal = [conditions.categories.get(stack.labels[at]) for at in pair]
         values = estimate(

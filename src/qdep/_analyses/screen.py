@@ -15,7 +15,7 @@ from qdep._analyses.batches import run_tests
 from qdep._execution.matrix_blocks import Rectangle
 from qdep._execution.tiles import Tiles
 from qdep._input.health.correction import Correction
-from qdep._input.health.findings import Reporter
+from qdep._input.health.findings import DataChecks
 from qdep._input.variables import Source
 from qdep._nulls import adjust as corrections
 from qdep._nulls import sharing
@@ -39,7 +39,7 @@ class _Haul(NamedTuple):
 
 
 def _sizes(tile: Rectangle, entries: Ints, runner: Runner) -> list[int]:
-    return tile.groups.distinct_sizes()
+    return tile.column_sets.distinct_sizes()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,16 +48,16 @@ class _Pass:
 
     edges: Floats
     settings: Settings
-    reporter: Reporter
+    reporter: DataChecks
 
     def __call__(self, tile: Rectangle, entries: Ints, runner: Runner) -> _Haul:
-        self.reporter.report(tile.groups, tile.label_of, self.settings)
-        fields = run_tests(tile.groups, self.settings, runner, up_to=self.edges[-1])
+        self.reporter.report(tile.column_sets, tile.label_of, self.settings)
+        fields = run_tests(tile.column_sets, self.settings, runner, up_to=self.edges[-1])
         pvalues = fields["pvalue"][fields["pvalue"] <= self.edges[-1]]
         kept = np.flatnonzero(fields["pvalue"] <= self.edges[0])
         own = {name: fields[name][kept] for name in PAIR_FIELDS if name in fields}
         counts = np.searchsorted(np.sort(pvalues), self.edges, "right")
-        return _Haul(own | {"entry": entries[kept]}, counts, int(tile.groups.testable.sum()))
+        return _Haul(own | {"entry": entries[kept]}, counts, int(tile.column_sets.testable.sum()))
 
 
 def _haul(tiles: Tiles, work: _Pass) -> _Haul:
@@ -89,9 +89,9 @@ def screen(
     rows, method = stack.values.shape[-1], settings.method
     count = count_pairs(stack.rows, stack.columns, method.record.symmetric)
     asked = settings = settings.for_tests(count, rows)
-    settings.running.check(stack.lazy)
+    settings.running.check(stack.is_lazy)
     settings.check_grid(rows, 2)
-    tiles, reporter = Tiles(stack, settings), Reporter.on([stack.values], False, True)
+    tiles, reporter = Tiles(stack, settings), DataChecks.on([stack.values], False, True)
     has_gaps = (
         sharing.depends_on_sizes(method, settings.resampling, rows) and np.isnan(stack.values).any()
     )

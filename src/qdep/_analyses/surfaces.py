@@ -10,16 +10,16 @@ import xarray as xr
 
 from qdep._execution.cells import per_cell
 from qdep._execution.jobs import Output, job_for
-from qdep._input.health.findings import Reporter
+from qdep._input.health.findings import DataChecks
 from qdep._input.variables import Source, Variables
 from qdep._nulls import barriers
-from qdep._nulls.barriers import Cells
+from qdep._nulls.barriers import DiagramCells
 from qdep._options.defaults import BINS
 from qdep._options.settings import Settings
 from qdep._results import labelling
 from qdep._statistics import grids
+from qdep._statistics.column_sets import ColumnSets
 from qdep._statistics.estimates import estimate
-from qdep._statistics.groups import Groups
 from qdep._tools import checks
 from qdep._tools.messages import suggestion
 from qdep._tools.runner import Runner
@@ -80,7 +80,7 @@ def _levels(variables: Variables, at: At, copula: bool, settings: Settings) -> l
 
 
 def _estimate(
-    levels: Sequence[Floats], copula: bool, groups: Groups, settings: Settings, runner: Runner
+    levels: Sequence[Floats], copula: bool, groups: ColumnSets, settings: Settings, runner: Runner
 ) -> Fields:
     return {
         "values": estimate(groups, levels, copula, settings.method.ties, runner),
@@ -100,7 +100,7 @@ def surface_of(
     settings: Settings,
     *,
     copula: bool = False,
-    reporter: Reporter | None = None,
+    reporter: DataChecks | None = None,
 ) -> xr.DataArray:
     settings = settings.without_null()
     levels, layout = _levels(variables, at, copula, settings), variables.layout
@@ -113,9 +113,12 @@ def surface_of(
         for axis, (name, label, own) in enumerate(zip(dims, variables.labels, levels, strict=True))
     }
     taken = {*labelling.names_in(layout), *dims}
-    if not variables.single:
+    if not variables.is_single:
         coords[labelling.free_name("n", taken, "_")] = xr.Variable(layout.dims, fields["n"])
-    kind, n = "copula" if copula else "q", int(fields["n"]) if variables.single else variables.rows
+    kind, n = (
+        "copula" if copula else "q",
+        int(fields["n"]) if variables.is_single else variables.rows,
+    )
     attrs = attrs_for(
         kind,
         **settings.recorded(_ESTIMATE_SETTINGS),
@@ -132,7 +135,7 @@ def surface_of(
 
 
 def _diagrams(
-    cells: Cells, shown: list[Ints], groups: Groups, settings: Settings, runner: Runner
+    cells: DiagramCells, shown: list[Ints], groups: ColumnSets, settings: Settings, runner: Runner
 ) -> Fields:
     fields = barriers.run_diagrams(
         groups, cells, list(map(len, shown)), settings.method, settings.resampling.scheme, runner
@@ -144,7 +147,10 @@ def _diagrams(
 
 
 def diagram_of(
-    variables: Variables, cells: Cells, settings: Settings, reporter: Reporter | None = None
+    variables: Variables,
+    cells: DiagramCells,
+    settings: Settings,
+    reporter: DataChecks | None = None,
 ) -> xr.Dataset:
     if len(variables.labels) != 2:
         raise ValueError(f"A diagram is of two variables, not {len(variables.labels)}.")
@@ -173,7 +179,7 @@ def diagram_of(
     }
     attrs = attrs_for(
         "diagram",
-        **settings.recorded(_DIAGRAM_SETTINGS) | ({"d": d} if variables.single else {}),
+        **settings.recorded(_DIAGRAM_SETTINGS) | ({"d": d} if variables.is_single else {}),
         n=n,
         alpha=cells.alpha,
         closed=cells.closed,
@@ -182,7 +188,7 @@ def diagram_of(
         **layout.conditions.recorded(),
     )
     result = labelling.build_dataset(fields, layout, coords, attrs)
-    if variables.single:
+    if variables.is_single:
         return result.assign_attrs({name: int(sizes[name]) for name in counts[1:]})
     return result.assign_coords(
         {
@@ -192,7 +198,7 @@ def diagram_of(
     )
 
 
-def cells_of(shape: CellOptions, settings: Settings) -> Cells:
+def cells_of(shape: CellOptions, settings: Settings) -> DiagramCells:
     return barriers.build_cells(*shape, settings.method.alternative, settings.resampling.draws)
 
 

@@ -13,7 +13,7 @@ from qdep._analyses.batches import run_tests
 from qdep._execution.cells import per_cell
 from qdep._execution.jobs import Compute, Output, job_for
 from qdep._input.health.correction import Correction
-from qdep._input.health.findings import Reporter, heavily_tied
+from qdep._input.health.findings import DataChecks, heavily_tied
 from qdep._input.variables import Source, Variables
 from qdep._options.defaults import ALPHA
 from qdep._options.settings import Settings
@@ -21,7 +21,7 @@ from qdep._results import labelling
 from qdep._results.fields import TEST_SETTINGS, field_types, turns_on_ties
 from qdep._results.single import Context, TestResult
 from qdep._results.wording import condition_notes
-from qdep._statistics.groups import Groups
+from qdep._statistics.column_sets import ColumnSets
 from qdep._statistics.omnibus.patterns import Pattern
 from qdep._tools.messages import listing
 from qdep._tools.outcomes import PValueSource
@@ -31,7 +31,7 @@ from qdep._tools.types import Adjust, Combine, Fields, Labels
 
 
 def _with_grids(
-    compute: Compute, axes: int, groups: Groups, settings: Settings, runner: Runner
+    compute: Compute, axes: int, groups: ColumnSets, settings: Settings, runner: Runner
 ) -> Fields:
     """Add the d and t of each group, which follow its n, and whether its ties could turn it."""
     fields = compute(groups, settings, runner)
@@ -62,7 +62,7 @@ class Test:
         *,
         combine: Combine | None = None,
         adjust: Adjust = None,
-        reporter: Reporter | None = None,
+        reporter: DataChecks | None = None,
     ) -> None:
         self._axes = 2 if combine else len(variables.labels)
         self._variables, self._combine, self._adjust = variables, combine, adjust
@@ -140,12 +140,12 @@ class Test:
                 self._permuted,
                 reporter,
             )
-            if variables.lazy:
+            if variables.is_lazy:
                 from qdep._execution.lazy import on_whole
 
                 correct = functools.partial(on_whole, correct, trailing=len(variables.layout.dims))
             fields["pvalue_adjusted"] = correct(fields["pvalue"])
-        n = int(fields["n"]) if variables.single else variables.rows
+        n = int(fields["n"]) if variables.is_single else variables.rows
         return labelling.build_dataset(fields, variables.layout, {}, self._attrs(self._floor(n)))
 
 

@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qdep._input.health.findings import LabelOf, Reporter
+from qdep._input.health.findings import DataChecks, LabelOf
 from qdep._input.variables import Variables
 from qdep._options.settings import Settings
+from qdep._statistics.column_sets import ColumnSets, form_column_sets
 from qdep._statistics.conditioning.conditioned import rank_under
 from qdep._statistics.conditions import Conditions
-from qdep._statistics.groups import Groups, form_groups
 from qdep._statistics.ranking import with_twins_apart
 from qdep._tools import seeds
 from qdep._tools.runner import Runner
 from qdep._tools.types import Fields, Floats
 
-Compute = Callable[[Groups, Settings, Runner], Fields]
+Compute = Callable[[ColumnSets, Settings, Runner], Fields]
 
 
 class Output(NamedTuple):
@@ -37,10 +37,10 @@ class CellJob:
     identities: Sequence[Hashable]
     conditions: Conditions
     settings: Settings
-    reporter: Reporter
+    reporter: DataChecks
     lazy: bool
 
-    def groups(self, arrays: Sequence[Floats], runner: Runner) -> tuple[Groups, LabelOf]:
+    def column_sets(self, arrays: Sequence[Floats], runner: Runner) -> tuple[ColumnSets, LabelOf]:
         """Each variable is ranked once, however many cells it is broadcast to."""
         counts = [math.prod(array.shape[:-1]) for array in arrays]
         starts = np.cumsum([0, *counts])
@@ -71,14 +71,16 @@ class CellJob:
             columns, members, originals = with_twins_apart(columns, members, runner)
             owners = owners[originals]
         columns = columns._replace(keys=np.array(keys)[owners])
-        groups = form_groups(
+        groups = form_column_sets(
             columns, members, self.conditions, self.settings.reading.min_periods, runner
         )
         return groups, lambda column: self.labels[owners[column]]
 
-    def run(self, arrays: Sequence[Floats], settings: Settings) -> tuple[Fields, Groups, LabelOf]:
+    def run(
+        self, arrays: Sequence[Floats], settings: Settings
+    ) -> tuple[Fields, ColumnSets, LabelOf]:
         runner = settings.running.runner(self.lazy)
-        groups, label_of = self.groups(arrays, runner)
+        groups, label_of = self.column_sets(arrays, runner)
         self.reporter.report(groups, label_of, settings)
         shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
         fields = self.compute(groups, settings, runner)
@@ -95,11 +97,13 @@ class CellJob:
 
 
 def job_for(
-    variables: Variables, compute: Compute, settings: Settings, reporter: Reporter | None = None
+    variables: Variables, compute: Compute, settings: Settings, reporter: DataChecks | None = None
 ) -> CellJob:
-    settings.running.check(variables.lazy)
-    reporter = reporter or Reporter.on(
-        variables.arrays, variables.single, settings.resampling.draws > 0
+    settings.running.check(variables.is_lazy)
+    reporter = reporter or DataChecks.on(
+        variables.arrays, variables.is_single, settings.resampling.draws > 0
     )
     names = variables.labels, variables.identities or variables.labels
-    return CellJob(compute, *names, variables.layout.conditions, settings, reporter, variables.lazy)
+    return CellJob(
+        compute, *names, variables.layout.conditions, settings, reporter, variables.is_lazy
+    )

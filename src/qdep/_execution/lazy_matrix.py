@@ -16,7 +16,7 @@ from qdep._execution.jobs import Compute
 from qdep._execution.lazy import meta_for, task_name, union
 from qdep._execution.matrix_blocks import RankedStack, Rectangle
 from qdep._input.chunks import evened
-from qdep._input.health.findings import Reporter
+from qdep._input.health.findings import DataChecks
 from qdep._input.variables import Stack
 from qdep._nulls import sharing
 from qdep._options.settings import Settings
@@ -42,7 +42,7 @@ class _Job:
     compute: Compute
     conditions: Conditions
     settings: Settings
-    reporter: Reporter
+    reporter: DataChecks
 
     def rank(self, labels: Sequence[Hashable], ids: Ints, values: Floats) -> _Block:
         runner = self.settings.running.runner(lazy=True)
@@ -62,7 +62,7 @@ class _Job:
         return Rectangle.of(variables, pairs, self.conditions, self.settings, runner)
 
     def sizes(self, at: tuple[int, int], blocks: Sequence[_Block]) -> set[int]:
-        return set(self._rectangle(at, blocks).groups.distinct_sizes())
+        return set(self._rectangle(at, blocks).column_sets.distinct_sizes())
 
     def test(self, at: tuple[int, int], blocks: Sequence[_Block], sizes: set[int]) -> Fields:
         settings = self.settings.for_sizes(sizes)
@@ -166,7 +166,7 @@ class _Graph:
 
 
 def lazy_fields(
-    stack: Stack, compute: Compute, settings: Settings, reporter: Reporter
+    stack: Stack, compute: Compute, settings: Settings, reporter: DataChecks
 ) -> dict[str, Any]:
     graph = _Graph(stack, _Job(compute, stack.layout.conditions, settings, reporter))
     return {name: graph.field(name, dtype) for name, dtype in field_types(settings).items()}

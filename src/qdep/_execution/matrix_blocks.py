@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qdep._execution.jobs import Compute
-from qdep._input.health.findings import Reporter
+from qdep._input.health.findings import DataChecks
 from qdep._options.settings import Settings
 from qdep._results.fields import field_types, turned, untested
+from qdep._statistics.column_sets import ColumnSets, form_column_sets
 from qdep._statistics.conditioning.conditioned import rank_under
 from qdep._statistics.conditions import Conditions
-from qdep._statistics.groups import Groups, form_groups
 from qdep._statistics.pairs import Pairs
 from qdep._statistics.ranking import Ranked, joined, with_twins_apart
 from qdep._tools import seeds
@@ -60,7 +60,7 @@ class RankedStack(NamedTuple):
 class Rectangle:
     variables: RankedStack
     pairs: Pairs
-    groups: Groups
+    column_sets: ColumnSets
     originals: Ints
 
     @classmethod
@@ -78,7 +78,7 @@ class Rectangle:
         keys = ranked.keys[variables.slots.reshape(-1, len(variables.labels))[:1]]
         if np.unique(keys).size < keys.size:  # Labels that print alike.
             ranked, members, originals = with_twins_apart(ranked, members, runner)
-        groups = form_groups(ranked, members, conditions, settings.reading.min_periods, runner)
+        groups = form_column_sets(ranked, members, conditions, settings.reading.min_periods, runner)
         return cls(variables, pairs, groups, originals)
 
     def label_of(self, column: int) -> Hashable:
@@ -96,14 +96,15 @@ class Rectangle:
         compute: Compute,
         correct: Correct | None,
         settings: Settings,
-        reporter: Reporter,
+        reporter: DataChecks,
         runner: Runner,
     ) -> Fields:
         """Each field as ``(*cells, rows, columns)``, and with `correct` `pvalue_adjusted`."""
-        reporter.report(self.groups, self.label_of, settings)
+        reporter.report(self.column_sets, self.label_of, settings)
         shape = (*self.variables.slots.shape[:-1], len(self.pairs.members))
         of_pairs = {
-            name: own.reshape(shape) for name, own in compute(self.groups, settings, runner).items()
+            name: own.reshape(shape)
+            for name, own in compute(self.column_sets, settings, runner).items()
         }
         alone = untested(self.variables.columns.counts[self.variables.slots], field_types(settings))
         names, pvalues = ["pvalue_adjusted"] * bool(correct) + list(of_pairs), of_pairs["pvalue"]

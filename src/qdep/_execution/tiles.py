@@ -73,7 +73,7 @@ class Tiles:
     def __init__(self, stack: Stack, settings: Settings) -> None:
         self._tiler, self._lazy = (
             _Tiler(stack.layout.conditions, settings, stack.columns.size),
-            stack.lazy,
+            stack.is_lazy,
         )
         self._runner = settings.running.runner()
         down = self._edges(stack, stack.rows, stack.columns)

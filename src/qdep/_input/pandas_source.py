@@ -15,7 +15,7 @@ from qdep._input.columns import NoOrderError, declared_missing
 from qdep._input.held_fixed import Held, check_not_tested, conditions_of, listed
 from qdep._input.nominal import read_column
 from qdep._input.selection import Selection, check_group, positions
-from qdep._input.variables import Layout, Source, Stack, Variables
+from qdep._input.variables import MapLayout, Source, Stack, Variables
 from qdep._options.settings import Reading
 from qdep._tools.messages import TimeGapWarning, warn
 from qdep._tools.types import Floats, Labels
@@ -98,13 +98,13 @@ class FrameSource(Source):
     def _shown(self, at: int) -> Any:
         return self._frame.iloc[:, at].array
 
-    def _layout(self, reading: Reading, held: list[Held], categories: dict[Any, Any]) -> Layout:
+    def _layout(self, reading: Reading, held: list[Held], categories: dict[Any, Any]) -> MapLayout:
         if reading.dim is not None or reading.across is not None:
             raise TypeError("dim and across are for xarray: a table's observations are its rows.")
         if reading.in_time and not (reading.lagged or reading.within is not None):
             self._check_row_order()
         orders = functools.partial(time_axis.of_index, self._frame.index, reading)
-        return Layout(
+        return MapLayout(
             conditions=conditions_of(held, orders, categories),
             times=self._times,
         )
@@ -230,7 +230,7 @@ class ArraySource(Source):
         ]
         index = pd.RangeIndex(0) if index is None else index
         orders = functools.partial(time_axis.of_index, index, reading)
-        layout = Layout(
+        layout = MapLayout(
             conditions=conditions_of(fixed, orders, categories),
             times=lambda: time_axis.or_row_numbers(time_axis.times_of(index), index),
         )

@@ -10,7 +10,7 @@ import pandas as pd
 from qdep._input.columns import NominalError, NoOrderError
 from qdep._input.held_fixed import Held, check_not_tested
 from qdep._input.text import separator_hint
-from qdep._input.variables import Layout, Stack
+from qdep._input.variables import MapLayout, Stack
 from qdep._options.settings import Reading
 from qdep._tools.messages import SkippedColumnsWarning, abridged, listing, suggestion, warn
 from qdep._tools.types import Labels
@@ -170,7 +170,7 @@ class Selection:
                 SkippedColumnsWarning,
             )
 
-    def stack(self, values: Any, layout: Layout, shown: Callable[[int], Any]) -> Stack:
+    def stack(self, values: Any, layout: MapLayout, shown: Callable[[int], Any]) -> Stack:
         """`values` holds the needed variables, in that order. `shown` goes by the position among
         all."""
         place = {at: index for index, at in enumerate(self.needed)}

@@ -15,7 +15,7 @@ from qdep._tools.types import Bools, Ints, Labels
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class MapLayout:
     """The dimensions that are kept. A table has none. And what is known of the rows."""
 
     dims: tuple[Hashable, ...] = ()
@@ -35,7 +35,7 @@ class Variables:
 
     labels: tuple[Hashable, ...]
     arrays: tuple[Any, ...]
-    layout: Layout
+    layout: MapLayout
     identities: tuple[Hashable, ...] = ()
     shown: Callable[[int], Any] | None = None
 
@@ -44,17 +44,17 @@ class Variables:
         return self.arrays[0].shape[-1]
 
     @property
-    def lazy(self) -> bool:
+    def is_lazy(self) -> bool:
         return not all(isinstance(array, np.ndarray) for array in self.arrays)
 
     @property
-    def single(self) -> bool:
+    def is_single(self) -> bool:
         """Whether this is one group in memory, whose faults are errors."""
-        return not self.layout.dims and not self.lazy
+        return not self.layout.dims and not self.is_lazy
 
     def most_usable_rows(self) -> int:
         """The n of a single group. For a map it is the number of rows, which needs no values."""
-        if not self.single:
+        if not self.is_single:
             return self.rows
         return int(self.usable().sum())
 
@@ -76,12 +76,12 @@ class Stack:
     values: Any
     rows: Ints
     columns: Ints
-    layout: Layout
+    layout: MapLayout
     shown: Callable[[int], Any]
     beside: Mapping[Hashable, Any] = dataclasses.field(default_factory=dict)
 
     @property
-    def lazy(self) -> bool:
+    def is_lazy(self) -> bool:
         return not isinstance(self.values, np.ndarray)
 
 

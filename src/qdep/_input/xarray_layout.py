@@ -9,7 +9,7 @@ import xarray as xr
 
 from qdep._input import time_axis
 from qdep._input.held_fixed import Held, conditions_of
-from qdep._input.variables import Layout
+from qdep._input.variables import MapLayout
 from qdep._options.settings import Reading
 from qdep._statistics.conditions import Categories
 from qdep._tools.messages import listing, suggestion
@@ -55,7 +55,7 @@ def layout_of(
     reading: Reading,
     held: Sequence[Held],
     categories: Mapping[Hashable, Categories],
-) -> Layout:
+) -> MapLayout:
     sizes, gone = all_sizes(variables), {*dims, *dropped}
     kept = tuple(name for name in all_dims(variables) if name not in gone)
     # A point that was cut from a field must not lend its place to the whole map.
@@ -80,7 +80,7 @@ def layout_of(
     orders = functools.partial(
         time_axis.of_dims, variables, {name: sizes[name] for name in dims}, reading
     )
-    return Layout(
+    return MapLayout(
         kept,
         tuple(sizes[name] for name in kept),
         coords.coords,

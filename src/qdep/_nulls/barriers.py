@@ -10,9 +10,9 @@ from qdep._nulls import pvalues
 from qdep._nulls.moving.schemes import Scheme
 from qdep._plugins.registry import Provided
 from qdep._statistics import grids
+from qdep._statistics.column_sets import ColumnSets
 from qdep._statistics.design import Design
 from qdep._statistics.estimates import each_surface
-from qdep._statistics.groups import Groups
 from qdep._statistics.method import Method
 from qdep._statistics.scores import Combination
 from qdep._statistics.statistic import Statistic
@@ -32,7 +32,7 @@ _LARGEST_D = 4095
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Cells:
+class DiagramCells:
     """The bins of both axes, and the level at which their cells are marked."""
 
     edges: Floats
@@ -74,14 +74,14 @@ class Cells:
 
 def build_cells(
     alpha: float, bins: Bins, closed: Closed, familywise: bool, alternative: Alternative, draws: int
-) -> Cells:
+) -> DiagramCells:
     if isinstance(bins, numbers.Number):
         count = checks.integer("bins", bins, 1)
         grids.check_size([count, count])
         edges = np.arange(count + 1) / count
     elif (edges := checks.levels("The edges in bins", bins, ends=True)).size < 2:
         raise ValueError("bins must be a count, or at least two edges.")
-    cells = Cells(edges, closed, alpha, familywise, alternative)
+    cells = DiagramCells(edges, closed, alpha, familywise, alternative)
     if 2 * cells.count**2 * draws > _MAX_NULL_VALUES:
         raise ValueError(
             f"Barriers for {cells.count} × {cells.count} cells from {draws:,} draws "
@@ -109,15 +109,20 @@ def _quantile(draws: Floats, level: float) -> Floats:
 class _Ranges(Statistic):
     """Each cell's −minimum, then each one's maximum, so that large is extreme on both sides."""
 
-    def __init__(self, cells: Cells, surface: Surface) -> None:
-        self.n, self.m, self.batch, self.design = surface.n, 2, surface.batch, surface.design
+    def __init__(self, cells: DiagramCells, surface: Surface) -> None:
+        self.n, self.m, self.batch_size, self.design = (
+            surface.n,
+            2,
+            surface.batch_size,
+            surface.design,
+        )
         bins = [
-            np.arange(own.size + 1) if axis < self.design.nominal else cells.bins_of(own)
+            np.arange(own.size + 1) if axis < self.design.nominal_count else cells.bins_of(own)
             for axis, own in enumerate(surface.levels)
         ]
         self._surface, self._how = surface, bin_ranges(*bins)
         self.places = [
-            own.astype(int) if axis < self.design.nominal else np.arange(cells.count)
+            own.astype(int) if axis < self.design.nominal_count else np.arange(cells.count)
             for axis, own in enumerate(surface.levels)
         ]
         self._signs = np.repeat([-1.0, 1.0], self.places[0].size * self.places[1].size)
@@ -132,14 +137,14 @@ class _Ranges(Statistic):
         return self._signs * self._surface.reduce(perms, self._how)
 
     @property
-    def null_batch(self) -> int:
-        return self._surface.null_batch
+    def null_batch_size(self) -> int:
+        return self._surface.null_batch_size
 
-    def shuffled(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
+    def null_draws(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
         return self._signs * self._surface.reduce_null(seed, draws, self._how)
 
 
-def _barriers(ranges: _Ranges, cells: Cells, scheme: Scheme, runner: Runner) -> Floats:
+def _barriers(ranges: _Ranges, cells: DiagramCells, scheme: Scheme, runner: Runner) -> Floats:
     def watched_draws(own: Scheme) -> Floats:
         return own.draws(ranges, runner)[:, ranges.watched]
 
@@ -148,7 +153,7 @@ def _barriers(ranges: _Ranges, cells: Cells, scheme: Scheme, runner: Runner) -> 
         own = _quantile(draws, cells.level_per_side)
         if cells.familywise:
             # Each cell's scale comes from draws that play no part in setting the common level.
-            other = scheme.yardstick("cell scores", ranges.design)
+            other = scheme.for_calibration("cell scores", ranges.design)
             scores = pvalues.shared(
                 "scales", ranges, other, lambda: Combination(watched_draws(other))
             )
@@ -161,8 +166,8 @@ def _barriers(ranges: _Ranges, cells: Cells, scheme: Scheme, runner: Runner) -> 
 
 
 def run_diagrams(
-    groups: Groups,
-    cells: Cells,
+    groups: ColumnSets,
+    cells: DiagramCells,
     shape: Sequence[int],
     method: Method,
     scheme: Scheme,
@@ -186,7 +191,9 @@ def run_diagrams(
     def set_limits(job: tuple[Surface, Ints], runner: Runner) -> None:
         (surface, indices), ranges = job, _Ranges(cells, job[0])
         own, at = next(
-            scheme.on_design(surface.design, groups.conditions.separate).parted(groups, indices)
+            scheme.on_design(surface.design, groups.conditions.are_separate_series).fitted_to(
+                groups, indices
+            )
         )
         own = own.on_rows(lambda: groups.ranks_in_time(at[:1]))
         ranges.put(limits, at, _barriers(ranges, cells, own, runner))

@@ -65,7 +65,7 @@ class Resamples:
             return across.swapaxes(1, 2) @ tables @ up / n
 
         batch = max(_WORK // (n + shape[0] * shape[1]), 1)
-        self.copulas = np.concatenate(runner.map(work, scheme.wanted, batch, "resampling"))
+        self.copulas = np.concatenate(runner.map(work, scheme.n_resamples, batch, "resampling"))
 
     def widening(self, confidence: float) -> float:
         """Student's quantile over the normal one, for a variance that rests on few blocks."""

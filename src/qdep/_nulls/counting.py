@@ -32,7 +32,7 @@ def _draw(
     statistic: Statistic, scheme: Scheme, runner: Runner, groups: Ints, numbers: Ints, bars: Floats
 ) -> Floats:
     """Shaped (groups, numbers)."""
-    batch = scheme.batch(statistic)
+    batch = scheme.batch_size(statistic)
     if numbers.size >= batch or groups.size == 1:
         jobs = [
             (own, numbers[at : at + batch])
@@ -47,7 +47,7 @@ def _draw(
 
     def work(part: slice) -> Floats:
         own, some = jobs[part.start]
-        return scheme.only(own).draw(statistic, some, bars[own])
+        return scheme.subset(own).draw(statistic, some, bars[own])
 
     return np.concatenate(runner.map(work, len(jobs), 1, "resampling")).reshape(groups.size, -1)
 
@@ -74,7 +74,7 @@ def count_hits(
     ``draw(active, numbers, bars)`` gives a row of draws for each of the values that are active.
     """
     scheme, found = resampling.scheme, PValues.empty(values.size)
-    total = scheme.count(n, m)
+    total = scheme.draw_count(n, m)
     stops = (
         (*_STOPS, (scheme.enough_hits, np.inf))
         if resampling.early_stop and total > _WORTH_STOPPING

@@ -30,7 +30,7 @@ class Lag(NamedTuple):
         n = self.design.n
         perms, starts = (
             np.empty((len(places), 1, n), np.int64),
-            self.design.group_starts[:-1],
+            self.design.stratum_edges[:-1],
         )
         lagged_samples(places, *self.sides, self.homes, starts, np.empty((3, n), np.int64), perms)
         return self.statistic(perms)
@@ -46,7 +46,7 @@ def lag_pvalues(
         needed = range(count) if active[-1] >= count else active
 
         def work(part: slice) -> Floats:
-            sources = scheme.sources(numbers[part], moved, 2)[:, 0]
+            sources = scheme.moved_rows(numbers[part], moved, 2)[:, 0]
             places, drawn = (
                 np.empty(sources.shape, np.int32),
                 np.full((count, len(sources)), -np.inf),
@@ -57,7 +57,7 @@ def lag_pvalues(
             return drawn
 
         drawn = np.hstack(
-            runner.map(work, numbers.size, max(lags[0].statistic.batch // 4, 1), "resampling")
+            runner.map(work, numbers.size, max(lags[0].statistic.batch_size // 4, 1), "resampling")
         )
         return np.vstack([drawn, drawn.max(axis=0)])[np.minimum(active, count)]
 

@@ -25,7 +25,7 @@ class Resampling:
 
     @property
     def draws(self) -> int:
-        return self.scheme.wanted
+        return self.scheme.n_resamples
 
     @property
     def resolution(self) -> float | None:
@@ -47,7 +47,7 @@ class Resampling:
         return self.replace(arrangements=self.scheme.arrangements(lengths, block_size))
 
     def with_draws(self, count: int) -> Self:
-        return self.replace(scheme=dataclasses.replace(self.scheme, wanted=count))
+        return self.replace(scheme=dataclasses.replace(self.scheme, n_resamples=count))
 
     def without_null(self) -> Self:
         return self.with_draws(0).replace(min_pvalue=None)
@@ -57,12 +57,12 @@ class Resampling:
         if not self.draws:
             return np.nan
         return self.resolution or max(
-            1 / (1 + self.scheme.count(n, m)), self.arrangements ** (1 - m)
+            1 / (1 + self.scheme.draw_count(n, m)), self.arrangements ** (1 - m)
         )
 
     def for_tests(self, count: int, n: int, m: int, method: Method) -> Self:
         """Settle ``min_pvalue="auto"`` for a call that makes this many tests of n rows."""
-        fits = n <= splitting.most_rows(m) or (m == 2 and method.builtin)
+        fits = n <= splitting.most_rows(m) or (m == 2 and method.is_builtin)
         if self.resolution and not fits:
             raise ValueError(
                 f"min_pvalue keeps hundreds of permutations in memory, which {n:,} rows do not "

@@ -11,8 +11,8 @@ from qdep._nulls.pvalues import by_drawing, draw_null, tail_kind
 from qdep._nulls.resampling import Resampling
 from qdep._statistics import grids
 from qdep._statistics.binding import rank_statistic
+from qdep._statistics.column_sets import ColumnSets
 from qdep._statistics.design import Design
-from qdep._statistics.groups import Groups
 from qdep._statistics.method import Method
 from qdep._statistics.statistic import Statistic
 from qdep._tools.outcomes import PValues, PValueSource
@@ -36,14 +36,17 @@ def depends_on_sizes(method: Method, resampling: Resampling, rows: int) -> bool:
     """Whether the sizes that a call meets must be known before its p-values."""
     draws_nulls = resampling.draws > 0 and resampling.scheme.key is not None
     return (
-        resampling.share_nulls == "auto" and draws_nulls and method.smooth and rows > _LOWEST_RUNG
+        resampling.share_nulls == "auto"
+        and draws_nulls
+        and method.has_smooth_null
+        and rows > _LOWEST_RUNG
     )
 
 
 def settled(method: Method, resampling: Resampling, sizes: Collection[int]) -> Resampling:
     if resampling.share_nulls != "auto":
         return resampling
-    return resampling.replace(share_nulls=method.smooth and len(sizes) > MOST_EXACT_SIZES)
+    return resampling.replace(share_nulls=method.has_smooth_null and len(sizes) > MOST_EXACT_SIZES)
 
 
 def _rung(index: int) -> int:
@@ -58,7 +61,7 @@ def _rungs_around(method: Method, resampling: Resampling, n: int, m: int) -> tup
     while _rung(index) > n:
         index -= 1
     # On the finest default grid, T_n's null changes ever more slowly.
-    step = 2 if method.builtin and index >= _SLOW_FROM_RUNG else 1
+    step = 2 if method.is_builtin and index >= _SLOW_FROM_RUNG else 1
     low, high = _rung(index - index % step), _rung(index - index % step + step)
     if n == low or high > (method.record.max_n or high):
         return None
@@ -72,9 +75,11 @@ def _rungs_around(method: Method, resampling: Resampling, n: int, m: int) -> tup
     return low, high
 
 
-def with_light_ties(groups: Groups, method: Method, resampling: Resampling) -> Bools:
+def with_light_ties(groups: ColumnSets, method: Method, resampling: Resampling) -> Bools:
     """The tied groups that may take the untied null, which is a little too wide for them."""
-    shares = resampling.shares_light_ties and resampling.scheme.uniform and method.smooth
+    shares = (
+        resampling.shares_light_ties and resampling.scheme.is_uniform and method.has_smooth_null
+    )
     light = groups.columns.tie_shares[groups.members].sum(axis=1) <= _LIGHT_TIES
     light &= ~groups.columns.nominal[groups.members[:, 0]]
     return light & (groups.sizes > _LOWEST_RUNG) & (shares and not groups.columns.strata.size)
@@ -91,7 +96,9 @@ def by_own_null(
         np.full(values.size, Bound.source, np.int8),
     )
     rest = np.ones(values.size, bool)
-    if statistic.local is statistic and Bound.serves(statistic, resampling.scheme, floor):
+    if statistic.surface_statistic is statistic and Bound.serves(
+        statistic, resampling.scheme, floor
+    ):
         rest = np.isnan(
             Bound(statistic, resampling.scheme, floor).pvalues(values, floor, runner)[0]
         )
@@ -118,9 +125,9 @@ def by_any_null(
 ) -> PValues:
     """From the nulls of nearby sizes, where that is allowed."""
     n, m = design.n, design.m
-    if design.plain and (rungs := _rungs_around(method, resampling, n, m)):
+    if design.is_plain and (rungs := _rungs_around(method, resampling, n, m)):
         return _interpolated(n, m, rungs, values, method, resampling, runner)
-    if design.nominal and resampling.early_stop:
+    if design.nominal_count and resampling.early_stop:
         resampling = _stopped_for_tail(statistic, resampling)
     return by_drawing(statistic, values, resampling, runner)
 

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple, TypedDict
 
 from qdep._statistics import grids
-from qdep._statistics.groups import MIN_ROWS
+from qdep._statistics.column_sets import MIN_ROWS
 from qdep._statistics.method import N_RESAMPLES
 from qdep._tools import checks, seeds
 from qdep._tools.types import (

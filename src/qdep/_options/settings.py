@@ -100,7 +100,10 @@ class Settings(NamedTuple):
             raise TypeError(f"Nothing uses the options {sorted(unused)}.")
         settings.resampling.check()
         method.check(
-            {"share_nulls=True": settings.resampling.share_nulls is True and not method.smooth}
+            {
+                "share_nulls=True": settings.resampling.share_nulls is True
+                and not method.has_smooth_null
+            }
         )
         return settings
 
@@ -133,7 +136,7 @@ class Settings(NamedTuple):
             "d": method.d or "default",
             "t": method.t or "default",
             "resample": scheme.name,
-            "n_resamples": scheme.wanted,
+            "n_resamples": scheme.n_resamples,
             "rng": self.seed,
         }
         sized = (

@@ -48,7 +48,7 @@ def settings_by_method(
             used = {"grid": plain.uses_grid, "d": plain.uses_grid, "t": plain.uses_t}
             own = {key: value for key, value in tuning.items() if used[key]}
             plain.check_rows(n)
-            if nominal and not plain.builtin:
+            if nominal and not plain.is_builtin:
                 raise ValueError(
                     f"A column has categories with no order, {plain.against_categories(2)}"
                 )

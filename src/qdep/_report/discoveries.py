@@ -31,19 +31,19 @@ class Discoveries:
             functools.cache(self._levels_of),
             functools.cache(self._events_of),
         )
-        members, patterns = search.groups.members[self.found], fields["pattern"][self.found]
+        members, patterns = search.column_sets.members[self.found], fields["pattern"][self.found]
         turned = np.array([self._turns(*own) for own in zip(members, patterns, strict=True)], bool)
         self.members = np.where(turned[:, None], members[:, ::-1], members)
         self.patterns = np.where(turned, reversed_patterns(patterns), patterns)
 
     def _levels_of(self, column: int) -> Floats:
         """From 0 to 1, as the test ranked them."""
-        groups = self.search.groups
+        groups = self.search.column_sets
         levels, rows = (
             np.full(groups.columns.rows, np.nan, np.float32),
             groups.columns.codes[column] >= 0,
         )
-        levels[rows] = groups.levels(column, rows) + 0.5
+        levels[rows] = groups.mid_ranks(column, rows) + 0.5
         return levels  # type: ignore[return-value]
 
     def _explained(self, x: int, y: int) -> float:
@@ -62,12 +62,12 @@ class Discoveries:
     def _turns(self, pair: Ints, pattern: int) -> bool:
         """Columns keep their order, unless the later one is the category, or the input of a
         curve."""
-        (x, y), nominal = pair.tolist(), self.search.groups.columns.nominal
+        (x, y), nominal = pair.tolist(), self.search.column_sets.columns.nominal
         if self.table.has_target or nominal[x] or nominal[y]:
             return bool(nominal[y] and not nominal[x] and not self.table.has_target)
         if pattern not in (Pattern.widening, Pattern.narrowing, Pattern.wavy):
             return False
-        distinct = self.search.groups.columns.distinct
+        distinct = self.search.column_sets.columns.distinct_counts
         if min(distinct[[x, y]]) <= _FEW_VALUES < max(distinct[[x, y]]):
             return bool(distinct[y] < distinct[x]) and pattern != Pattern.wavy
         return self._explained(y, x) > (
@@ -77,12 +77,12 @@ class Discoveries:
     def _events_of(self, column: int, group: int | None) -> where.Events:
         own, conditions, rows = (
             self.table.tested[column],
-            self.search.groups.conditions,
+            self.search.column_sets.conditions,
             self.search.rows,
         )
         if group is not None:
             return where.events_of(own, rows[conditions.strata == group])
-        coarse = self.search.groups.columns.distinct[column] <= _FEW_VALUES
+        coarse = self.search.column_sets.columns.distinct_counts[column] <= _FEW_VALUES
         if own.categories or coarse or not (conditions.within or conditions.given):
             return where.events_of(own, rows)
         fixed = " and ".join(map(str, (*conditions.within, *conditions.given)))
@@ -105,7 +105,11 @@ class Discoveries:
         }
 
     def _describe(self, place: int) -> tuple[float, str]:
-        (x, y), groups, index = self.members[place].tolist(), self.search.groups, self.found[place]
+        (x, y), groups, index = (
+            self.members[place].tolist(),
+            self.search.column_sets,
+            self.found[place],
+        )
         spearman = np.nan if groups.columns.nominal[[x, y]].any() else groups.spearman(index)
         inside = [
             where.strongest(self._events(x, group), self._events(y, group), None, words)

@@ -121,10 +121,10 @@ def _picture_of(values: Floats) -> str:
 
 def card(found: Discoveries, place: int) -> dict[str, Any]:
     """The data of a finding, and its map."""
-    groups, pair = found.search.groups, found.members[place]
+    groups, pair = found.search.column_sets, found.members[place]
     columns, one = (
         [found.table.tested[at] for at in pair],
-        groups.only(found.found[place])._replace(members=pair[None].copy()),
+        groups.subset(found.found[place])._replace(members=pair[None].copy()),
     )
     rows, rng = found.search.rows[groups.columns.usable_rows(pair)], np.random.default_rng(0)
     some = rng.choice(rows, MOST_POINTS, replace=False) if rows.size > MOST_POINTS else rows

@@ -134,7 +134,7 @@ def explore_table(
     facts = {
         "headline": _headline(len(findings), tested, table.rows, alpha),
         "tested": tested,
-        "untested": 0 if found is None else len(found.search.groups.members) - tested,
+        "untested": 0 if found is None else len(found.search.column_sets.members) - tested,
         "row_count": table.rows,
         "alpha": alpha,
         "target": None if target is None else str(target),

@@ -10,12 +10,12 @@ import numpy as np
 from qdep._analyses.batches import run_tests
 from qdep._execution.matrix_blocks import RankedStack
 from qdep._input.health import memory
-from qdep._input.health.findings import Reporter
+from qdep._input.health.findings import DataChecks
 from qdep._nulls.adjust import adjusted
 from qdep._options.settings import Settings
 from qdep._report.triage import Triaged
 from qdep._results.fields import field_types, untested
-from qdep._statistics.groups import Groups, form_groups
+from qdep._statistics.column_sets import ColumnSets, form_column_sets
 from qdep._statistics.method import N_RESAMPLES
 from qdep._statistics.pairs import Pairs
 from qdep._tools.messages import QdepWarning, listing, warn
@@ -29,7 +29,7 @@ _CHOICES = {"method": "omnibus", "ties": "checkerboard", "early_stop": True, "sh
 class Search(NamedTuple):
     """Every pair and its test. The groups' rows are the table's `rows`."""
 
-    groups: Groups
+    column_sets: ColumnSets
     fields: Fields
     rows: Ints
     in_blocks: Bools
@@ -40,7 +40,7 @@ def settings_for(options: Mapping[str, Any], **more: Any) -> Settings:
     return Settings.of({**options, **_CHOICES} | more)
 
 
-def _grouped(table: Triaged, rows: Ints, settings: Settings, runner: Runner) -> Groups:
+def _grouped(table: Triaged, rows: Ints, settings: Settings, runner: Runner) -> ColumnSets:
     """Columns go by their places, so that their names play no part."""
     count, given = len(table.tested), table.conditions
     conditions = dataclasses.replace(
@@ -61,7 +61,7 @@ def _grouped(table: Triaged, rows: Ints, settings: Settings, runner: Runner) -> 
         if table.has_target
         else (np.arange(count),) * 2
     )
-    return form_groups(
+    return form_column_sets(
         ranked.columns,
         Pairs.of(sides[0], sides[1], True).members,
         conditions,
@@ -74,7 +74,7 @@ def search(table: Triaged, alpha: float, options: Mapping[str, Any]) -> Search:
     settings, rows = settings_for(options), np.arange(table.rows)
     runner, labels = settings.running.runner(), [own.label for own in table.tested]
     groups = _grouped(table, rows, settings, runner)
-    series = memory.persistent(groups.columns, groups.sequence)
+    series = memory.persistent(groups.columns, groups.time_order)
     in_blocks = series[groups.members].all(axis=1) & groups.testable
     if table.conditions.covariates is not None and not (
         in_blocks.any() or table.conditions.time_orders
@@ -83,7 +83,7 @@ def search(table: Triaged, alpha: float, options: Mapping[str, Any]) -> Search:
         rows = np.lexsort([*(own.values for own in table.tested), *table.conditions.covariates])
         groups = _grouped(table, rows, settings, runner)
     fields = untested(groups.sizes, field_types(settings))
-    reporter = Reporter(
+    reporter = DataChecks(
         single=False, resamples=True, about_memory="their p-values may be too small."
     )
 
@@ -93,7 +93,7 @@ def search(table: Triaged, alpha: float, options: Mapping[str, Any]) -> Search:
             (True, {"resample": "blocks", "n_resamples": block_draws}),
         ):
             if (at := np.flatnonzero(chosen & (in_blocks == moved))).size:
-                found = run_tests(groups.only(at), settings_for(options, **own), runner)
+                found = run_tests(groups.subset(at), settings_for(options, **own), runner)
                 for name in fields:
                     fields[name][at] = found[name]
 
@@ -108,11 +108,11 @@ def search(table: Triaged, alpha: float, options: Mapping[str, Any]) -> Search:
             QdepWarning,
         )
         reporter.report(
-            groups.only(np.flatnonzero(in_blocks)),
+            groups.subset(np.flatnonzero(in_blocks)),
             labels.__getitem__,
             settings_for(options, resample="blocks"),
         )
-    reporter.report(groups.only(np.flatnonzero(~in_blocks)), labels.__getitem__, settings)
+    reporter.report(groups.subset(np.flatnonzero(~in_blocks)), labels.__getitem__, settings)
     count = int(groups.testable.sum())
     draws = min(max(_DRAWS_IN_ALL // max(count, 1), _FEWEST_DRAWS) - 1, N_RESAMPLES)
     test(groups.testable, draws, n_resamples=draws)
@@ -130,6 +130,6 @@ def search(table: Triaged, alpha: float, options: Mapping[str, Any]) -> Search:
         unnamed := np.flatnonzero((fields["pvalue_adjusted"] <= alpha) & (fields["pattern"] == 0))
     ).size:
         fields["pattern"][unnamed] = run_tests(
-            groups.only(unnamed), settings.without_null(), runner
+            groups.subset(unnamed), settings.without_null(), runner
         )["pattern"]
     return Search(groups, fields, rows, in_blocks, floor)

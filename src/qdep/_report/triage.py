@@ -15,8 +15,8 @@ from qdep._input.pandas_source import FrameSource
 from qdep._input.selection import Selection, positions
 from qdep._input.text import separator_hint
 from qdep._options.settings import Reading
+from qdep._statistics.column_sets import MIN_ROWS
 from qdep._statistics.conditions import Categories, Conditions
-from qdep._statistics.groups import MIN_ROWS
 from qdep._tools.messages import QdepWarning, listing, warn
 from qdep._tools.types import Floats, Ints, Labels, TimeOrders
 

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from qdep._input.nominal import POOLING_RULE
-from qdep._input.variables import Layout
+from qdep._input.variables import MapLayout
 from qdep._statistics.conditions import Categories
 from qdep._statistics.omnibus.patterns import Pattern
 from qdep._tools.messages import listing
@@ -29,7 +29,7 @@ FIELD_ATTRS: dict[str, dict[str, Any]] = {
 }
 
 
-def names_in(layout: Layout) -> set[Hashable]:
+def names_in(layout: MapLayout) -> set[Hashable]:
     return {*layout.dims, *layout.coords}
 
 
@@ -86,7 +86,7 @@ def label_values(labels: pd.Index) -> Any:
     return np.array(texts, object)
 
 
-def check_free(layout: Layout, names: Collection[str]) -> None:
+def check_free(layout: MapLayout, names: Collection[str]) -> None:
     if clashes := names_in(layout) & set(names):
         raise ValueError(
             f"The result has a field {listing(clashes)}, and so has the input a dimension or "
@@ -96,7 +96,7 @@ def check_free(layout: Layout, names: Collection[str]) -> None:
 
 def build_dataset(
     fields: Mapping[str, Any],
-    layout: Layout,
+    layout: MapLayout,
     coords: Mapping[Hashable, xr.Variable],
     attrs: dict[str, Any],
 ) -> xr.Dataset:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from qdep._input.variables import Layout
+from qdep._input.variables import MapLayout
 from qdep._options.publishing import DEFAULT, public
 from qdep._results import labelling
 from qdep._results.fields import FIELD_TYPES, turned, turns_on_ties
@@ -46,7 +46,7 @@ _SHOWN_PAIRS = 5
 _ALPHA = DEFAULT["alpha"]
 
 
-def checked_dims(dims: Sequence[Hashable], layout: Layout) -> Sequence[Hashable]:
+def checked_dims(dims: Sequence[Hashable], layout: MapLayout) -> Sequence[Hashable]:
     """The default names give way to those of a raster."""
     if (
         isinstance(dims, str)
@@ -71,7 +71,7 @@ def matrix_dataset(
     labels: pd.Index,
     rows: Ints,
     columns: Ints,
-    layout: Layout,
+    layout: MapLayout,
     dims: Sequence[Hashable],
     attrs: dict[str, Any],
     beside: Mapping[Hashable, xr.Variable],
@@ -242,8 +242,8 @@ class MatrixResult:
         return matrix_dataset(
             copy.deepcopy(self._fields),
             *sides,
-            Layout(),
-            checked_dims(dims, Layout()),
+            MapLayout(),
+            checked_dims(dims, MapLayout()),
             dict(self._attrs),
             {},
         )

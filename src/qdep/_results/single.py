@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from qdep._input.variables import Layout
+from qdep._input.variables import MapLayout
 from qdep._results.fields import FIELD_TYPES
 from qdep._results.labelling import build_dataset
 from qdep._results.wording import (
@@ -177,7 +177,7 @@ class TestResult:
         fields["pvalue_source"] = np.int8(PValueSource[self.pvalue_source])
         if self.pattern is not None:
             fields["pattern"] = np.int8(WORDS.tolist().index(self.pattern))
-        return build_dataset(fields, Layout(), {}, dict(self._kept.attrs))
+        return build_dataset(fields, MapLayout(), {}, dict(self._kept.attrs))
 
     def _rows(self) -> list[tuple[str, str]]:
         pvalue = format_pvalue(self.pvalue, self.pvalue_floor)

@@ -51,7 +51,7 @@ class RankStatistic(Statistic):
     def __init__(self, method: Method, n: int, levels: Floats, runner: Runner) -> None:
         self.n, self.m = n, 2
         # The cost is unknown, so allow for one of n².
-        self.batch = samples_per_batch(n, 2, max(n * n // 4, 1))
+        self.batch_size = samples_per_batch(n, 2, max(n * n // 4, 1))
         self._method, self._keywords = method, _keywords(method)
         grid: Hashable = None
         if method.uses_grid:
@@ -75,7 +75,9 @@ class RankStatistic(Statistic):
 
         if draw(slice(0, 1)).shape[1] == 1:
             return None
-        return Combination(np.concatenate(runner.map(draw, self._draws, self.batch, "calibrating")))
+        return Combination(
+            np.concatenate(runner.map(draw, self._draws, self.batch_size, "calibrating"))
+        )
 
     def __call__(self, perms: Ints) -> Floats:
         components = self._components(perms)
@@ -92,7 +94,7 @@ class ValueStatistic(Statistic):
 
     def __init__(self, method: Method, x: Floats, y: Floats, moves_x: bool) -> None:
         self.n, self.m, self.key = x.size, 2, None
-        self.batch = min(samples_per_batch(x.size, 2, x.size**2), 64)
+        self.batch_size = min(samples_per_batch(x.size, 2, x.size**2), 64)
         self._method, self._keywords = method, _keywords(method)
         self._x, self._y, self._moves_x = x, y, moves_x
         self._hint = _INFINITE if np.isinf([x, y]).any() else ""
@@ -110,7 +112,7 @@ class _Pooled(Statistic):
     """A plugin's statistic of ranks that were taken inside groups, and merged by their levels."""
 
     def __init__(self, plain: Statistic, design: Design) -> None:
-        self.n, self.m, self.batch, self._plain = plain.n, 2, plain.batch, plain
+        self.n, self.m, self.batch_size, self._plain = plain.n, 2, plain.batch_size, plain
         self.key = design.key and (plain.key, design.key)
         # Equal levels are merged in an order of each variable's own, or they would look dependent.
         chances = np.random.default_rng(_CALIBRATION_SEED).random((2, design.n))
@@ -123,11 +125,11 @@ class _Pooled(Statistic):
 
 def rank_statistic(method: Method, design: Design, runner: Runner) -> Statistic:
     """The statistic of any test on ranks."""
-    method.check_columns(design.m, design.nominal)
+    method.check_columns(design.m, design.nominal_count)
     method.check_rows(design.n)
     if method.names_patterns:
         return Omnibus(method, design)
-    if method.builtin:
+    if method.is_builtin:
         return SurfaceStatistic(method, design)
     plain = RankStatistic(method, design.n, method.levels(design.n, 2), runner)
-    return plain if design.strata is None else _Pooled(plain, design)
+    return plain if design.strata_starts is None else _Pooled(plain, design)

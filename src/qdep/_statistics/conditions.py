@@ -36,13 +36,19 @@ class Conditions:
     seasonal: bool = False
 
     @property
-    def sequence(self) -> Ints | None:
+    def time_order(self) -> Ints | None:
         """The order of the rows in time, unless it is their own."""
         return self.time_orders[0] if self.time_orders else None
 
+    def rows_in_time(self, rows: int) -> Ints:
+        """Return the rows in their order in time, which by default is the order they came in."""
+        if self.time_order is None:
+            return np.arange(rows)
+        return self.time_order
+
     def strata_in_time(self) -> Ints:
         own = np.zeros(0, np.int32) if self.strata is None else self.strata
-        own = own if self.sequence is None or not own.size else own[self.sequence]
+        own = own if self.time_order is None or not own.size else own[self.time_order]
         return own[own >= 0]
 
     @property
@@ -50,14 +56,14 @@ class Conditions:
         return all(str(own).rpartition(".")[2].casefold() in _SEASON_NAMES for own in self.within)
 
     @property
-    def separate(self) -> bool:
+    def are_separate_series(self) -> bool:
         """Whether each group is a series of its own, as subjects are and months are not."""
         own = self.strata_in_time()
         return bool(own.size and own[-1] and np.all(np.diff(own) >= 0)) and not self.seasonal
 
     @property
     def series_lengths(self) -> Ints | None:
-        return np.bincount(self.strata_in_time()) if self.separate else None
+        return np.bincount(self.strata_in_time()) if self.are_separate_series else None
 
     def nominal(self, labels: Sequence[Hashable]) -> Bools:
         if not self.categories:
@@ -70,7 +76,7 @@ class Conditions:
         return known if self.covariates is None else known & ~np.isnan(self.covariates).any(axis=0)
 
     def usable(self, present: Bools) -> Bools:
-        return in_company(present & self.known(present.size), self.strata)
+        return without_singletons(present & self.known(present.size), self.strata)
 
     def recorded(self) -> dict[str, Any]:
         """The attrs of a result, where there is anything to say."""
@@ -84,7 +90,7 @@ class Conditions:
         return {name: repr(list(map(str, labels))) for name, labels in named.items() if labels}
 
 
-def in_company(rows: Bools, strata: Ints | None) -> Bools:
+def without_singletons(rows: Bools, strata: Ints | None) -> Bools:
     """Without those that are alone in their group, which say nothing."""
     if strata is None or not strata.size:
         return rows

@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from qdep._statistics.column_sets import ColumnSets
 from qdep._statistics.design import Design
-from qdep._statistics.groups import Groups
 from qdep._statistics.surface import Surface
 from qdep._tools.runner import Runner
 from qdep._tools.types import Floats, Ints, Ties
 
 
 def each_surface(
-    groups: Groups,
+    groups: ColumnSets,
     ties: Ties,
     runner: Runner,
     build: Callable[[Design], Surface],
@@ -23,16 +23,16 @@ def each_surface(
     Return each surface with the groups that it serves: those of one design. The members must be
     in the order that a design has them.
     """
-    columns, alone = groups.columns, groups.alone(ties)
+    columns, alone = groups.columns, groups.needs_own_design(ties)
     served = [(build(design), at) for design, at in groups.by_design(groups.testable & ~alone)]
     for index in np.flatnonzero(groups.testable & alone):
         served.append(
             (build(columns.design(groups.members[index], ties, False)), np.array([index]))
         )
     batches = [
-        (surface, indices[start : start + surface.batch])
+        (surface, indices[start : start + surface.batch_size])
         for surface, indices in served
-        for start in range(0, indices.size, surface.batch)
+        for start in range(0, indices.size, surface.batch_size)
     ]
 
     def work(part: slice) -> None:
@@ -44,7 +44,7 @@ def each_surface(
 
 
 def estimate(
-    groups: Groups, levels: Sequence[Floats], copula: bool, ties: Ties, runner: Runner
+    groups: ColumnSets, levels: Sequence[Floats], copula: bool, ties: Ties, runner: Runner
 ) -> Floats:
     """One grid per group. Each axis's levels may come in any order, and may repeat. Those of
     a nominal column are its codes."""

@@ -75,7 +75,7 @@ class Method:
         return self.test.record
 
     @property
-    def builtin(self) -> bool:
+    def is_builtin(self) -> bool:
         return isinstance(self.record, SurfaceTest)
 
     @property
@@ -95,7 +95,7 @@ class Method:
         return getattr(self.record, "trims", self.uses_grid)
 
     @property
-    def smooth(self) -> bool:
+    def has_smooth_null(self) -> bool:
         return getattr(self.record, "smooth_null", False)
 
     @property
@@ -118,7 +118,7 @@ class Method:
         return grids.default_t(n) if self.t is None else self.t
 
     def check_columns(self, m: int, nominal: int = 0) -> None:
-        if m > 2 and (self.names_patterns or not self.builtin):
+        if m > 2 and (self.names_patterns or not self.is_builtin):
             raise ValueError(
                 f"The method {self.test} tests pairs, not {m} columns. "
                 "Use method='tn', matrix or mutual_test."
@@ -139,7 +139,7 @@ class Method:
         """Why nominal columns cannot be taken, as the end of a sentence; or nothing."""
         if m > 2:
             return "so it can be tested only in a pair. Use matrix, or hold it fixed with within=."
-        if not self.builtin:
+        if not self.is_builtin:
             return f"which the method {self.test} cannot take. Use 'omnibus', 'tn' or 'vn'."
         if self.alternative != "two-sided":
             return f"so alternative={self.alternative!r} has no meaning. Leave that out."
@@ -161,9 +161,9 @@ class Method:
             "d": self.d is not None and not self.uses_grid,
             "t": self.t is not None and not self.uses_t,
             "alternative": self.alternative != "two-sided" and not self.record.one_sided,
-            "ties='checkerboard'": self.ties == "checkerboard" and not self.builtin,
+            "ties='checkerboard'": self.ties == "checkerboard" and not self.is_builtin,
             **also_refused,
-            "options": self.builtin and bool(self.options),
+            "options": self.is_builtin and bool(self.options),
         }
         if names := " or ".join(name for name, is_refused in refused.items() if is_refused):
             raise ValueError(

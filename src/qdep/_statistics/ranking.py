@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdep._kernels import ranks as kernels
-from qdep._statistics.conditions import in_company
+from qdep._statistics.conditions import without_singletons
 from qdep._statistics.design import Design
 from qdep._tools.runner import Runner
 from qdep._tools.types import Bools, Floats, Ints, Ties
@@ -24,12 +24,13 @@ class Ranked(NamedTuple):
 
     `order` lists the rows by rank. `tie_shares` is the chance that two rows are tied.
     `values` is kept only for tests that need more than ranks, and has no rows otherwise.
-    `dusty` holds the distinct values of a column that may be ordered by rounding error, or None.
+    `rounding_suspects` holds the distinct values of a column that may be ordered by rounding
+    error, or None.
 
     Inside `strata`, which gives each row's group or is empty, codes and ranks run through one group
-    after another, and `tie_shares` is for two rows of a group. `plain` holds the codes from before
-    groups and covariates, and `distinct` counts them; for a `nominal` column they are its
-    categories, and its ties do not count. `faults` are those of the adjustment for covariates.
+    after another, and `tie_shares` is for two rows of a group. `raw_codes` holds the codes from
+    before groups and covariates, and `distinct_counts` counts them; for a `nominal` column they are
+    its categories, and its ties do not count. `adjustment_faults` are those of the covariates.
     """
 
     keys: Ints
@@ -39,11 +40,11 @@ class Ranked(NamedTuple):
     counts: Ints
     tie_shares: Floats
     values: Floats
-    dusty: NDArray[np.object_]
-    plain: Ints
-    distinct: Ints
+    rounding_suspects: NDArray[np.object_]
+    raw_codes: Ints
+    distinct_counts: Ints
     nominal: Bools
-    faults: Ints
+    adjustment_faults: Ints
     strata: Ints
 
     @property
@@ -94,7 +95,7 @@ class Ranked(NamedTuple):
         return np.any(self.tie_shares[members] > 0, axis=-1)
 
     def usable_rows(self, group: Ints) -> Bools:
-        return in_company(np.all(self.codes[group] >= 0, axis=0), self.strata)
+        return without_singletons(np.all(self.codes[group] >= 0, axis=0), self.strata)
 
     def design(self, group: Ints, ties: Ties, shared: bool) -> Design:
         """On the group's usable rows. Its nominal columns must come first."""
@@ -113,7 +114,7 @@ class Ranked(NamedTuple):
         categories = []
         for column in group[self.nominal[group]]:
             by_code = np.full(self.codes[column].max() + 1, -1)
-            by_code[self.codes[column, rows]] = self.plain[column, rows]
+            by_code[self.codes[column, rows]] = self.raw_codes[column, rows]
             categories.append(by_code[by_code >= 0])
         strata = starts(self.strata) if self.strata.size else None
         n = self.rows if complete else int(rows.sum())
@@ -124,7 +125,9 @@ class Ranked(NamedTuple):
         members = self.in_key_order(members)
         if members.shape[1] > 2 or not (ties == "checkerboard" or self.nominal.any()):
             return members
-        blocks = np.where(self.nominal, 0, self.distinct if ties == "checkerboard" else 1)[members]
+        blocks = np.where(self.nominal, 0, self.distinct_counts if ties == "checkerboard" else 1)[
+            members
+        ]
         swapped = (blocks[:, 1] < blocks[:, 0]) & (self.has_ties(members) | (blocks[:, 1] == 0))
         return np.where(swapped[:, None], members[:, ::-1], members)
 
@@ -138,7 +141,7 @@ class Ranked(NamedTuple):
             ranks[axis] = usable_below[self.ranks[column, rows]]
         return ranks
 
-    def series(self, columns: Ints, sequence: Ints) -> Floats:
+    def mid_rank_series(self, columns: Ints, sequence: Ints) -> Floats:
         """Centred mid-ranks in this order of the rows. Gaps are closed, and zeros fill the end."""
         series = np.empty((columns.size, self.rows))
         kernels.mid_ranks(self.codes, columns, sequence, series, np.empty(self.rows))

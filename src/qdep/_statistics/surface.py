@@ -19,7 +19,7 @@ from qdep._kernels.table import Table, count_grids
 from qdep._kernels.walk import MAX_LEVELS, Walk, walk_bounds, walk_top_means
 from qdep._statistics import grids
 from qdep._statistics.design import Design
-from qdep._statistics.engines import plans
+from qdep._statistics.engines import setups
 from qdep._statistics.engines.dense import Crosstab, Products
 from qdep._statistics.engines.grouped import ramps_plan, reduce_ramps
 from qdep._statistics.engines.sweeping import Sweeper, Tables, scratch_for
@@ -56,7 +56,7 @@ def samples_per_batch(n: int, m: int, work: int) -> int:
 
 
 def _room(size: int, dtype: type = np.float64) -> tuple[Any, Scratch]:
-    return plans.aligned(size, dtype), scratch_for(size)
+    return setups.aligned(size, dtype), scratch_for(size)
 
 
 class Surface:
@@ -66,23 +66,26 @@ class Surface:
     def __init__(self, design: Design, levels: Sequence[Floats], *, copula: bool = False) -> None:
         self.design, self.n, self.m = design, (n := design.n), design.m
         self.levels = levels = [
-            *(design.present(axis).astype(float) for axis in range(design.nominal)),
-            *levels[design.nominal :],
+            *(
+                design.present_categories(axis).astype(float)
+                for axis in range(design.nominal_count)
+            ),
+            *levels[design.nominal_count :],
         ]
         self.points, self._copula = math.prod(map(len, levels)), copula
-        self.batch = samples_per_batch(n, self.m, self.points // (4 if self.m == 2 else 1) + n)
+        self.batch_size = samples_per_batch(n, self.m, self.points // (4 if self.m == 2 else 1) + n)
         axes = [level.tobytes() for level in levels]
         self.key: Hashable = design.key and (design.key, copula, *axes)
         d = len(levels[-1])
-        self.even = design.plain and axes == [grids.dyadic(n, d).tobytes()] * 2
+        self.even = design.is_plain and axes == [grids.dyadic(n, d).tobytes()] * 2
         self._walks = self.even and d <= MAX_LEVELS and n <= min(_WALK_UP_TO, 24 * max(d, 16))
-        alike = axes == axes[:1] * 2 and not copula and not design.nominal
-        self.sweeps = design.strata is None and (alike or design.nominal == 1)
+        alike = axes == axes[:1] * 2 and not copula and not design.nominal_count
+        self.sweeps = design.strata_starts is None and (alike or design.nominal_count == 1)
         self.dense: Crosstab | Products | None = None
-        if design.nominal == 2:
+        if design.nominal_count == 2:
             self.dense = Crosstab(design)
-        elif design.strata is not None and (copula or self.m > 2):
-            self.dense, self.batch = (
+        elif design.strata_starts is not None and (copula or self.m > 2):
+            self.dense, self.batch_size = (
                 Products(design, levels, copula),
                 samples_per_batch(n, self.m, n * self.points // 16 + 1),
             )
@@ -96,23 +99,23 @@ class Surface:
         return self.sweeps and not (self._walks and len(self.levels[0]) <= _WALK_NULLS_UP_TO)
 
     @property
-    def null_batch(self) -> int:
+    def null_batch_size(self) -> int:
         engine = self.sweeper if self.sweeps_nulls else self.dense
         if isinstance(engine, Sweeper | Crosstab):
             return max(_BATCH_WORK // 2 // (engine.null_work + 256), 1)
-        return self.batch
+        return self.batch_size
 
     def _planned(self, what: str, build: Callable[[], _Plan]) -> _Plan:
         return build() if self.key is None else CACHE.get((what, self.key), build)
 
     @functools.cached_property
     def _walk(self) -> Walk:
-        return self._planned("walk", lambda: plans.walk_plan(self.n, len(self.levels[0])))
+        return self._planned("walk", lambda: setups.walk_plan(self.n, len(self.levels[0])))
 
     @functools.cached_property
     def _table(self) -> Table:
         return self._planned(
-            "table", lambda: plans.table_plan(self.design, self.levels, self._copula)
+            "table", lambda: setups.table_plan(self.design, self.levels, self._copula)
         )
 
     @functools.cached_property
@@ -134,9 +137,9 @@ class Surface:
         if self.dense:
             return self.reduce_values(self.dense.values(perms), how)
         out = self._output(len(perms), how)
-        if self.design.strata is not None:
+        if self.design.strata_starts is not None:
             reduce_ramps(perms, self._ramps, how, out)
-        elif not self.sweeps or (how.kind != TOP_MEAN and not self.design.nominal):
+        elif not self.sweeps or (how.kind != TOP_MEAN and not self.design.nominal_count):
             count_grids(perms, self._table, how, *_room(self._table.centre.size), out)
         elif not self._walks:
             self.sweeper.reduce(perms, how, out, rough)
@@ -149,7 +152,7 @@ class Surface:
                 out[inexact] = swept
         return out
 
-    def ceilings(self, perms: Ints, how: Reduction, near: Floats) -> Floats:
+    def upper_bounds(self, perms: Ints, how: Reduction, near: Floats) -> Floats:
         """Cheap upper bounds on the top means, which are tightest near these values."""
         bounds = np.full(len(perms), np.inf)
         if self._walks:

@@ -14,8 +14,8 @@ from qdep._options.declarations import PowerOptions, SeedOptions
 from qdep._options.publishing import DEFAULT, public
 from qdep._options.settings import Settings
 from qdep._options.several import settings_by_method
+from qdep._statistics.column_sets import MIN_ROWS, ColumnSets, form_column_sets
 from qdep._statistics.conditions import Conditions
-from qdep._statistics.groups import MIN_ROWS, Groups, form_groups
 from qdep._statistics.ranking import rank_columns
 from qdep._tools import checks, seeds
 from qdep._tools.messages import suggestion
@@ -103,11 +103,11 @@ def sample(model: Model, n: int, **options: Unpack[SeedOptions]) -> pd.DataFrame
     return pd.DataFrame({"x": x[0], "y": y[0]})
 
 
-def _groups_of(drawn: Floats, settings: Settings, runner: Runner) -> Groups:
+def _groups_of(drawn: Floats, settings: Settings, runner: Runner) -> ColumnSets:
     runs = drawn.shape[1]
     keys = np.repeat([seeds.column_key(settings.seed, label) for label in "xy"], runs)
     columns = rank_columns(list(drawn), keys, runner, keep_values=True)
-    return form_groups(
+    return form_column_sets(
         columns, np.arange(2 * runs).reshape(2, runs).T, Conditions(), MIN_ROWS, runner
     )
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from qdep._input.health.findings import Reporter
+from qdep._input.health.findings import DataChecks
 from qdep._nulls.adjust import adjusted
 from qdep._nulls.resampling import Resampling
 from qdep._options.defaults import ALPHA
@@ -21,7 +21,7 @@ class Correction:
     resampling: Resampling
     n: int
     m: int
-    reporter: Reporter
+    reporter: DataChecks
     alpha: float = ALPHA
 
     def __call__(self, pvalues: Floats) -> Floats:

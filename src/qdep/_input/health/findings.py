@@ -10,8 +10,8 @@ import numpy as np
 from qdep._input.health import memory, repeats, rounding
 from qdep._nulls.moving.schemes import Scheme
 from qdep._options.settings import Settings
+from qdep._statistics.column_sets import ColumnSets
 from qdep._statistics.conditioning.covariates import Fault
-from qdep._statistics.groups import Groups
 from qdep._statistics.method import Method
 from qdep._tools.cache import CACHE
 from qdep._tools.messages import (
@@ -39,16 +39,16 @@ def _named(columns: Ints, label_of: LabelOf) -> list[Hashable]:
     return list(dict.fromkeys(label_of(int(column)) for column in np.unique(columns)))
 
 
-def heavily_tied(groups: Groups, label_of: LabelOf, method: Method) -> tuple[Hashable, ...]:
+def heavily_tied(groups: ColumnSets, label_of: LabelOf, method: Method) -> tuple[Hashable, ...]:
     """The columns in which breaking ties at random costs power."""
-    if method.ties != "random" or not method.builtin:
+    if method.ties != "random" or not method.is_builtin:
         return ()
     shares = groups.columns.tie_shares
     return tuple(_named(np.flatnonzero((shares >= _HEAVY_TIES) & (shares < 1)), label_of))
 
 
-def _seasons_and_trends(groups: Groups, label_of: LabelOf) -> str:
-    order = np.arange(groups.columns.rows) if groups.sequence is None else groups.sequence
+def _seasons_and_trends(groups: ColumnSets, label_of: LabelOf) -> str:
+    order = np.arange(groups.columns.rows) if groups.time_order is None else groups.time_order
     seasonal, period, trending = memory.seasons_and_trends(groups, order)
     said = []
     if seasonal.size:
@@ -67,7 +67,7 @@ def _seasons_and_trends(groups: Groups, label_of: LabelOf) -> str:
 
 
 @dataclasses.dataclass(frozen=True)
-class Reporter:
+class DataChecks:
     """`single` makes too few rows an error. `resamples` says that a null will be used.
 
     `about_memory` says what autocorrelation does to a call that is no test, and its remedy.
@@ -79,7 +79,7 @@ class Reporter:
     about_memory: str = ""
 
     @classmethod
-    def on(cls, arrays: Iterable[Any], single: bool, resamples: bool) -> "Reporter":
+    def on(cls, arrays: Iterable[Any], single: bool, resamples: bool) -> "DataChecks":
         """Lazy arrays name the call, so that equal calls make equal graphs."""
         if not (call := "".join(getattr(array, "name", "") for array in arrays)):
             return cls(single, resamples)
@@ -92,7 +92,7 @@ class Reporter:
         if message and warned.setdefault(category, mark := object()) is mark:
             warn(message, category)
 
-    def report(self, groups: Groups, label_of: LabelOf, settings: Settings) -> None:
+    def report(self, groups: ColumnSets, label_of: LabelOf, settings: Settings) -> None:
         columns = groups.columns
         if settings.reading.nan_policy == "raise" and (gaps := columns.counts < columns.rows).any():
             held, names = groups.conditions, _named(np.flatnonzero(gaps), label_of)
@@ -103,29 +103,34 @@ class Reporter:
                 f"There are missing values in {listing(names)}, "
                 "and nan_policy is 'raise'. Fill them in, or use nan_policy='omit'."
             )
-        if not groups.enough.all():
+        if not groups.has_enough_rows.all():
             self._report_too_few(groups, label_of, settings)
         if groups.conditions.covariates is not None:
             self._report_adjustment(groups, label_of)
-        if (flat := groups.enough & (groups.constant >= 0)).any() and (
-            flat := flat & ~columns.faults[groups.members].any(axis=1)
+        if (flat := groups.has_enough_rows & (groups.constant_column >= 0)).any() and (
+            flat := flat & ~columns.adjustment_faults[groups.members].any(axis=1)
         ).any():
             members, inside = groups.members[flat], " in each group" * bool(columns.strata.size)
-            constant = np.append(groups.constant[flat], members[columns.tie_shares[members] == 1])
+            constant = np.append(
+                groups.constant_column[flat], members[columns.tie_shares[members] == 1]
+            )
             self.warn(
                 f"Constant on the rows used{inside}: {listing(_named(constant, label_of))}. A "
                 "constant has no ranks, so its results are NaN. Leave it out to silence this.",
                 ConstantInputWarning,
             )
-        dusty = np.flatnonzero([own is not None for own in columns.dusty])
-        suspects = {label_of(int(column)): columns.dusty[column] for column in dusty[:_MOST_DUSTY]}
+        dusty = np.flatnonzero([own is not None for own in columns.rounding_suspects])
+        suspects = {
+            label_of(int(column)): columns.rounding_suspects[column]
+            for column in dusty[:_MOST_DUSTY]
+        }
         self.warn(rounding.describe(suspects), RoundingWarning)
         if self.resamples and groups.testable.any():
             self._report_repeats(groups, label_of)
             self._report_memory(groups, label_of, settings.resampling.scheme)
 
-    def _report_adjustment(self, groups: Groups, label_of: LabelOf) -> None:
-        faults, given = groups.columns.faults, listing(groups.conditions.given)
+    def _report_adjustment(self, groups: ColumnSets, label_of: LabelOf) -> None:
+        faults, given = groups.columns.adjustment_faults, listing(groups.conditions.given)
         failures = [
             (
                 np.flatnonzero(faults == Fault.determined),
@@ -137,7 +142,7 @@ class Reporter:
                 f"have too few rows to adjust for {given}. Use fewer covariates.",
             ),
             (
-                groups.members[groups.unadjusted].ravel(),
+                groups.members[groups.cannot_be_adjusted].ravel(),
                 "are nominal, and two such cannot be adjusted for a quantity. Cut it into groups "
                 "with pd.qcut, and use within=.",
             ),
@@ -168,7 +173,7 @@ class Reporter:
             )
         self.warn(" ".join(said), CovariateWarning)
 
-    def _report_repeats(self, groups: Groups, label_of: LabelOf) -> None:
+    def _report_repeats(self, groups: ColumnSets, label_of: LabelOf) -> None:
         columns, count = repeats.repeated_rows(groups.columns)
         if count:
             self.warn(
@@ -179,7 +184,7 @@ class Reporter:
                 RepeatedRowsWarning,
             )
 
-    def _report_memory(self, groups: Groups, label_of: LabelOf, scheme: Scheme) -> None:
+    def _report_memory(self, groups: ColumnSets, label_of: LabelOf, scheme: Scheme) -> None:
         if scheme.in_time:
             strained, why = scheme.strained(groups)
             if strained.size:
@@ -206,8 +211,8 @@ class Reporter:
                 f"{listing(_named(suspect, label_of))} are {how}, so {harm}", AutocorrelationWarning
             )
 
-    def _report_too_few(self, groups: Groups, label_of: LabelOf, settings: Settings) -> None:
-        short, least = groups.members[~groups.enough], settings.reading.min_periods
+    def _report_too_few(self, groups: ColumnSets, label_of: LabelOf, settings: Settings) -> None:
+        short, least = groups.members[~groups.has_enough_rows], settings.reading.min_periods
         if groups.columns.rows < least:
             text = (
                 f"There are {groups.columns.rows or 'no'} rows, and at least {least} are needed. "

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qdep._statistics.groups import Groups
+from qdep._statistics.column_sets import ColumnSets
 from qdep._statistics.ranking import Ranked
 from qdep._tools.types import Bools, Floats, Ints
 
@@ -36,7 +36,7 @@ def _of_each(
 ) -> Floats:
     batches = np.array_split(which, 1 + which.size * columns.rows // _VALUES_AT_ONCE)
     return np.concatenate(
-        [measure(columns.series(own, order), columns.counts[own]) for own in batches]
+        [measure(columns.mid_rank_series(own, order), columns.counts[own]) for own in batches]
     )
 
 
@@ -100,7 +100,7 @@ def _strong_in_time(columns: Ranked, order: Ints) -> Bools:
     return (scores >= bar) | (-lagged > np.maximum(4 / np.sqrt(n), _STRONG))
 
 
-def autocorrelated(groups: Groups) -> Ints:
+def autocorrelated(groups: ColumnSets) -> Ints:
     """The columns that are strongly autocorrelated and meet another such in a group."""
     columns = groups.columns
     if not groups.testable.any():
@@ -175,7 +175,7 @@ def _beyond_chance(scores: Floats, clear: float, towering: float) -> Bools:
     return scores >= (clear if np.mean(scores >= clear) > _MOST_BY_CHANCE else towering)
 
 
-def seasons_and_trends(groups: Groups, order: Ints) -> tuple[Ints, float, Ints]:
+def seasons_and_trends(groups: ColumnSets, order: Ints) -> tuple[Ints, float, Ints]:
     """Columns that share a cycle, its length in rows, and columns that both have a trend."""
     chosen = np.flatnonzero(groups.testable & (groups.sizes >= 2 * _NEIGHBOURS + 4))
     chosen = chosen[~groups.columns.nominal[groups.members[chosen]].any(axis=1)]
@@ -186,7 +186,10 @@ def seasons_and_trends(groups: Groups, order: Ints) -> tuple[Ints, float, Ints]:
     which, places = np.unique(members, return_inverse=True)
     places, codes = places.reshape(members.shape), groups.columns.codes[which][:, order]
     # Gaps keep their places, or a cycle would drift.
-    closed, series = groups.columns.series(which.astype(np.int64), order), np.zeros(codes.shape)
+    closed, series = (
+        groups.columns.mid_rank_series(which.astype(np.int64), order),
+        np.zeros(codes.shape),
+    )
     series[codes >= 0] = closed[np.arange(order.size) < groups.columns.counts[which, None]]
     shared = np.sort(_peaks(series).astype(np.float32)[places], axis=1)[:, -2]
     seasonal = _beyond_chance(shared.max(axis=1), _CLEAR_PEAK, _TOWERING_PEAK)

@@ -41,8 +41,10 @@ def _tie_together(codes: Ints, values: Ints) -> bool:
 def repeated_rows(columns: Ranked) -> tuple[Ints, int]:
     """The columns in which rows repeat, and how many rows are repeats. None, if chance will do."""
     none = np.zeros(0, np.int64), 0
-    tied = np.flatnonzero((columns.distinct > 1) & (columns.distinct < columns.counts))
-    values = columns.distinct[tied]
+    tied = np.flatnonzero(
+        (columns.distinct_counts > 1) & (columns.distinct_counts < columns.counts)
+    )
+    values = columns.distinct_counts[tied]
     # A column that is nearly all distinct, such as a row number, would hide the repeats.
     keep = np.flatnonzero(values <= (1 - _HARMFUL_SHARE) * columns.counts[tied])
     keep = keep[np.argsort(-values[keep], kind="stable")[:_MOST_COLUMNS]]
@@ -51,14 +53,14 @@ def repeated_rows(columns: Ranked) -> tuple[Ints, int]:
     tied, values = tied[keep], values[keep]
     # Copies share their finest value, so a choice of those values keeps them together.
     stride = min(columns.rows // _GLANCED_ROWS, values[0] // 50) | 1
-    rows = np.flatnonzero(columns.plain[tied[0]] % stride == stride // 2)
-    glance = np.sort(_row_hashes(columns.plain[np.ix_(tied[:_FIRST_LOOK], rows)]))
+    rows = np.flatnonzero(columns.raw_codes[tied[0]] % stride == stride // 2)
+    glance = np.sort(_row_hashes(columns.raw_codes[np.ix_(tied[:_FIRST_LOOK], rows)]))
     if (
         np.sum(glance[1:] == glance[:-1])
         < _HARMFUL_SHARE * rows.size * columns.counts[tied].min() / columns.rows
     ):
         return none
-    codes = columns.plain[tied]
+    codes = columns.raw_codes[tied]
     if columns.strata.size:
         codes, values = (
             np.vstack([codes, columns.strata]),

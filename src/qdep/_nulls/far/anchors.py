@@ -18,8 +18,8 @@ _CUTS = 31
 
 def _spans(surface: Surface, axis: int) -> tuple[Ints, Ints]:
     """The origins and cuts of the anchors along an axis."""
-    if axis < surface.design.nominal:
-        blocks = surface.design.starts(axis).astype(np.int64)
+    if axis < surface.design.nominal_count:
+        blocks = surface.design.tie_edges(axis).astype(np.int64)
         return blocks[:-1], blocks[1:]
     cuts = _cuts(surface.sweeper.axes[axis].breaks)
     return np.zeros_like(cuts), cuts
@@ -58,7 +58,7 @@ def can_aim(statistic: Statistic, floor: float) -> bool:
     if not isinstance(statistic, SurfaceStatistic):
         return False
     design = statistic.surface.design
-    return design.nominal == 2 and design.strata is None and floor >= LOWEST_FLOOR
+    return design.nominal_count == 2 and design.strata_starts is None and floor >= LOWEST_FLOOR
 
 
 def _aimed(x: Ints, y: Ints, value: float, smallest: float) -> tuple[Anchors, float]:
@@ -67,7 +67,7 @@ def _aimed(x: Ints, y: Ints, value: float, smallest: float) -> tuple[Anchors, fl
 
 
 def _margins(surface: Surface) -> list[Ints]:
-    return [surface.design.starts(axis).astype(np.int64) for axis in (0, 1)]
+    return [surface.design.tie_edges(axis).astype(np.int64) for axis in (0, 1)]
 
 
 def aimed_at(surface: Surface, value: float, smallest: float) -> Anchors:

@@ -21,7 +21,7 @@ import numpy as np
 from qdep._nulls.far import anchors
 from qdep._nulls.far.tails import FEWEST_ROWS, Tail
 from qdep._nulls.moving.schemes import Scheme
-from qdep._statistics.engines.plans import Axis
+from qdep._statistics.engines.setups import Axis
 from qdep._statistics.statistic import Statistic, SurfaceStatistic
 from qdep._statistics.surface import Surface
 from qdep._tools.outcomes import PValueSource
@@ -55,8 +55,8 @@ def _tie_corners(n: int, levels: Floats, axis: Axis) -> tuple[Floats, Floats]:
 def _corners(surface: Surface, axis: int) -> tuple[Floats, Floats, Floats]:
     """Corners in bins by u(1 − u): each bin's smallest, its number, and its weight."""
     design, levels = surface.design, surface.levels[axis]
-    if axis < design.nominal or design.strata is not None:
-        shares = design.shares(axis) if axis < design.nominal else levels
+    if axis < design.nominal_count or design.strata_starts is not None:
+        shares = design.category_shares(axis) if axis < design.nominal_count else levels
         variance, weights = shares * (1 - shares), np.ones(shares.size)
     else:
         variance, weights = _tie_corners(design.n, levels, surface.sweeper.axes[axis])
@@ -71,8 +71,8 @@ def surely_beyond(statistic: SurfaceStatistic, chance: float) -> float:
     n, surface, top = statistic.n, statistic.surface, statistic.top
     axes = [_corners(surface, axis) for axis in (0, 1)]
     variance, count, weight = (np.outer(*own).ravel() for own in zip(*axes, strict=True))
-    wider = np.full(variance.size, 1.0 if surface.design.strata is None else 2.0)
-    if surface.design.strata is not None and surface.design.nominal == 2:
+    wider = np.full(variance.size, 1.0 if surface.design.strata_starts is None else 2.0)
+    if surface.design.strata_starts is not None and surface.design.nominal_count == 2:
         wider /= np.maximum.outer(axes[0][0], axes[1][0]).ravel()  # Both may fill the same groups.
     spread, scale = np.sqrt(n * variance * wider), np.sqrt(wider)
     order = np.argsort(-scale * bennett(spread, math.log(1 / chance)))
@@ -99,16 +99,16 @@ class Bound(Tail):
 
     @classmethod
     def serves(cls, statistic: Statistic, scheme: Scheme, floor: float) -> bool:
-        local = statistic.local
+        local = statistic.surface_statistic
         if local is None or local.m > 2 or scheme.in_time:
             return False
-        return local.n >= FEWEST_ROWS or not local.surface.design.plain
+        return local.n >= FEWEST_ROWS or not local.surface.design.is_plain
 
     def __init__(self, statistic: Statistic, scheme: Scheme, floor: float) -> None:
-        assert statistic.local
+        assert statistic.surface_statistic
         self._local, self._share = (
-            statistic.local,
-            1 if statistic.local is statistic else _OF_A_PART,
+            statistic.surface_statistic,
+            1 if statistic.surface_statistic is statistic else _OF_A_PART,
         )
 
     def pvalues(self, values: Floats, floor: float, runner: Runner) -> tuple[Floats, Floats]:

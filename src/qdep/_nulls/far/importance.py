@@ -53,16 +53,16 @@ class _Tilted:
             )
             return np.stack([statistic.of_tables(counts), weights])
         perms = np.empty((numbers.size, 1, n), np.int64)
-        nominal = bool(statistic.surface.design.nominal)
+        nominal = bool(statistic.surface.design.nominal_count)
         tilt(self._seed, numbers, own, nominal, perms, weights, np.empty(n, np.int32), bins)
-        return np.stack([statistic.roughly(perms, -np.inf), weights])
+        return np.stack([statistic.approximate(perms, -np.inf), weights])
 
     def draw(self, count: int, runner: Runner) -> None:
         statistic, numbers = self._statistic, self.count + np.arange(count)
         batch = (
-            statistic.null_batch
+            statistic.null_batch_size
             if statistic.surface.tables
-            else max(statistic.batch, min(2**19 // statistic.n, _ROUND))
+            else max(statistic.batch_size, min(2**19 // statistic.n, _ROUND))
         )
         drawn = runner.map(lambda part: self._tilted(numbers[part]), count, batch, "small p-values")
         self._draws = np.hstack([self._draws, *drawn])
@@ -95,11 +95,11 @@ class Importance(Tail):
         if not isinstance(statistic, SurfaceStatistic) or statistic.m > 2:
             return False
         # A draw pushes one category, so that one must be able to fill the top of the grid.
-        nominal, levels = statistic.surface.design.nominal, statistic.surface.levels[1]
+        nominal, levels = statistic.surface.design.nominal_count, statistic.surface.levels[1]
         one_will_do = not nominal or (nominal == 1 and statistic.top <= levels.size)
         return (
             one_will_do
-            and scheme.uniform
+            and scheme.is_uniform
             and statistic.n >= FEWEST_ROWS
             and floor >= anchors.LOWEST_FLOOR
         )
@@ -115,7 +115,7 @@ class Importance(Tail):
             _DRAWS,
             2 * own.odds.nbytes,
         )
-        if statistic.key and not statistic.surface.design.plain:
+        if statistic.key and not statistic.surface.design.is_plain:
             self._most = round(_DRAWS * math.log(floor) / math.log(anchors.LOWEST_FLOOR))
         elif statistic.key and statistic.n < 2 * FEWEST_ROWS:  # Few rows make the weights uneven.
             self._most = 4 * _DRAWS
@@ -141,16 +141,18 @@ class Aimed(Tail):
 
     @classmethod
     def serves(cls, statistic: Statistic, scheme: Scheme, floor: float) -> bool:
-        return statistic.key is None and scheme.uniform and anchors.can_aim(statistic, floor)
+        return statistic.key is None and scheme.is_uniform and anchors.can_aim(statistic, floor)
 
     @classmethod
     def needs_no_glance(cls, statistic: Statistic, values: Floats) -> bool:
-        assert statistic.local
-        return anchors.summed_tails(statistic.local.surface, values.min()) < _WORTH_AIMING
+        assert statistic.surface_statistic
+        return (
+            anchors.summed_tails(statistic.surface_statistic.surface, values.min()) < _WORTH_AIMING
+        )
 
     def __init__(self, statistic: Statistic, scheme: Scheme, floor: float) -> None:
-        assert statistic.local
-        self._statistic, self._scheme = statistic.local, scheme
+        assert statistic.surface_statistic
+        self._statistic, self._scheme = statistic.surface_statistic, scheme
 
     def _estimate(self, value: float, floor: float, runner: Runner) -> tuple[float, float]:
         statistic = self._statistic

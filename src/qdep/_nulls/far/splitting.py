@@ -94,10 +94,10 @@ class Splitting(Tail):
         ranks = statistic.n * (statistic.m - 1)
         # A null that serves one pair is worth less effort than one that serves them all.
         most = _POPULATION if statistic.key else _POPULATION // 2
-        costly = statistic.local and statistic.m == 2 and statistic.n >= FEWEST_ROWS
+        costly = statistic.surface_statistic and statistic.m == 2 and statistic.n >= FEWEST_ROWS
         most, self._moves = (most // 4, _MOVES * 5 // 8) if costly else (most, _MOVES)
         self._size = min(max(_POPULATION_RANKS // ranks, _FEWEST), most)
-        self._batch = min(statistic.batch, self._size // 4)
+        self._batch = min(statistic.batch_size, self._size // 4)
         self.nbytes = self._size * (4 * ranks + 1000)
         self._stages: list[_Stage] = []
         self._population: _Population | None = None
@@ -143,7 +143,7 @@ class Splitting(Tail):
 
         values = np.concatenate(
             runner.map(
-                lambda at: statistic.roughly(samples(numbers[at]), -np.inf),
+                lambda at: statistic.approximate(samples(numbers[at]), -np.inf),
                 numbers.size,
                 self._batch,
                 "",
@@ -236,9 +236,14 @@ class Splitting(Tail):
             proposed, accepted = np.empty_like(current), 0
             for move in moves:
                 permutations.swap(
-                    seed, move * self._size + at.start, swaps, self._scheme.homes, current, proposed
+                    seed,
+                    move * self._size + at.start,
+                    swaps,
+                    self._scheme.stratum_of_rank,
+                    current,
+                    proposed,
                 )
-                tried = np.minimum(self._statistic.roughly(proposed, population.level), 1e300)
+                tried = np.minimum(self._statistic.approximate(proposed, population.level), 1e300)
                 accepted += permutations.accept(
                     proposed, tried, population.level, current, values[at]
                 )

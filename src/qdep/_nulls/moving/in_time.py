@@ -11,8 +11,8 @@ import numpy as np
 from qdep._kernels.draws import permutations
 from qdep._nulls.moving import persistence
 from qdep._nulls.moving.schemes import Permutation, Scheme
+from qdep._statistics.column_sets import ColumnSets
 from qdep._statistics.design import Design
-from qdep._statistics.groups import Groups
 from qdep._statistics.statistic import Statistic
 from qdep._tools import seeds
 from qdep._tools.outcomes import PValueSource
@@ -51,7 +51,7 @@ class InTime(Scheme):
     starts: Ints | None = None
 
     def on_design(self, design: Design, separate: bool) -> Self:
-        return dataclasses.replace(self, starts=design.strata if separate else None)
+        return dataclasses.replace(self, starts=design.strata_starts if separate else None)
 
     def rearranged(self, numbers: Ints, size: int, n: int, m: int) -> Ints:
         series, pools = _one_series(n) if self.starts is None else _pooled(self.starts)
@@ -77,17 +77,17 @@ class InTime(Scheme):
             self, ranks=own, backwards=np.zeros(len(own), bool) if backwards is None else backwards
         )
 
-    def batch(self, statistic: Statistic) -> int:
+    def batch_size(self, statistic: Statistic) -> int:
         """Most draws need only a bound, which is quick; and the groups of a batch share moves."""
-        return statistic.batch * (4 if statistic.local is statistic else 1)
+        return statistic.batch_size * (4 if statistic.surface_statistic is statistic else 1)
 
-    def only(self, chosen: Ints) -> Self:
+    def subset(self, chosen: Ints) -> Self:
         return dataclasses.replace(self, ranks=self.ranks[chosen], backwards=self.backwards[chosen])
 
     def move(self, numbers: Ints, out: Ints) -> None:
         """Write the samples of these draws, group after group."""
         _, m, n = self.ranks.shape
-        permutations.move(self.ranks, self.sources(numbers, n, m), self.backwards, out)
+        permutations.move(self.ranks, self.moved_rows(numbers, n, m), self.backwards, out)
 
     def draw(self, statistic: Statistic, numbers: Ints, at_least: Floats | None) -> Floats:
         groups, m, n = self.ranks.shape
@@ -95,7 +95,7 @@ class InTime(Scheme):
         self.move(numbers, perms)
         if at_least is None:
             return statistic(perms)
-        return statistic.reaching(perms, np.repeat(at_least, numbers.size))
+        return statistic.exact_above(perms, np.repeat(at_least, numbers.size))
 
 
 @functools.lru_cache(maxsize=64)
@@ -117,19 +117,19 @@ class Shift(InTime):
         "share_nulls=True": "each pair has its own shifts",
     } | Scheme.refusals
 
-    def count(self, n: int, m: int) -> int:
-        return min(n ** (m - 1) - 1, self.wanted)
+    def draw_count(self, n: int, m: int) -> int:
+        return min(n ** (m - 1) - 1, self.n_resamples)
 
     def way_lower(self, pvalue: float) -> str:
         return "Use resample='blocks', make fewer tests, or use adjust='fdr_bh' for broad effects."
 
     def is_exhaustive(self, n: int, m: int) -> bool:
-        return self.wanted >= n ** (m - 1) - 1 and self.starts is None
+        return self.n_resamples >= n ** (m - 1) - 1 and self.starts is None
 
-    def sources(self, numbers: Ints, n: int, m: int) -> Ints:
+    def moved_rows(self, numbers: Ints, n: int, m: int) -> Ints:
         if self.starts is not None:
             return self.rearranged(numbers, n, n, m)
-        steps = _shifts(self.seed, self.count(n, m), n, m)[numbers]
+        steps = _shifts(self.seed, self.draw_count(n, m), n, m)[numbers]
         return ((np.arange(n) + steps[..., None]) % n).astype(np.int32)
 
     def move(self, numbers: Ints, out: Ints) -> None:
@@ -137,7 +137,10 @@ class Shift(InTime):
             return super().move(numbers, out)
         _, m, n = self.ranks.shape
         permutations.shift(
-            self.ranks, _shifts(self.seed, self.count(n, m), n, m)[numbers], self.backwards, out
+            self.ranks,
+            _shifts(self.seed, self.draw_count(n, m), n, m)[numbers],
+            self.backwards,
+            out,
         )
 
 
@@ -155,10 +158,10 @@ class Blocks(InTime):
 
     chosen: int = 0
 
-    def count(self, n: int, m: int) -> int:
+    def draw_count(self, n: int, m: int) -> int:
         """No more than there are arrangements."""
         blocks = n // (self.block_size or int(persistence.longest_block(n)))
-        return min(n * math.factorial(min(max(blocks - 1, 0), 20)) - 1, self.wanted)
+        return min(n * math.factorial(min(max(blocks - 1, 0), 20)) - 1, self.n_resamples)
 
     def _most_blocks(self, lengths: Ints, size: int) -> int:
         n = lengths.sum()
@@ -170,7 +173,7 @@ class Blocks(InTime):
             f"Pass n_resamples={math.ceil(1 / pvalue):_}, or use adjust='fdr_bh' for broad effects."
         )
 
-    def parted(self, groups: Groups, indices: Ints) -> Iterator[tuple[Self, Ints]]:
+    def fitted_to(self, groups: ColumnSets, indices: Ints) -> Iterator[tuple[Self, Ints]]:
         if self.block_size and 2 * self.block_size > groups.columns.rows:
             raise ValueError(
                 f"block_size={self.block_size:,} leaves fewer than two blocks in "
@@ -188,7 +191,7 @@ class Blocks(InTime):
     def reported(self) -> dict[str, int]:
         return {"block_size": self.chosen}
 
-    def strained(self, groups: Groups) -> tuple[Ints, str]:
+    def strained(self, groups: ColumnSets) -> tuple[Ints, str]:
         indices = np.flatnonzero(groups.testable & (groups.sizes >= _FEWEST_FOR_MEMORY))
         indices = indices[:: 1 + indices.size // _MOST_EXAMINED]
         needed = persistence.shortest_blocks(groups, indices)
@@ -204,7 +207,7 @@ class Blocks(InTime):
             indices[short]
         ].ravel(), f"{why} {remedy}, or test their changes with .diff()."
 
-    def sources(self, numbers: Ints, n: int, m: int) -> Ints:
+    def moved_rows(self, numbers: Ints, n: int, m: int) -> Ints:
         return self.rearranged(numbers, self.chosen, n, m)
 
 

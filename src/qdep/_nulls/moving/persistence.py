@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from qdep._statistics.groups import Groups
+from qdep._statistics.column_sets import ColumnSets
 from qdep._tools.types import Floats, Ints
 
 _FEWEST_BLOCKS = 6
@@ -36,16 +36,16 @@ def _reach(series: Floats, counts: Ints) -> Floats:
     return np.maximum(summed, 2 * first / (1 - first**2))
 
 
-def _memory(groups: Groups, indices: Ints) -> Floats:
+def _memory(groups: ColumnSets, indices: Ints) -> Floats:
     columns = groups.columns
-    order = np.arange(columns.rows) if groups.sequence is None else groups.sequence
+    order = np.arange(columns.rows) if groups.time_order is None else groups.time_order
     which, places = np.unique(groups.members[indices], return_inverse=True)
     reaches = []
     for some in np.array_split(
         which.astype(np.int64),
         min(1 + which.size * columns.rows // _VALUES_AT_ONCE, max(which.size, 1)),
     ):
-        series, counts = columns.series(some, order), columns.counts[some]
+        series, counts = columns.mid_rank_series(some, order), columns.counts[some]
         present, sizes = np.arange(columns.rows) < counts[:, None], abs(series)
         sizes = present * (sizes - (sizes.sum(axis=1) / np.maximum(counts, 1))[:, None])
         reaches.append(np.column_stack([_reach(series, counts), _reach(sizes, counts)]))
@@ -57,11 +57,11 @@ def longest_block(n: Any) -> Any:
     return np.maximum(n // _FEWEST_BLOCKS, 1)
 
 
-def shortest_blocks(groups: Groups, indices: Ints) -> Floats:
+def shortest_blocks(groups: ColumnSets, indices: Ints) -> Floats:
     return _memory(groups, indices) / _MOST_LOSS
 
 
-def block_sizes(groups: Groups, indices: Ints) -> Ints:
+def block_sizes(groups: ColumnSets, indices: Ints) -> Ints:
     """At least √n, and on a coarse ladder, so that many cells of a map meet the same draws."""
     n = groups.sizes[indices]
     wanted = np.maximum(_memory(groups, indices) / _AIMED_LOSS, np.sqrt(n))

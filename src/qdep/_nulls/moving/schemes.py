@@ -8,8 +8,8 @@ from typing import ClassVar, Self
 import numpy as np
 
 from qdep._kernels.draws import permutations
+from qdep._statistics.column_sets import ColumnSets
 from qdep._statistics.design import Design
-from qdep._statistics.groups import Groups
 from qdep._statistics.statistic import Statistic
 from qdep._statistics.surface import shuffles
 from qdep._tools import seeds
@@ -20,7 +20,7 @@ from qdep._tools.types import Bools, Floats, Ints
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Scheme(abc.ABC):
-    """Numbered draws, of which `wanted` were asked for.
+    """Numbered draws, of which `n_resamples` were asked for.
 
     One that is `in_time` keeps neighbouring rows together, so it holds for autocorrelated series,
     and its draws depend on the rows of a group.
@@ -35,7 +35,7 @@ class Scheme(abc.ABC):
     """Where drawing stops early, the most draws at or above the statistic that are waited for."""
 
     seed: int
-    wanted: int
+    n_resamples: int
     block_size: int | None = None
 
     @property
@@ -44,7 +44,7 @@ class Scheme(abc.ABC):
         return None
 
     @property
-    def uniform(self) -> bool:
+    def is_uniform(self) -> bool:
         """Whether every order of the rows is equally likely, as exact formulas assume."""
         return False
 
@@ -52,7 +52,7 @@ class Scheme(abc.ABC):
         """Bound to the design's groups, which may be `separate` series."""
         return self
 
-    def parted(self, groups: Groups, indices: Ints) -> Iterator[tuple[Self, Ints]]:
+    def fitted_to(self, groups: ColumnSets, indices: Ints) -> Iterator[tuple[Self, Ints]]:
         """Fitted to the data of these groups, with the groups that each fit serves."""
         yield self, indices
 
@@ -61,7 +61,7 @@ class Scheme(abc.ABC):
         """What a result says of that fit."""
         return {}
 
-    def strained(self, groups: Groups) -> tuple[Ints, str]:
+    def strained(self, groups: ColumnSets) -> tuple[Ints, str]:
         """Columns that it cannot serve well, and the end of a sentence that says why."""
         return np.zeros(0, np.int64), ""
 
@@ -72,12 +72,12 @@ class Scheme(abc.ABC):
         """
         return self
 
-    def only(self, chosen: Ints) -> Self:
+    def subset(self, chosen: Ints) -> Self:
         """Bound to these of its groups."""
         return self
 
-    def count(self, n: int, m: int) -> int:
-        return self.wanted
+    def draw_count(self, n: int, m: int) -> int:
+        return self.n_resamples
 
     def arrangements(self, lengths: Ints, size: int) -> float:
         """At most how many different draws separate series have. `size` is a block's, or 0."""
@@ -86,19 +86,19 @@ class Scheme(abc.ABC):
     def is_exhaustive(self, n: int, m: int) -> bool:
         return False
 
-    def batch(self, statistic: Statistic) -> int:
-        return statistic.batch
+    def batch_size(self, statistic: Statistic) -> int:
+        return statistic.batch_size
 
     def way_lower(self, pvalue: float) -> str:
         """A sentence that says how to get p-values as small as this."""
         return f"Pass min_pvalue={pvalue:.0e}."
 
-    def yardstick(self, stream: str, design: Design) -> "Scheme":
+    def for_calibration(self, stream: str, design: Design) -> "Scheme":
         """Other draws, which groups can share, for scales on which no level rests."""
-        return Permutation(self.seed, self.wanted, stream=stream).on_design(design, False)
+        return Permutation(self.seed, self.n_resamples, stream=stream).on_design(design, False)
 
     @abc.abstractmethod
-    def sources(self, numbers: Ints, n: int, m: int) -> Ints:
+    def moved_rows(self, numbers: Ints, n: int, m: int) -> Ints:
         """For each draw and each variable but the first, the row that comes to each place."""
 
     @abc.abstractmethod
@@ -110,8 +110,8 @@ class Scheme(abc.ABC):
         """The statistic of all the draws."""
         batches = runner.map(
             lambda part: self.draw(statistic, np.arange(part.start, part.stop), None),
-            self.count(statistic.n, statistic.m),
-            self.batch(statistic),
+            self.draw_count(statistic.n, statistic.m),
+            self.batch_size(statistic),
             "drawing the null",
         )
         return np.concatenate(batches)
@@ -127,34 +127,34 @@ class Permutation(Scheme):
 
     @property
     def key(self) -> Hashable:
-        return self.name, self.seed, self.wanted, self.stream
+        return self.name, self.seed, self.n_resamples, self.stream
 
-    def batch(self, statistic: Statistic) -> int:
-        return statistic.null_batch
+    def batch_size(self, statistic: Statistic) -> int:
+        return statistic.null_batch_size
 
     @property
-    def uniform(self) -> bool:
+    def is_uniform(self) -> bool:
         return True
 
     @property
-    def homes(self) -> Ints:
+    def stratum_of_rank(self) -> Ints:
         """For each rank, the start and the size of the group that it stays in. Empty for none."""
         return np.zeros((0, 2), np.int64)
 
     def on_design(self, design: Design, separate: bool) -> Scheme:
-        if design.strata is None:
+        if design.strata_starts is None:
             return self
-        return Within(self.seed, self.wanted, stream=self.stream, design=design)
+        return Within(self.seed, self.n_resamples, stream=self.stream, design=design)
 
     def samples(self, seed: int, numbers: Ints, n: int, m: int) -> Ints:
         return shuffles(seed, numbers, n, m)
 
-    def sources(self, numbers: Ints, n: int, m: int) -> Ints:
+    def moved_rows(self, numbers: Ints, n: int, m: int) -> Ints:
         return self.samples(seeds.derive(self.seed, self.stream, n), numbers, n, m)
 
     def draw(self, statistic: Statistic, numbers: Ints, at_least: Floats | None) -> Floats:
         seed = seeds.derive(self.seed, self.stream, statistic.n)
-        return statistic.shuffled(seed, numbers, -np.inf if at_least is None else at_least[0])
+        return statistic.null_draws(seed, numbers, -np.inf if at_least is None else at_least[0])
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -168,20 +168,20 @@ class Within(Permutation):
         return self.design.key and (super().key, self.design.key)
 
     @property
-    def uniform(self) -> bool:
+    def is_uniform(self) -> bool:
         return False
 
     @property
-    def homes(self) -> Ints:
-        return self.design.homes
+    def stratum_of_rank(self) -> Ints:
+        return self.design.stratum_of_rank
 
-    def batch(self, statistic: Statistic) -> int:
-        return statistic.batch
+    def batch_size(self, statistic: Statistic) -> int:
+        return statistic.batch_size
 
     def samples(self, seed: int, numbers: Ints, n: int, m: int) -> Ints:
         perms = np.empty((numbers.size, m - 1, n), np.int64)
-        permutations.shuffle_inside(seed, numbers, self.homes, perms)
+        permutations.shuffle_inside(seed, numbers, self.stratum_of_rank, perms)
         return perms
 
     def draw(self, statistic: Statistic, numbers: Ints, at_least: Floats | None) -> Floats:
-        return statistic(self.sources(numbers, statistic.n, statistic.m))
+        return statistic(self.moved_rows(numbers, statistic.n, statistic.m))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qdep._statistics.conditioning.covariates import adjusted_columns
-from qdep._statistics.conditions import Conditions, in_company
+from qdep._statistics.conditions import Conditions, without_singletons
 from qdep._statistics.ranking import Ranked, rank_columns
 from qdep._tools.runner import Runner
 from qdep._tools.types import Bools, Floats, Ints
@@ -28,7 +28,7 @@ def _residuals(
         assert conditions.covariates is not None
         some, rows = (
             np.array(listed),
-            np.flatnonzero(in_company(plain.codes[listed[0]] >= 0, conditions.strata)),
+            np.flatnonzero(without_singletons(plain.codes[listed[0]] >= 0, conditions.strata)),
         )
         at = np.ix_(some, rows)
         residuals, faults[some] = adjusted_columns(
@@ -84,7 +84,7 @@ def rank_under(
         return rank_columns(blocks, keys, runner, keep_values=keep_values)
     values = np.where(conditions.known(blocks[0].shape[1]), np.concatenate(blocks), np.nan)
     ranked = plain = rank_columns([values], keys, runner, keep_values=keep_values)
-    codes, faults = plain.codes.copy(), plain.faults
+    codes, faults = plain.codes.copy(), plain.adjustment_faults
     codes[nominal] = np.nan_to_num(values[nominal], nan=-1)
     if conditions.covariates is not None:
         values, faults = _residuals(values, plain, nominal, conditions, runner)
@@ -93,5 +93,9 @@ def rank_under(
         ranked = _inside(ranked, conditions.strata, runner)
     ranked.tie_shares[nominal & (ranked.tie_shares < 1)] = 0
     return ranked._replace(
-        dusty=plain.dusty, plain=codes, distinct=plain.distinct, nominal=nominal, faults=faults
+        rounding_suspects=plain.rounding_suspects,
+        raw_codes=codes,
+        distinct_counts=plain.distinct_counts,
+        nominal=nominal,
+        adjustment_faults=faults,
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from qdep._kernels.draws.contingency import count_tables
 from qdep._statistics.design import Design
-from qdep._statistics.engines import plans
+from qdep._statistics.engines import setups
 from qdep._statistics.engines.sweeping import Tables
 from qdep._tools.types import Floats, Ints
 
@@ -18,16 +18,16 @@ class Crosstab:
     """φ of each pair of categories."""
 
     def __init__(self, design: Design) -> None:
-        self._n, self._strata = design.n, design.strata
+        self._n, self._strata = design.n, design.strata_starts
         self._x, self._y = (design.category_by_rank(axis) for axis in (0, 1))
         self._sizes = np.bincount(self._x), np.bincount(self._y)
-        self._scale = np.outer(*(plans.standard(own / design.n) for own in self._sizes)) / design.n
+        self._scale = np.outer(*(setups.standard(own / design.n) for own in self._sizes)) / design.n
         self.tables = (
-            Tables.if_cheaper(*self._sizes, 3 * design.n) if design.strata is None else None
+            Tables.if_cheaper(*self._sizes, 3 * design.n) if design.strata_starts is None else None
         )
         self.null_work = 12 * self._scale.size + design.n * (not self.tables)
-        self._group_sizes = np.diff(design.group_starts)
-        if design.strata is None:
+        self._group_sizes = np.diff(design.stratum_edges)
+        if design.strata_starts is None:
             self._expected = np.outer(*self._sizes) / design.n
         else:
             x, y = self._shares
@@ -98,4 +98,4 @@ class Products:
         if self._copula:
             return copulas
         product = functools.reduce(np.multiply.outer, self._levels)
-        return (copulas - product) / np.sqrt(plans.variance(self._levels))
+        return (copulas - product) / np.sqrt(setups.variance(self._levels))

@@ -15,7 +15,7 @@ from qdep._kernels.select import PADDING, Scratch
 from qdep._kernels.simd import LANES
 from qdep._kernels.sweep import Room, Samples, Sweep, sweep_grids
 from qdep._statistics.design import Design
-from qdep._statistics.engines import plans
+from qdep._statistics.engines import setups
 from qdep._tools.cache import CACHE
 from qdep._tools.types import Floats, Ints
 
@@ -47,7 +47,7 @@ def scratch_for(size: int) -> Scratch:
     """For reducing a padded grid. Pages that are never used cost nothing."""
     blocks, places = np.empty(size // LANES, np.int64), np.empty(2 * size, np.int64)
     flags = np.empty(size // LANES + 4 * LANES, np.int16)
-    return Scratch(plans.aligned(size, np.int16), flags, blocks, places, np.empty(2 * size))
+    return Scratch(setups.aligned(size, np.int16), flags, blocks, places, np.empty(2 * size))
 
 
 @functools.cache
@@ -58,10 +58,13 @@ def log_factorials() -> Floats:
 def room_for(rows: int, columns: int, dtype: type) -> Room:
     width, size = (columns // LANES + 1) * LANES, -(-rows * columns // PADDING) * PADDING
     lengths = 2 * width, 2 * width, rows * width + LANES**2, rows * LANES
-    block, ends = plans.aligned(sum(lengths), dtype), list(itertools.accumulate(lengths, initial=0))
+    block, ends = (
+        setups.aligned(sum(lengths), dtype),
+        list(itertools.accumulate(lengths, initial=0)),
+    )
     histogram, two_rows, grid, tops = (block[start:end] for start, end in itertools.pairwise(ends))
     return Room(
-        histogram, two_rows, grid, tops, plans.aligned(size + LANES, np.float64), scratch_for(size)
+        histogram, two_rows, grid, tops, setups.aligned(size + LANES, np.float64), scratch_for(size)
     )
 
 
@@ -71,7 +74,7 @@ class Tables:
     def __init__(self, x_size: Ints, y_size: Ints) -> None:
         self.shape, self._n = (x_size.size, y_size.size), int(x_size.sum())
         x_scale, y_scale = (
-            plans.standard(np.cumsum(own)[:-1] / self._n) for own in (x_size, y_size)
+            setups.standard(np.cumsum(own)[:-1] / self._n) for own in (x_size, y_size)
         )
         self._margins = Margins(x_size, y_size, x_scale, y_scale, log_factorials(), y_size[:0])
 
@@ -97,12 +100,12 @@ class Sweeper:
 
     def __init__(self, design: Design, levels: Floats, even: bool, key: Hashable) -> None:
         self._n, self._levels, self._even, self._key = (n := design.n), levels, even, key
-        self._nominal, blocks = bool(design.nominal), design.blocks_of(0)
+        self._nominal, blocks = bool(design.nominal_count), design.tie_blocks_of(0)
         self.axes = [
-            plans.categories_axis(blocks)
+            setups.categories_axis(blocks)
             if self._nominal and blocks is not None
-            else plans.axis_of(n, levels, blocks),
-            plans.axis_of(n, levels, design.blocks_of(1)),
+            else setups.axis_of(n, levels, blocks),
+            setups.axis_of(n, levels, design.tie_blocks_of(1)),
         ]
         self._sizes = [np.diff(axis.breaks) for axis in self.axes]
         self._plans: dict[type, Sweep] = {}
@@ -125,7 +128,7 @@ class Sweeper:
     def plan(self, dtype: type = np.float64) -> Sweep:
         def build() -> Sweep:
             x, y = self.axes
-            return plans.sweep_plan(self._n, self._levels, self._nominal, x, y, dtype)
+            return setups.sweep_plan(self._n, self._levels, self._nominal, x, y, dtype)
 
         if dtype not in self._plans:
             self._plans[dtype] = (
@@ -210,9 +213,9 @@ class Sweeper:
 
     def _dealt(self, seed: int, draws: Ints) -> Samples:
         n, lanes, y, plan = self._n, self._levels.size + 1, self.axes[1], self.plan()
-        law = CACHE.get(("poisson", n, lanes), lambda: plans.poisson_plan(n, lanes - 1))
+        law = CACHE.get(("poisson", n, lanes), lambda: setups.poisson_plan(n, lanes - 1))
         # Lanes that fill a stored row are numbered by their places, and added as whole vectors.
-        fills, places = lanes == plan.above.size, plans.stored_places(lanes - 1)
+        fills, places = lanes == plan.above.size, setups.stored_places(lanes - 1)
         lane = np.where(y.full > y.touched, -1, places[y.touched] if fills else y.touched)
         hand = Hand(self._sizes[1], lane, np.empty(lanes, np.int32), np.empty(lanes, np.int16))
         samples = Samples(

@@ -23,7 +23,7 @@ _WEIGHTS = ([3, 1.5, 1, 1, 0.7, 0.3, 0.3, 2], [3, 1.5, 1], [3, 1])
 
 def _pearson_law(design: Design) -> Floats:
     """The unit, freedom and jump of χ², from Haldane's variance, which rare categories raise."""
-    law, shares = np.zeros((3, PARTS)), [design.shares(axis) for axis in (0, 1)]
+    law, shares = np.zeros((3, PARTS)), [design.category_shares(axis) for axis in (0, 1)]
     mean = math.prod(own.size - 1 for own in shares)
     excess = (
         math.prod(max(np.sum(1 / own) - own.size**2 - 2 * own.size + 2, 0) for own in shares)
@@ -37,7 +37,7 @@ class Omnibus(Statistic):
     def __init__(self, method: Method, design: Design) -> None:
         self._method, self._design = method, design
         self._local = local = SurfaceStatistic(method, design)
-        self.n, self.m, self.batch = local.n, 2, local.batch
+        self.n, self.m, self.batch_size = local.n, 2, local.batch_size
         self._smooth, self._law = (
             CACHE.get(("omnibus", local.key, method.t, method.scaled_for), self._prepare)
             if local.key
@@ -46,7 +46,7 @@ class Omnibus(Statistic):
         self.key = local.key and ("omnibus", local.key, self._law.local.tobytes())
 
     def _prepare(self) -> tuple[Smooth | None, Law]:
-        nominal = self._design.nominal
+        nominal = self._design.nominal_count
         smooth = None if nominal == 2 else Smooth(self._design)
         unit, freedom, jump = (
             (smooth.unit, smooth.freedom, smooth.jump) if smooth else _pearson_law(self._design)
@@ -60,12 +60,16 @@ class Omnibus(Statistic):
         )
 
     @property
-    def local(self) -> SurfaceStatistic:
+    def surface_statistic(self) -> SurfaceStatistic:
         return self._local
 
     @property
-    def null_batch(self) -> int:
-        return self._local.null_batch if self._swept is not None or not self._smooth else self.batch
+    def null_batch_size(self) -> int:
+        return (
+            self._local.null_batch_size
+            if self._swept is not None or not self._smooth
+            else self.batch_size
+        )
 
     def needed_for(self, pvalue: float) -> float:
         return math.log(sum(_WEIGHTS[0]) / pvalue)
@@ -93,7 +97,7 @@ class Omnibus(Statistic):
     @functools.cached_property
     def _cell_weights(self) -> Floats:
         """What turns each φ² into a term of Pearson's χ²."""
-        return self.n * np.outer(*(1 - self._design.shares(axis) for axis in (0, 1)))
+        return self.n * np.outer(*(1 - self._design.category_shares(axis) for axis in (0, 1)))
 
     def _pearson(self, values: Floats) -> Floats:
         parts = np.zeros((len(values), PARTS))
@@ -101,7 +105,7 @@ class Omnibus(Statistic):
         return parts
 
     def _of_tables(self, values: Floats) -> Floats:
-        local = self._local.surface.reduce_values(values, self._local.how)[:, 0]
+        local = self._local.surface.reduce_values(values, self._local.reduction)[:, 0]
         return self._combined(self._pearson(values), math.sqrt(self.n) * local)
 
     def __call__(self, perms: Ints) -> Floats:
@@ -109,9 +113,9 @@ class Omnibus(Statistic):
             return self._combined(self._smooth(perms), self._local(perms))
         return self._of_tables(self._local.surface.values(perms))
 
-    def roughly(self, perms: Ints, at_least: float) -> Floats:
+    def approximate(self, perms: Ints, at_least: float) -> Floats:
         return (
-            self._combined(self._smooth(perms), self._local.roughly(perms, 0.0))
+            self._combined(self._smooth(perms), self._local.approximate(perms, 0.0))
             if self._smooth
             else self(perms)
         )
@@ -123,7 +127,7 @@ class Omnibus(Statistic):
             if self._smooth
             else self._pearson(self._local.surface.values(perms))
         )
-        if self._design.nominal:
+        if self._design.nominal_count:
             pattern: Ints = np.full(len(perms), Pattern.differs_by_category, np.int8)
         else:
             pattern = patterns_of(parts, fields["statistic"], self._law)
@@ -132,11 +136,11 @@ class Omnibus(Statistic):
             "pattern": pattern,
         }
 
-    def shuffled(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
+    def null_draws(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
         if not self._smooth:
             return self._of_tables(self._local.surface.null_values(seed, draws))
         if self._swept is None:
-            return super().shuffled(seed, draws)
+            return super().null_draws(seed, draws)
         surface, root = self._local.surface, math.sqrt(self.n)
         samples = surface.sweeper.draw(seed, draws)
         parts = self._smooth.of_samples(samples, self._swept)
@@ -146,7 +150,7 @@ class Omnibus(Statistic):
         local = root * surface.reduce_drawn(samples, self._local.from_up(bar))[:, 0]
         values = self._combined(parts, local)
         if (open_ := (values >= at_least) & (local < bar)).any():
-            values[open_] = self._combined(parts[open_], self._local.shuffled(seed, draws[open_]))
+            values[open_] = self._combined(parts[open_], self._local.null_draws(seed, draws[open_]))
         return values
 
     def _local_at(self, values: Floats) -> Floats:
@@ -156,8 +160,8 @@ class Omnibus(Statistic):
             values - math.log(law.weight[-1]), law.local, np.arange(law.local.size)
         )
 
-    def ceilings(self, perms: Ints, near: Floats) -> Floats:
-        local = self._local.ceilings(perms, self._local_at(near - math.log(2)))
+    def upper_bounds(self, perms: Ints, near: Floats) -> Floats:
+        local = self._local.upper_bounds(perms, self._local_at(near - math.log(2)))
         return (
             self._combined(self._smooth(perms), local)
             if self._smooth and np.isfinite(local).all()
@@ -165,6 +169,6 @@ class Omnibus(Statistic):
         )
 
     def stand_in(self) -> Statistic:
-        if not self._design.plain or self.n <= ENOUGH_ROWS:
+        if not self._design.is_plain or self.n <= ENOUGH_ROWS:
             return self
         return Omnibus(self._method.as_at(self.n), Design(ENOUGH_ROWS))

@@ -6,7 +6,7 @@ import numpy as np
 
 from qdep._statistics import grids
 from qdep._statistics.design import Design
-from qdep._statistics.engines import plans
+from qdep._statistics.engines import setups
 from qdep._statistics.method import Method
 from qdep._statistics.scores import TailScore
 from qdep._statistics.statistic import SurfaceStatistic
@@ -33,8 +33,8 @@ def _untied(method: Method, n: int) -> Floats:
         )
         statistic = SurfaceStatistic(own, Design(min(size, _MOST_ROWS_DRAWN)))
         count = _DRAWS if levels.size < 255 else _DRAWS_ON_FINE_GRIDS
-        batches = np.array_split(np.arange(count), -(-count // statistic.null_batch))
-        draws = np.concatenate([statistic.shuffled(_SEED, own) for own in batches])
+        batches = np.array_split(np.arange(count), -(-count // statistic.null_batch_size))
+        draws = np.concatenate([statistic.null_draws(_SEED, own) for own in batches])
         return TailScore(draws)(8 * _KNOTS) + 1e-6 * _KNOTS
 
     return CACHE.get(("local part", size, levels.tobytes(), t), build)
@@ -42,11 +42,13 @@ def _untied(method: Method, n: int) -> Floats:
 
 def _chances(design: Design, axis: int, levels: Floats) -> tuple[Floats, Floats]:
     """The shares of the events along an axis, and how much of a separate chance each one is."""
-    if axis < design.nominal:
-        shares = design.shares(axis)
+    if axis < design.nominal_count:
+        shares = design.category_shares(axis)
         return shares, np.full(shares.size, 1 if shares.size > 2 else 0.5)
-    if design.strata is None:
-        shares = plans.axis_of(design.n, levels, design.blocks_of(axis)).breaks[1:-1] / design.n
+    if design.strata_starts is None:
+        shares = (
+            setups.axis_of(design.n, levels, design.tie_blocks_of(axis)).breaks[1:-1] / design.n
+        )
     else:
         shares = np.unique(design.spans(axis)[0])[1:]
     shares = np.clip(shares, levels[0], levels[-1])
@@ -66,14 +68,16 @@ def local_scores(method: Method, statistic: SurfaceStatistic) -> tuple[float, Fl
     """A step, and the scores at its multiples."""
     design, levels = statistic.surface.design, statistic.surface.levels[1]
     step = float(_KNOTS[1])
-    if design.plain:
+    if design.is_plain:
         return 8 * step, _untied(method, design.n)
     axes = [_chances(design, axis, levels) for axis in (0, 1)]
     # Small groups leave fewer ways to differ, and each is more variable.
     widening = (
-        1.0 if design.strata is None else math.sqrt(design.n / (design.n - design.strata.size + 1))
+        1.0
+        if design.strata_starts is None
+        else math.sqrt(design.n / (design.n - design.strata_starts.size + 1))
     )
-    if not design.nominal:
+    if not design.nominal_count:
         whole = _chances(Design(design.n), 0, levels)[1].sum()
         fewer = math.prod(min(max(own[1].sum(), 1) / whole, 1) for own in axes)
         scores = _untied(method, design.n)

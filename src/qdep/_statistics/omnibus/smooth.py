@@ -10,7 +10,7 @@ from qdep._kernels.moments import EXTREME, LINEAR, LOW_WAVES, PARTS, SQUARE, WAV
 from qdep._kernels.sweep import Samples
 from qdep._statistics import grids
 from qdep._statistics.design import Design
-from qdep._statistics.engines import plans
+from qdep._statistics.engines import setups
 from qdep._statistics.engines.sweeping import Sweeper, laid_out
 from qdep._tools.cache import CACHE
 from qdep._tools.types import Floats, Ints
@@ -74,8 +74,8 @@ class _Classes(NamedTuple):
 
 def _classes(design: Design, axis: int) -> _Classes:
     """Columns without gaps meet the same blocks in every pair."""
-    blocks = design.blocks_of(axis)
-    if design.strata is not None or (blocks is not None and blocks.size > _FINEST):
+    blocks = design.tie_blocks_of(axis)
+    if design.strata_starts is not None or (blocks is not None and blocks.size > _FINEST):
         return _build_classes(design, axis)
     key = "omnibus scores", design.n, None if blocks is None else blocks.tobytes()
     return CACHE.get(key, lambda: _build_classes(design, axis))
@@ -83,8 +83,8 @@ def _classes(design: Design, axis: int) -> _Classes:
 
 def _build_classes(design: Design, axis: int) -> _Classes:
     n = design.n
-    if design.strata is None:
-        own = plans.axis_of(n, _CELLS, design.blocks_of(axis))
+    if design.strata_starts is None:
+        own = setups.axis_of(n, _CELLS, design.tie_blocks_of(axis))
         of_rank, breaks, low, high = (
             own.category,
             own.breaks,
@@ -119,7 +119,7 @@ class Smooth:
         self._design, self._y = design, _classes(design, 1)
         self.unit, self.freedom, self.jump = np.zeros((3, PARTS))
         self._order: Ints | None = None
-        if design.nominal:
+        if design.nominal_count:
             self._by_category()
         else:
             self._by_scores(_classes(design, 0))
@@ -127,13 +127,13 @@ class Smooth:
 
     def _group_means(self, classes: _Classes, score: int) -> Floats:
         """Each group's sum of a score's squares, over its size less one."""
-        starts, squares = self._design.strata, classes.scores[:, score] ** 2
+        starts, squares = self._design.strata_starts, classes.scores[:, score] ** 2
         if starts is None:
             return np.array([classes.mean(squares) * self._design.n / (self._design.n - 1)])
         return np.add.reduceat(squares[classes.of_rank], starts[:-1]) / (np.diff(starts) - 1)
 
     def _by_scores(self, x: _Classes) -> None:
-        y, n, strata = self._y, self._design.n, self._design.strata
+        y, n, strata = self._y, self._design.n, self._design.strata_starts
         self._start, self._x = x.breaks, x.scores.ravel()
         self._x_row = x.of_rank[x.breaks[:-1]].astype(np.int64)
         free = n - 1 if strata is None else np.diff(strata) - 1
@@ -152,16 +152,16 @@ class Smooth:
 
     def _by_category(self) -> None:
         design, category = self._design, self._design.category_by_rank(0)
-        sizes, strata = np.bincount(category), design.strata
+        sizes, strata = np.bincount(category), design.strata_starts
         self._start, self._x, self._x_row = (
             np.append(0, np.cumsum(sizes)),
             1 / sizes,
             np.arange(sizes.size),
         )
         self._order = None if strata is None else np.argsort(category, kind="stable")
-        first, counts = design.starts(0)[:-1], np.diff(design.starts(0))
+        first, counts = design.tie_edges(0)[:-1], np.diff(design.tie_edges(0))
         home = 0 if strata is None else np.searchsorted(strata, first, "right") - 1
-        varying = counts * (1 - counts / design.homes[first, 1]) / sizes[category[first]]
+        varying = counts * (1 - counts / design.stratum_of_rank[first, 1]) / sizes[category[first]]
         for part, score in ((moments.X_WAVES, LINEAR), (moments.Y_WAVES, SQUARE)):
             if (mean := np.sum(varying * self._group_means(self._y, score)[home])) > 1e-9:
                 self.unit[part], self.freedom[part] = 1 / mean, sizes.size - 1
@@ -174,7 +174,9 @@ class Smooth:
     def of_samples(self, samples: Samples, y: Floats) -> Floats:
         """`y` has the scores of each card."""
         scores, out = (
-            Scores(bool(self._design.nominal), self._x, self._x_row, y.ravel(), np.empty(WIDTH)),
+            Scores(
+                bool(self._design.nominal_count), self._x, self._x_row, y.ravel(), np.empty(WIDTH)
+            ),
             np.empty((len(samples.deck), PARTS)),
         )
         moments.moments(samples, scores, out)

@@ -14,26 +14,31 @@ from qdep._tools.types import Bools, Floats, Ints, Ties
 MIN_ROWS = 4
 
 
-class Groups(NamedTuple):
+class ColumnSets(NamedTuple):
     """A group is a row of `members`: a pair of a matrix, or the variables in one cell of a map.
 
-    `constant` names a column that is constant on the group's usable rows, or is −1.
+    `constant_column` names a column that is constant on the group's usable rows, or is −1.
     """
 
     columns: Ranked
     members: Ints
     sizes: Ints
-    constant: Ints
-    enough: Bools
+    constant_column: Ints
+    has_enough_rows: Bools
     conditions: Conditions
 
     @property
-    def sequence(self) -> Ints | None:
+    def time_order(self) -> Ints | None:
         """The order in which rows are shifted, unless it is their own."""
-        return self.conditions.sequence
+        return self.conditions.time_order
 
     @property
-    def unadjusted(self) -> Bools:
+    def rows_in_time(self) -> Ints:
+        """All the rows, in their order in time."""
+        return self.conditions.rows_in_time(self.columns.rows)
+
+    @property
+    def cannot_be_adjusted(self) -> Bools:
         """Two nominal columns have no residuals, so covariates would stay in both."""
         if self.conditions.covariates is None:
             return np.zeros(len(self.members), bool)
@@ -41,10 +46,10 @@ class Groups(NamedTuple):
 
     @property
     def testable(self) -> Bools:
-        return self.enough & (self.constant < 0) & ~self.unadjusted
+        return self.has_enough_rows & (self.constant_column < 0) & ~self.cannot_be_adjusted
 
     def usable_rows(self, index: int, in_time: bool) -> Ints:
-        usable, order = self.columns.usable_rows(self.members[index]), self.sequence
+        usable, order = self.columns.usable_rows(self.members[index]), self.time_order
         if not in_time and self.columns.strata.size:
             order = np.argsort(self.columns.strata, kind="stable")
         elif not in_time or order is None:
@@ -53,7 +58,7 @@ class Groups(NamedTuple):
 
     def ranks_in_time(self, indices: Ints) -> Ints:
         """The (m, n) ranks of each of some groups that have equally many usable rows."""
-        members, order = self.members[indices], self.sequence
+        members, order = self.members[indices], self.time_order
         if self.sizes[indices[0]] < self.columns.rows:
             return np.stack([self.columns.ranks_by_row(group, order) for group in members]).astype(
                 np.int32
@@ -61,12 +66,12 @@ class Groups(NamedTuple):
         ranks = self.columns.ranks[members]
         return ranks if order is None else np.take(ranks, order, axis=-1)
 
-    def backwards(self, indices: Ints) -> Bools:
+    def moves_first_column(self, indices: Ints) -> Bools:
         """Which column moves is fixed by the labels, so (x, y) and (y, x) meet the same samples."""
         keys = self.columns.keys[self.members[indices, :2]]
         return keys[:, 0] > keys[:, 1]
 
-    def levels(self, column: int, rows: Any) -> Floats:
+    def mid_ranks(self, column: int, rows: Any) -> Floats:
         """Mid-ranks among these rows, from −½ to ½ inside each group."""
         codes, strata = self.columns.codes[column, rows], self.columns.strata
         counts = np.bincount(codes)
@@ -78,32 +83,32 @@ class Groups(NamedTuple):
 
     def spearman(self, index: int) -> float:
         rows = self.columns.usable_rows(self.members[index])
-        x, y = (self.levels(column, rows) for column in self.members[index])
+        x, y = (self.mid_ranks(column, rows) for column in self.members[index])
         return float(np.sum(x * y) / np.sqrt(np.sum(x * x) * np.sum(y * y)))
 
     def distinct_sizes(self) -> list[int]:
         return np.flatnonzero(np.bincount(self.sizes)).tolist()
 
-    def only(self, index: int | Ints) -> "Groups":
+    def subset(self, index: int | Ints) -> "ColumnSets":
         at = np.atleast_1d(index)
-        return Groups(
+        return ColumnSets(
             self.columns,
             self.members[at],
             self.sizes[at],
-            self.constant[at],
-            self.enough[at],
+            self.constant_column[at],
+            self.has_enough_rows[at],
             self.conditions,
         )
 
-    def checkerboard(self, ties: Ties) -> Bools:
+    def has_checkerboard_ties(self, ties: Ties) -> Bools:
         """The groups whose estimator and null depend on their own ties."""
         if ties == "checkerboard":
             return self.columns.has_ties(self.members)
         return np.zeros(len(self.members), bool)
 
-    def alone(self, ties: Ties) -> Bools:
+    def needs_own_design(self, ties: Ties) -> Bools:
         """The groups whose design is unlikely to be that of any other."""
-        columns, alone = self.columns, self.checkerboard(ties)
+        columns, alone = self.columns, self.has_checkerboard_ties(ties)
         if columns.strata.size:
             alone |= self.sizes < self.conditions.usable(np.ones(columns.rows, bool)).sum()
         if columns.nominal.any():
@@ -128,9 +133,9 @@ class Groups(NamedTuple):
                 yield Design(n, group.size) if plain else columns.design(group, "random", True), at
 
 
-def form_groups(
+def form_column_sets(
     columns: Ranked, members: Ints, conditions: Conditions, min_periods: int, runner: Runner
-) -> Groups:
+) -> ColumnSets:
     members = np.require(members, np.int32, ["C", "W"])
     sizes, constant = columns.survey(members, runner)
-    return Groups(columns, members, sizes, constant, sizes >= min_periods, conditions)
+    return ColumnSets(columns, members, sizes, constant, sizes >= min_periods, conditions)

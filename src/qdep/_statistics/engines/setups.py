@@ -200,7 +200,7 @@ def _standardisation(n: int, levels: Sequence[Floats], copula: bool) -> tuple[Fl
 
 def table_plan(design: Design, levels: Sequence[Floats], copula: bool) -> Table:
     n, m = design.n, design.m
-    axes = [axis_of(n, levels[k], design.blocks_of(k)) for k in range(m)]
+    axes = [axis_of(n, levels[k], design.tie_blocks_of(k)) for k in range(m)]
     categories, points = max(axis.full.size for axis in axes), max(map(len, levels))
     size, slot = np.zeros((2, m, categories), np.int64)
     share = np.ones((m, categories))
