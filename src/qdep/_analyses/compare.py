@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from qdep._analyses.testing import Test
+from qdep._inference.fields import TEST_SETTINGS
 from qdep._input.health.findings import DataChecks
 from qdep._input.variables import Source
 from qdep._options.settings import Settings
 from qdep._options.several import settings_by_method
 from qdep._results import labelling
-from qdep._results.fields import TEST_SETTINGS
 from qdep._tools.stored_format import attrs_for
 
 _FIELDS = ["statistic", "pvalue"]

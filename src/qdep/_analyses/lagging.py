@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qdep._analyses.batches import run_tests
 from qdep._execution.cells import per_cell
 from qdep._execution.jobs import Output, job_for
+from qdep._inference.batches import run_tests
+from qdep._inference.fields import TEST_SETTINGS, field_types
 from qdep._input import time_axis
 from qdep._input.health.findings import DataChecks
 from qdep._input.lag_rows import as_series, lag_partners, listed_lags
@@ -20,7 +21,6 @@ from qdep._nulls.lagged import Lag, lag_pvalues
 from qdep._options.defaults import ALPHA
 from qdep._options.settings import Settings
 from qdep._results import labelling
-from qdep._results.fields import TEST_SETTINGS, field_types
 from qdep._statistics.binding import rank_statistic
 from qdep._statistics.column_sets import ColumnSets, form_column_sets
 from qdep._statistics.conditioning.conditioned import rank_under

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qdep._analyses.batches import run_tests
 from qdep._execution.matrix_blocks import RankedStack, Rectangle, adjusted_matrices
+from qdep._inference.batches import run_tests
+from qdep._inference.fields import TEST_SETTINGS
 from qdep._input.health.correction import Correction
 from qdep._input.health.findings import DataChecks, heavily_tied
 from qdep._input.variables import Source
 from qdep._options.settings import Settings
-from qdep._results.fields import TEST_SETTINGS
 from qdep._results.matrix_result import MatrixResult, checked_dims, matrix_dataset
 from qdep._results.wording import condition_notes
 from qdep._statistics import pairs

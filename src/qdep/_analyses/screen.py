@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qdep._analyses.batches import run_tests
 from qdep._execution.matrix_blocks import Rectangle
 from qdep._execution.tiles import Tiles
+from qdep._inference.batches import run_tests
+from qdep._inference.fields import TEST_SETTINGS
 from qdep._input.health.correction import Correction
 from qdep._input.health.findings import DataChecks
 from qdep._input.variables import Source
 from qdep._nulls import adjust as corrections
 from qdep._nulls import sharing
 from qdep._options.settings import Settings
-from qdep._results.fields import TEST_SETTINGS
 from qdep._results.matrix_result import PAIR_FIELDS, pair_table
 from qdep._statistics.pairs import count_pairs
 from qdep._tools.messages import listing

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qdep._analyses import mutual
-from qdep._analyses.batches import run_tests
 from qdep._execution.cells import per_cell
 from qdep._execution.jobs import Compute, Output, job_for
+from qdep._inference import mutual
+from qdep._inference.batches import run_tests
+from qdep._inference.fields import TEST_SETTINGS, field_types, turns_on_ties
 from qdep._input.health.correction import Correction
 from qdep._input.health.findings import DataChecks, heavily_tied
 from qdep._input.variables import Source, Variables
 from qdep._options.defaults import ALPHA
 from qdep._options.settings import Settings
 from qdep._results import labelling
-from qdep._results.fields import TEST_SETTINGS, field_types, turns_on_ties
 from qdep._results.single import Context, TestResult
 from qdep._results.wording import condition_notes
 from qdep._statistics.column_sets import ColumnSets

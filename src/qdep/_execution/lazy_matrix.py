@@ -15,12 +15,12 @@ from dask.highlevelgraph import HighLevelGraph
 from qdep._execution.jobs import Compute
 from qdep._execution.lazy import meta_for, task_name, union
 from qdep._execution.matrix_blocks import RankedStack, Rectangle
+from qdep._inference.fields import field_types, turned
 from qdep._input.chunks import evened
 from qdep._input.health.findings import DataChecks
 from qdep._input.variables import Stack
 from qdep._nulls import sharing
 from qdep._options.settings import Settings
-from qdep._results.fields import field_types, turned
 from qdep._statistics.conditions import Conditions
 from qdep._statistics.pairs import Pairs
 from qdep._tools.types import Fields, Floats, Ints

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qdep._execution.jobs import Compute
+from qdep._inference.fields import field_types, turned, untested
 from qdep._input.health.findings import DataChecks
 from qdep._options.settings import Settings
-from qdep._results.fields import field_types, turned, untested
 from qdep._statistics.column_sets import ColumnSets, form_column_sets
 from qdep._statistics.conditioning.conditioned import rank_under
 from qdep._statistics.conditions import Conditions

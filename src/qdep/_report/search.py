@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qdep._analyses.batches import run_tests
 from qdep._execution.matrix_blocks import RankedStack
+from qdep._inference.batches import run_tests
+from qdep._inference.fields import field_types, untested
 from qdep._input.health import memory
 from qdep._input.health.findings import DataChecks
 from qdep._nulls.adjust import adjusted
 from qdep._options.settings import Settings
 from qdep._report.triage import Triaged
-from qdep._results.fields import field_types, untested
 from qdep._statistics.column_sets import ColumnSets, form_column_sets
 from qdep._statistics.method import N_RESAMPLES
 from qdep._statistics.pairs import Pairs

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from qdep._inference.fields import FIELD_TYPES, turned, turns_on_ties
 from qdep._input.variables import MapLayout
 from qdep._options.publishing import DEFAULT, public
 from qdep._results import labelling
-from qdep._results.fields import FIELD_TYPES, turned, turns_on_ties
 from qdep._results.wording import (
     as_html,
     chance_note,

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from qdep._inference.fields import FIELD_TYPES
 from qdep._input.variables import MapLayout
-from qdep._results.fields import FIELD_TYPES
 from qdep._results.labelling import build_dataset
 from qdep._results.wording import (
     as_html,

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from qdep._analyses.batches import run_tests
+from qdep._inference.batches import run_tests
 from qdep._input.columns import as_floats
 from qdep._options.declarations import PowerOptions, SeedOptions
 from qdep._options.publishing import DEFAULT, public

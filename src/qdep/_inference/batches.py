@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qdep._inference.fields import direction_of, field_types, turned, untested
 from qdep._nulls import pvalues, sharing
 from qdep._nulls.counting import by_counting
 from qdep._nulls.far.bounds import Bound
@@ -15,7 +16,6 @@ from qdep._nulls.moving.schemes import Scheme
 from qdep._nulls.resampling import Resampling
 from qdep._options.defaults import ALPHA
 from qdep._options.settings import Settings
-from qdep._results.fields import direction_of, field_types, turned, untested
 from qdep._statistics.binding import ValueStatistic, rank_statistic
 from qdep._statistics.column_sets import ColumnSets
 from qdep._statistics.design import Design

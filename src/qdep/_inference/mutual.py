@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from qdep._analyses.batches import run_tests
+from qdep._inference.batches import run_tests
+from qdep._inference.fields import direction_of, field_types, untested
 from qdep._kernels.draws import permutations
 from qdep._nulls import pvalues, sharing
 from qdep._nulls.far import splitting
 from qdep._nulls.resampling import Resampling
 from qdep._options.settings import Settings
-from qdep._results.fields import direction_of, field_types, untested
 from qdep._statistics.binding import rank_statistic
 from qdep._statistics.column_sets import ColumnSets, form_column_sets
 from qdep._statistics.conditions import Conditions
