@@ -8,9 +8,20 @@ import warnings
 from collections.abc import Hashable, Iterable, Iterator
 from contextvars import ContextVar
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
 _MOST_NAMED = 6
+"""The most items that a message lists, so that one about a wide table stays short."""
+
+_MOST_SUGGESTED = 3
+"""The most names that are offered for a misspelt one. More would read as a list, not a guess."""
+
+_LEAST_SIMILARITY = 0.5
+"""How alike, by difflib's ratio, a name must be to be offered. With difflib's usual 0.6, one wrong
+letter in a name of two, such as "tn", would get no offer."""
+
 _NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+"""The list that takes this thread's warnings inside `as_notes`, and None outside it."""
 
 
 class QdepWarning(UserWarning):
@@ -79,8 +90,7 @@ class TiedTailWarning(QdepWarning):
 
 
 class TimeGapWarning(QdepWarning):
-    """Times skip steps or are out of order, so rows that are k apart are not always k steps
-    apart."""
+    """Times skip steps or are out of order, so rows k apart are not always k steps apart."""
 
 
 class TooFewRowsWarning(QdepWarning):
@@ -89,7 +99,7 @@ class TooFewRowsWarning(QdepWarning):
 
 @contextlib.contextmanager
 def as_notes() -> Iterator[list[str]]:
-    """Collect this thread's warnings in a list, and give none."""
+    """Collect the text of this thread's warnings in a list, instead of giving them."""
     notes: list[str] = []
     token = _NOTES.set(notes)
     try:
@@ -99,34 +109,54 @@ def as_notes() -> Iterator[list[str]]:
 
 
 def warn(message: str, category: type[QdepWarning]) -> None:
-    """Warn at the line that called into the package."""
-    if (notes := _NOTES.get()) is not None:
-        return notes.append(message)
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    """Warn at the user's line that called into the package, or add a note inside `as_notes`."""
+    notes = _NOTES.get()
+    if notes is not None:
+        notes.append(message)
+        return
+
+    frame = inspect.currentframe()
+    stacklevel = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame = frame.f_back
+        stacklevel += 1
+    warnings.warn(message, category, stacklevel=stacklevel)
 
 
 def abridged(items: Iterable[str], separator: str = ", ") -> str:
-    """The first few items, and how many more there are."""
+    """Join the first few items, and say how many more there are."""
     items = list(items)
-    rest = len(items) - _MOST_NAMED
-    return separator.join(items[:_MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
+    text = separator.join(items[:_MOST_NAMED])
+    if len(items) > _MOST_NAMED:
+        text += f" and {len(items) - _MOST_NAMED:,} more"
+    return text
 
 
 def listing(labels: Iterable[Hashable]) -> str:
-    return abridged(map(repr, labels))
+    """List the first few labels by their repr, and say how many more there are."""
+    return abridged(repr(label) for label in labels)
+
+
+def _loose_spelling(label: Hashable) -> str:
+    return str(label).strip().casefold()
 
 
 def suggestion(name: Hashable, known: Iterable[Hashable]) -> str:
-    """A sentence with the nearest known names."""
+    """Return a sentence that offers the known names nearest to a wrong one, or else lists them."""
     known = list(known)
-    spellings = [str(label).strip().casefold() for label in known]
-    near = difflib.get_close_matches(str(name).strip().casefold(), set(spellings), cutoff=0.5)
-    nearest = [
-        label for text in near for label, own in zip(known, spellings, strict=True) if own == text
-    ]
-    if nearest:
-        return f"Did you mean {' or '.join(map(repr, nearest[:3]))}?"
-    return f"Choose from {listing(known)}." if known else "There are none."
+    if not known:
+        return "There are none."
+
+    # Labels that differ only in case or in surrounding spaces have one spelling.
+    labels_by_spelling: dict[str, list[Hashable]] = {}
+    for label in known:
+        labels_by_spelling.setdefault(_loose_spelling(label), []).append(label)
+    near_spellings = difflib.get_close_matches(
+        _loose_spelling(name), labels_by_spelling, n=_MOST_SUGGESTED, cutoff=_LEAST_SIMILARITY
+    )
+    if not near_spellings:
+        return f"Choose from {listing(known)}."
+
+    nearest = [label for spelling in near_spellings for label in labels_by_spelling[spelling]]
+    offered = " or ".join(repr(label) for label in nearest[:_MOST_SUGGESTED])
+    return f"Did you mean {offered}?"

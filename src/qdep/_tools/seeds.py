@@ -9,19 +9,31 @@ import numpy as np
 
 from qdep._tools.types import Rng
 
+_MEMORY_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+"""What an object's default repr has that differs between processes."""
+
 
 def derive(*parts: object) -> int:
-    """A 63-bit seed named by plain Python values."""
-    digest = hashlib.blake2b(repr(parts).encode(errors="backslashreplace"), digest_size=8).digest()
+    """Hash plain Python values, such as a seed and the name of a stream, into a new seed.
+
+    It goes by their repr, since ``hash`` differs between processes. The seed has 63 bits, so that
+    it fits an int64.
+    """
+    text = repr(parts).encode(errors="backslashreplace")
+    digest = hashlib.blake2b(text, digest_size=8).digest()
     return int.from_bytes(digest, "little") >> 1
 
 
 def seed_of(rng: Rng) -> int:
-    """One integer, which unlike a Generator can be copied to other processes."""
+    """Reduce the option ``rng=`` to one integer.
+
+    Unlike a Generator, whose copies would repeat each other, that can be sent to other processes.
+    """
     if rng is None:
         rng = np.random.SeedSequence()
     if isinstance(rng, np.random.SeedSequence):
-        return int(rng.generate_state(1, np.uint64)[0]) >> 1
+        (state,) = rng.generate_state(1, np.uint64)
+        return int(state) >> 1
     if isinstance(rng, np.random.Generator):
         return int(rng.integers(2**63))
     if isinstance(rng, bool) or not isinstance(rng, numbers.Integral):
@@ -31,21 +43,30 @@ def seed_of(rng: Rng) -> int:
     return int(rng)
 
 
-def _spelling(label: object) -> object:
-    """The same text for equal labels, whichever library or process holds them."""
+def _canonical(label: object) -> object:
+    """Return a plain value with one repr for equal labels, whichever library or process has them.
+
+    So 1, 1.0 and ``np.int64(1)`` all become 1.
+    """
     if isinstance(label, np.number | np.str_ | np.bool_):
         label = label.item()
     if isinstance(label, float) and label.is_integer():
         label = int(label)
-    if isinstance(label, tuple):
-        return tuple(_spelling(part) for part in label)
-    if isinstance(label, frozenset):
-        return sorted(repr(_spelling(part)) for part in label)
+
     if isinstance(label, str | int):
         return label
-    return ("object", re.sub(r" at 0x[0-9a-fA-F]+", "", str(label)))
+    if isinstance(label, tuple):
+        return tuple(_canonical(item) for item in label)
+    if isinstance(label, frozenset):
+        # The order of a set differs between processes.
+        return sorted(repr(_canonical(item)) for item in label)
+    return ("object", _MEMORY_ADDRESS.sub("", str(label)))
 
 
 def column_key(seed: int, label: Hashable) -> int:
-    """The seed with which a column's ties are broken."""
-    return derive(seed, "ties", _spelling(label))
+    """Return the seed with which a column's ties are broken.
+
+    It follows the column's label and not its position, so the column gets the same ranks in a
+    single test and in a matrix.
+    """
+    return derive(seed, "ties", _canonical(label))

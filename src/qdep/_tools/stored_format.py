@@ -8,34 +8,52 @@ import numpy as np
 from qdep._version import __version__
 
 FORMAT_VERSION = 1
+"""The version of the layout of stored results, which each result states in its attrs."""
+
+_INT32_LIMIT = 2**31
+"""The classic netCDF format has no integers of more than 32 bits."""
 
 
-def _plain(value: Any) -> Any:
-    """A value that every netCDF format takes as an attribute, and the JSON of zarr too."""
-    if value is None or (isinstance(value, float) and np.isnan(value)):
+def _storable_attr(value: Any) -> Any:
+    """Convert a value to an attribute that every netCDF format takes, and zarr's JSON too."""
+    is_nan = isinstance(value, float) and np.isnan(value)
+    if value is None or is_nan:
         return "none"
     if isinstance(value, bool):
         return int(value)
-    return str(value) if isinstance(value, int) and abs(value) >= 2**31 else value
+    if isinstance(value, int) and abs(value) >= _INT32_LIMIT:
+        return str(value)
+    return value
 
 
 def attrs_for(kind: str, **described: Any) -> dict[str, Any]:
-    head = {"qdep_result": kind, "qdep_format_version": FORMAT_VERSION, "qdep_version": __version__}
-    return head | {name: _plain(value) for name, value in described.items()}
+    """Return the attrs of a result: its kind, such as "test", the versions, and then the rest."""
+    attrs = {
+        "qdep_result": kind,
+        "qdep_format_version": FORMAT_VERSION,
+        "qdep_version": __version__,
+    }
+    for name, value in described.items():
+        attrs[name] = _storable_attr(value)
+    return attrs
 
 
 def check_kind(result: Any, kinds: Collection[str], call: str) -> None:
-    """Refuse to draw what is not one of these kinds of result, or is in a later format."""
+    """Refuse to draw what is not one of these kinds of result, or is in a later format.
+
+    `call` names the calls that give such results, for the error.
+    """
     attrs = getattr(result, "attrs", {})
     if attrs.get("qdep_result") not in kinds:
-        found = (
-            f"that of {attrs['qdep_result']}"
-            if "qdep_result" in attrs
-            else f"a {type(result).__name__} without qdep's attrs"
-        )
-        raise TypeError(f"This plot draws the result of {call}, but got {found}.")
-    if int(attrs.get("qdep_format_version", 1)) > FORMAT_VERSION:
+        if "qdep_result" in attrs:
+            received = f"that of {attrs['qdep_result']}"
+        else:
+            received = f"a {type(result).__name__} without qdep's attrs"
+        raise TypeError(f"This plot draws the result of {call}, but got {received}.")
+
+    version = attrs.get("qdep_format_version", 1)
+    if int(version) > FORMAT_VERSION:
         raise ValueError(
-            f"This result is in format {attrs['qdep_format_version']}, and this qdep reads up to "
-            f"{FORMAT_VERSION}. Upgrade quantile-dependence."
+            f"This result is in format {version}, and this qdep reads up to {FORMAT_VERSION}. "
+            "Upgrade quantile-dependence."
         )

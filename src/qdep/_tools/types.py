@@ -9,11 +9,18 @@ from numpy.typing import ArrayLike, NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
-Fields: TypeAlias = dict[str, NDArray[Any]]
-TimeOrders: TypeAlias = tuple[Ints, ...]
-"""Orders of the rows in which neighbours may be alike. One: the rows are a series, in this order
-in time. Several: they pool series, and cannot be shifted. None: they are not in time."""
 
+Fields: TypeAlias = dict[str, NDArray[Any]]
+"""The arrays of a result by name, such as "pvalue", each with an entry for every column set."""
+
+TimeOrders: TypeAlias = tuple[Ints, ...]
+"""The orders of the rows in which neighbours may be alike.
+
+If there is one, the rows are a series, in that order in time. If there are several, the rows pool
+series, and cannot be shifted. If the tuple is empty, the rows are not in time.
+"""
+
+# What users may pass for each option. `_options/declarations.py` says what the values mean.
 Adjust: TypeAlias = Literal["fdr_bh", "fdr_by", "holm", "bonferroni"] | None
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 At: TypeAlias = ArrayLike | Mapping[Any, ArrayLike] | None
