@@ -9,8 +9,9 @@ __all__ = ["grids", "register", "tests", "unregister"]
 
 
 def _unambiguous(hook: str) -> dict[str, _Any]:
-    offers = _registry.REGISTRY.offers(hook)
-    return {name: found[0].record for name, found in offers.items() if len(found) == 1}
+    """Return a hook's records by name, without the names that several plugins claim."""
+    offers_by_name = _registry.REGISTRY.offers(hook)
+    return {name: offers[0].record for name, offers in offers_by_name.items() if len(offers) == 1}
 
 
 def tests() -> dict[str, _records.RankTest | _records.ValueTest]:

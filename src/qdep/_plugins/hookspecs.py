@@ -7,6 +7,7 @@ import pluggy
 from qdep._plugins.records import Grid, RankTest, ValueTest
 
 PROJECT = "qdep"
+"""The name of the project to pluggy, and of the group of its plugins' entry points."""
 
 hookspec = pluggy.HookspecMarker(PROJECT)
 hookimpl = pluggy.HookimplMarker(PROJECT)

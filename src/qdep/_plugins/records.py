@@ -1,4 +1,4 @@
-"""What plugins provide."""
+"""The records in which plugins provide their tests and grids."""
 
 import uuid
 from collections.abc import Callable
@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 
 @dataclass(frozen=True)
 class _Record:
+    """What every record has: the name that users pass, and an identity for caches and Dask."""
+
     name: str
-    # Survives pickling, so that a worker knows two copies of a record as one.
+    # Unlike id(), it survives pickling, so that a worker knows two copies of a record as one.
     _identity: str = field(
         default_factory=lambda: uuid.uuid4().hex, init=False, repr=False, compare=False
     )
 
     def _check(self, role: str, function: object) -> None:
+        """Refuse a bad name, or a `function` that cannot be called. `role` is its field's name."""
         kind = type(self).__name__
         if not isinstance(self.name, str) or not self.name:
             raise TypeError(f"The name of a {kind} must be a non-empty string, not {self.name!r}.")

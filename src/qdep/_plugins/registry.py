@@ -1,32 +1,63 @@
-"""Finding plugins, and resolving names to their records."""
+"""Loading plugins, and resolving the names of tests and grids to their records."""
 
-import importlib.metadata
 import os
-import sys
 import threading
-from collections.abc import Iterable
 from importlib.metadata import EntryPoint
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import pluggy
 
 from qdep._plugins import hookspecs
+from qdep._plugins.entry_points import find_entry_points, is_being_imported, plugin_name
 from qdep._plugins.records import Grid, RankTest, ValueTest
 from qdep._tools.messages import PluginWarning, suggestion, warn
 
-TESTS, GRIDS = "qdep_tests", "qdep_grids"
-_RECORD_TYPES: dict[str, tuple[type, ...]] = {TESTS: (RankTest, ValueTest), GRIDS: (Grid,)}
-_NOUNS = {TESTS: "method", GRIDS: "grid"}
-_KNOWN_PLUGINS = {
-    TESTS: (
-        "qdep-competitors",
-        ("dcov", "hhg", "taustar", "dc", "maxbet", "ensemblebet", "hhg_tn"),
+# The names of the two hooks in `hookspecs`.
+TESTS = "qdep_tests"
+GRIDS = "qdep_grids"
+
+_RecordsByHook: TypeAlias = dict[str, list[RankTest | ValueTest | Grid]]
+
+
+class _Hook(NamedTuple):
+    """What the registry knows of a hook.
+
+    Attributes
+    ----------
+    option
+        The option by which users choose one of its records.
+    record_types
+        What it may yield.
+    known_plugin, known_names
+        The project's own plugin for this hook, and the names that it provides. With these, an error
+        can say what to install.
+    """
+
+    option: str
+    record_types: tuple[type, ...]
+    known_plugin: str
+    known_names: tuple[str, ...]
+
+
+_HOOKS = {
+    TESTS: _Hook(
+        option="method",
+        record_types=(RankTest, ValueTest),
+        known_plugin="qdep-competitors",
+        known_names=("dcov", "hhg", "taustar", "dc", "maxbet", "ensemblebet", "hhg_tn"),
     ),
-    GRIDS: ("qdep-grids", ("tails", "chebyshev", "percentiles")),
+    GRIDS: _Hook(
+        option="grid",
+        record_types=(Grid,),
+        known_plugin="qdep-grids",
+        known_names=("tails", "chebyshev", "percentiles"),
+    ),
 }
 
 
 class Provided(NamedTuple):
+    """A test's or grid's record, with the name of the plugin that provides it."""
+
     record: Any
     provider: str
 
@@ -34,32 +65,63 @@ class Provided(NamedTuple):
         return f"{self.record.name!r} of plugin {self.provider!r}"
 
 
-def _entry_points() -> tuple[list[EntryPoint], list[str]]:
-    """One distribution at a time, so that another package's malformed file harms nothing."""
-    points: dict[str, Iterable[EntryPoint]] = {}
-    faults = []
-    for distribution in importlib.metadata.distributions():
-        try:
-            if f"[{hookspecs.PROJECT}]" in (distribution.read_text("entry_points.txt") or ""):
-                points.setdefault(
-                    distribution.name, distribution.entry_points.select(group=hookspecs.PROJECT)
-                )
-        except (OSError, UnicodeError):
-            continue
-        except Exception as error:
-            faults.append(f"Plugin {distribution.name!r} has a faulty entry_points.txt: {error!r}.")
-    found = [point for own in points.values() for point in own]
-    return sorted(found, key=lambda point: (point.name, point.value)), faults
+def _run_hook(hook: str, implementation: pluggy.HookImpl) -> tuple[list[Any], list[str]]:
+    """Call one implementation of a hook. Return its valid records, and what went wrong."""
+    record_types = _HOOKS[hook].record_types
+    try:
+        returned: Any = implementation.function()
+        if isinstance(returned, record_types):  # One record, where several were expected.
+            returned = [returned]
+        items = list(returned) if returned else []
+    except Exception as error:
+        return [], [f"{hook} raised {error!r}"]
+
+    records = [item for item in items if isinstance(item, record_types)]
+    others = [item for item in items if not isinstance(item, record_types)]
+    if others:
+        expected = " or ".join(record_type.__name__ for record_type in record_types)
+        return records, [f"{hook} gave {others[0]!r}, not a {expected}"]
+    return records, []
 
 
-def _is_being_imported(module: str) -> bool:
-    parts = module.split(".")
-    loaded = (sys.modules.get(".".join(parts[: k + 1])) for k in range(len(parts)))
-    return any(getattr(getattr(own, "__spec__", None), "_initializing", False) for own in loaded)
+def _run_hooks(manager: pluggy.PluginManager, plugin: object) -> tuple[_RecordsByHook, list[str]]:
+    """Call the hooks of one plugin. Return their valid records, and what went wrong."""
+    records: _RecordsByHook = {hook: [] for hook in _HOOKS}
+    callers = manager.get_hookcallers(plugin)
+    if not callers:
+        return records, ["it has no function marked with @qdep.hookimpl"]
+
+    problems = []
+    # pluggy lists a hook again for each further implementation that the plugin has of it.
+    caller_by_hook = {caller.name: caller for caller in callers}
+    for hook, caller in caller_by_hook.items():
+        implementations = [impl for impl in caller.get_hookimpls() if impl.plugin is plugin]
+        if hook in _HOOKS:
+            for implementation in implementations:
+                new_records, new_problems = _run_hook(hook, implementation)
+                records[hook] += new_records
+                problems += new_problems
+        elif not all(implementation.optionalhook for implementation in implementations):
+            problems.append(f"there is no hook {hook!r}. {suggestion(hook, _HOOKS)}")
+    return records, problems
+
+
+def _identify_by_name(records: _RecordsByHook, provider: str) -> None:
+    """Give an installed plugin's records identities that are the same in every process.
+
+    Dask's tokens are made from them.
+    """
+    for hook_records in records.values():
+        for record in hook_records:
+            object.__setattr__(record, "_identity", f"{provider}: {record.name}")
 
 
 class Registry:
-    """Entry points are loaded on first use. One plugin's fault never disables another."""
+    """The plugins of this process, with the records that their hooks gave.
+
+    Installed plugins are loaded on first use. One plugin's fault never disables another: it becomes
+    a message, which is given as a warning.
+    """
 
     builtin: object
     """The module of qdep's own tests, which sets this as it is imported."""
@@ -67,134 +129,134 @@ class Registry:
     def __init__(self) -> None:
         self._manager = pluggy.PluginManager(hookspecs.PROJECT)
         self._manager.add_hookspecs(hookspecs)
-        self._records: dict[str, dict[str, list[Any]]] = {}
-        self._loading = False
-        self._waiting: list[EntryPoint] | None = None
+        self._records_by_plugin: dict[str, _RecordsByHook] = {}
+        self._is_loading = False
+        # The entry points that are still to be loaded. None until they have been looked for.
+        self._unloaded: list[EntryPoint] | None = None
         self.renew_lock()
 
     def renew_lock(self) -> None:
+        """Make a new lock. A forked child needs one, as the thread that held the old is gone."""
         self._lock = threading.RLock()
 
-    def _load(self) -> None:
+    def register(self, plugin: object) -> None:
+        """Add a plugin that is not installed, and warn of anything that is wrong with it."""
+        self._ensure_loaded()
         with self._lock:
-            if self._loading or self._waiting == []:
-                return
-            self._loading = True  # A plugin may use the registry as it is imported.
-            try:
-                faults = self._load_installed()
-            finally:
-                self._loading = False
+            if self._manager.is_registered(plugin):
+                registered_as = self._manager.get_name(plugin)
+                raise ValueError(f"Plugin {registered_as!r} is registered already.")
+            name = getattr(plugin, "__name__", type(plugin).__name__)
+            faults = self._add(plugin, name, installed=False)
         for fault in faults:
             warn(fault, PluginWarning)
 
-    def _load_installed(self) -> list[str]:
-        if not self._manager.is_registered(self.builtin):
-            self._add(self.builtin, hookspecs.PROJECT, installed=True)
-        points, faults = _entry_points() if self._waiting is None else (self._waiting, [])
-        waiting = []
-        for point in points:
-            source = point.dist.name if point.dist else point.value
-            name = point.name if point.name == source else f"{point.name} ({source})"
-            try:
-                if _is_being_imported(point.module):  # Its hooks are not defined yet.
-                    waiting.append(point)
-                elif not self._manager.is_registered(plugin := point.load()):
-                    faults.append(self._add(plugin, name, installed=True))
-            except (Exception, SystemExit) as error:
-                faults.append(f"Plugin {name!r} failed to load, and is left out: {error!r}.")
-        self._waiting = waiting
-        return [fault for fault in faults if fault]
-
-    def _add(self, plugin: object, name: str, *, installed: bool = False) -> str:
-        """Register a plugin and run its hooks. Return what is wrong with it, if anything."""
-        while self._manager.has_plugin(name):
-            name += "+"
-        try:
-            self._manager.register(plugin, name)
-        except pluggy.PluginValidationError as error:
-            self._manager.unregister(plugin)
-            return f"Plugin {name!r} is left out: {error}"
-        records: dict[str, list[Any]] = {TESTS: [], GRIDS: []}
-        callers = self._manager.get_hookcallers(plugin) or []
-        faults = [] if callers else ["it has no function marked with @qdep.hookimpl"]
-        for hook, caller in {caller.name: caller for caller in callers}.items():
-            own = [impl for impl in caller.get_hookimpls() if impl.plugin is plugin]
-            if hook in records:
-                faults += [_run_hook(hook, impl, records[hook]) for impl in own]
-            elif not all(impl.optionalhook for impl in own):
-                faults.append(f"there is no hook {hook!r}. {suggestion(hook, records)}")
-        for record in (*records[TESTS], *records[GRIDS]) if installed else ():
-            # The same in every process, as Dask's tokens should be.
-            object.__setattr__(record, "_identity", f"{name}: {record.name}")
-        self._records[name] = records
-        found = "; ".join(filter(None, faults))
-        return found and f"Plugin {name!r} is faulty: {found}"
-
-    def register(self, plugin: object) -> None:
-        self._load()
-        with self._lock:
-            if self._manager.is_registered(plugin):
-                raise ValueError(
-                    f"Plugin {self._manager.get_name(plugin)!r} is registered already."
-                )
-            fault = self._add(plugin, getattr(plugin, "__name__", type(plugin).__name__))
-        if fault:
-            warn(fault, PluginWarning)
-
     def unregister(self, plugin: object) -> None:
-        self._load()
+        """Remove a plugin, which is passed as itself or by its name."""
+        self._ensure_loaded()
         with self._lock:
             name = plugin if isinstance(plugin, str) else self._manager.get_name(plugin)
-            if name not in self._records:
-                raise ValueError(f"No such plugin is registered. {suggestion(name, self._records)}")
+            if name not in self._records_by_plugin:
+                advice = suggestion(name, self._records_by_plugin)
+                raise ValueError(f"No such plugin is registered. {advice}")
             self._manager.unregister(name=name)
-            del self._records[name]
+            del self._records_by_plugin[name]
 
     def offers(self, hook: str) -> dict[str, list[Provided]]:
-        """Every name, with all who provide it."""
-        self._load()
+        """Return a hook's records by name. A name has several if plugins clash over it."""
+        self._ensure_loaded()
         offers: dict[str, list[Provided]] = {}
         with self._lock:
-            for provider, records in self._records.items():
+            for provider, records in self._records_by_plugin.items():
                 for record in records[hook]:
                     offers.setdefault(record.name, []).append(Provided(record, provider))
         return offers
 
     def resolve(self, hook: str, name: object) -> Provided:
-        noun, offers = _NOUNS[hook], self.offers(hook)
+        """Return the one record that has this name, or raise an error that says what to do."""
+        offers = self.offers(hook)
+        option = _HOOKS[hook].option
         if not isinstance(name, str):
-            raise TypeError(f"{noun} must be the name of a registered {noun}, not {name!r}.")
+            raise TypeError(f"{option} must be the name of a registered {option}, not {name!r}.")
+
         if name not in offers:
-            distribution, its_names = _KNOWN_PLUGINS[hook]
-            if name in its_names:
+            if name in _HOOKS[hook].known_names:
+                plugin = _HOOKS[hook].known_plugin
                 raise ValueError(
-                    f"The {noun} {name!r} comes from the plugin {distribution}. Install it: "
-                    f"in a clone of qdep, run `pip install plugins/{distribution}`."
+                    f"The {option} {name!r} comes from the plugin {plugin}. "
+                    f"Install it: in a clone of qdep, run `pip install plugins/{plugin}`."
                 )
-            raise ValueError(f"Unknown {noun} {name!r}. {suggestion(name, offers)}")
+            raise ValueError(f"Unknown {option} {name!r}. {suggestion(name, offers)}")
+
         if len(offers[name]) > 1:
             providers = " and ".join(repr(offer.provider) for offer in offers[name])
             raise ValueError(
-                f"The {noun} {name!r} is provided by both {providers}. Uninstall one, or pass its "
-                "name to qdep.plugins.unregister."
+                f"The {option} {name!r} is provided by both {providers}. "
+                "Uninstall one, or pass its name to qdep.plugins.unregister."
             )
         return offers[name][0]
 
+    def _ensure_loaded(self) -> None:
+        """Load the installed plugins that are not loaded yet, and warn of their faults."""
+        with self._lock:
+            # A plugin may use the registry as it is imported, which leads back here.
+            all_are_loaded = self._unloaded is not None and not self._unloaded
+            if self._is_loading or all_are_loaded:
+                return
+            self._is_loading = True
+            try:
+                faults = self._load_installed()
+            finally:
+                self._is_loading = False
+        for fault in faults:
+            warn(fault, PluginWarning)
 
-def _run_hook(hook: str, impl: pluggy.HookImpl, records: list[Any]) -> str:
-    """Add a hook's records to the list. Return what went wrong, if anything."""
-    kinds = _RECORD_TYPES[hook]
-    try:
-        result: Any = impl.function()
-        found = [result] if isinstance(result, kinds) else list(result or ())
-    except Exception as error:
-        return f"{hook} raised {error!r}"
-    records += [record for record in found if isinstance(record, kinds)]
-    if strays := [record for record in found if not isinstance(record, kinds)]:
-        return f"{hook} gave {strays[0]!r}, not a {' or '.join(kind.__name__ for kind in kinds)}"
-    return ""
+    def _load_installed(self) -> list[str]:
+        """Add the built-in tests, and then the plugin of each entry point. Return their faults."""
+        if not self._manager.is_registered(self.builtin):
+            self._add(self.builtin, hookspecs.PROJECT, installed=True)
+
+        if self._unloaded is None:
+            points, faults = find_entry_points()
+        else:
+            points = self._unloaded
+            faults = []
+
+        postponed = []
+        for point in points:
+            name = plugin_name(point)
+            try:
+                if is_being_imported(point.module):
+                    # Its hooks are not defined yet, so it waits for the registry's next use.
+                    postponed.append(point)
+                    continue
+                plugin = point.load()
+                if not self._manager.is_registered(plugin):
+                    faults += self._add(plugin, name, installed=True)
+            except (Exception, SystemExit) as error:
+                faults.append(f"Plugin {name!r} failed to load, and is left out: {error!r}.")
+        self._unloaded = postponed
+        return faults
+
+    def _add(self, plugin: object, name: str, *, installed: bool) -> list[str]:
+        """Register a plugin and keep its records. Return its fault, if it has one."""
+        while self._manager.has_plugin(name):  # pluggy refuses a name that is taken.
+            name += "+"
+        try:
+            self._manager.register(plugin, name)
+        except pluggy.PluginValidationError as error:
+            self._manager.unregister(plugin)
+            return [f"Plugin {name!r} is left out: {error}"]
+
+        records, problems = _run_hooks(self._manager, plugin)
+        if installed:
+            _identify_by_name(records, name)
+        self._records_by_plugin[name] = records
+        if problems:
+            return [f"Plugin {name!r} is faulty: {'; '.join(problems)}"]
+        return []
 
 
 REGISTRY = Registry()
-if hasattr(os, "register_at_fork"):
+if hasattr(os, "register_at_fork"):  # Windows has no fork.
     os.register_at_fork(after_in_child=REGISTRY.renew_lock)

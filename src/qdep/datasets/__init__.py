@@ -1,16 +1,16 @@
 """The two tables that Ćmiel and Ledwina analyse."""
 
 from importlib import resources as _resources
-from typing import Any as _Any
 
 import pandas as pd
 
 __all__ = ["danish", "ethanol"]
 
 
-def _read(name: str, **options: _Any) -> pd.DataFrame:
-    with _resources.files(__name__).joinpath(name).open("rb") as file:
-        return pd.read_csv(file, **options)
+def _read(file_name: str, parse_dates: list[str] | None = None) -> pd.DataFrame:
+    """Read a CSV file that is installed beside this module."""
+    with _resources.files(__name__).joinpath(file_name).open("rb") as file:
+        return pd.read_csv(file, parse_dates=parse_dates)
 
 
 def ethanol() -> pd.DataFrame:
