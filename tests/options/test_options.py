@@ -1,15 +1,18 @@
+import ast
 import dataclasses
 import inspect
+import typing
 
 import numpy as np
 import pytest
 
 import qdep
-from qdep._options.declarations import AllOptions
-from qdep._options.publishing import DEFAULT, declared_in
+from qdep._options import by_call, declarations
+from qdep._options.call_options import CallOptions
+from qdep._options.declared import declared_in
 from qdep._options.settings import Settings
 from qdep._tools.cache import Cache
-from support import messy, noise
+from support import messy, noise, registered
 
 FRAME = noise(40, 3)
 
@@ -133,10 +136,63 @@ def test_a_misspelt_option_or_one_of_another_call_is_refused():
         FRAME.qdep.q("v0", "v1", resample="shift")
 
 
-def test_every_declared_option_reaches_a_record():
-    Settings.of({name: DEFAULT[name] for name in declared_in(AllOptions)}, options={})
+UNUSUAL_VALUES = {
+    "dim": "time",
+    "across": "site",
+    "nan_policy": "raise",
+    "ordered_only": False,
+    "within": "shop",
+    "given": "age",
+    "min_periods": 9,
+    "share_nulls": "auto",
+    "method": "vn",
+    "options": {"depth": 3},
+    "t": 0.5,
+    "grid": np.array([0.25, 0.5]),
+    "d": 3,
+    "ties": "checkerboard",
+    "alternative": "less",
+    "n_resamples": 9,
+    "resample": "shift",
+    "block_size": 5,
+    "min_pvalue": 1e-6,
+    "early_stop": True,
+    "rng": 1,
+    "workers": 3,
+    "progress": True,
+}
+
+
+@pytest.mark.parametrize("name", declared_in(by_call.AllOptions))
+def test_every_declared_option_reaches_a_record(name):
+    needs = {"options": {"method": "deep"}, "block_size": {"resample": "blocks"}}.get(name, {})
+    with registered(qdep.RankTest("deep", lambda perms, depth=1: perms[:, 0])):
+        usual = Settings.of(needs)
+        changed = Settings.of(needs, **{name: UNUSUAL_VALUES[name]})
+        assert repr(changed) != repr(usual) == repr(Settings.of(needs))
+
+
+def test_an_option_that_no_record_uses_is_refused():
     with pytest.raises(TypeError, match="Nothing uses"):
         Settings.of({"alpha": 0.1})
+
+
+def test_call_options_has_a_key_for_every_option_of_every_call():
+    names = set()
+    for typed_dict in filter(typing.is_typeddict, vars(by_call).values()):
+        if typed_dict is not CallOptions:
+            names |= declared_in(typed_dict).keys()
+    assert names == CallOptions.__annotations__.keys()
+    assert names - declared_in(by_call.AllOptions).keys() == {"confidence_level", "simultaneous"}
+
+
+def test_a_type_is_shown_as_it_is_written():
+    for node in ast.parse(inspect.getsource(declarations)).body:
+        if isinstance(node, ast.ClassDef) and node.name != "Option":
+            declared = declared_in(getattr(declarations, node.name))
+            for key in (line for line in node.body if isinstance(line, ast.AnnAssign)):
+                written_type = ast.unparse(key.annotation.slice.elts[0])
+                assert declared[key.target.id].type_name == written_type
 
 
 def test_help_shows_short_type_names():

@@ -1,4 +1,4 @@
-"""``da.qdep``."""
+"""The accessor of xarray DataArrays, ``da.qdep``."""
 
 from __future__ import annotations
 
@@ -8,26 +8,27 @@ from typing import Unpack
 import pandas as pd
 import xarray as xr
 
-from qdep._accessors.paired import OfOne
+from qdep._accessors.base_accessors import OneVariableAccessor
 from qdep._analyses import surfaces, testing
 from qdep._analyses.matrix import Matrix
 from qdep._analyses.screen import screen
 from qdep._input.xarray_source import DataArraySource
-from qdep._options.declarations import (
-    OF_MATRICES,
+from qdep._options.by_call import (
+    MATRIX_DEFAULTS,
     AllOptions,
     DiagramDimOptions,
     MapOptions,
-    RankDimOptions,
+    SurfaceDimOptions,
 )
-from qdep._options.defaults import ADJUST, ALPHA, BINS, CLOSED
-from qdep._options.publishing import DEFAULT, public
+from qdep._options.call_options import as_checked
+from qdep._options.defaults import ADJUST, ALPHA, BINS, CLOSED, DIMS
+from qdep._options.publishing import public
 from qdep._options.settings import Settings
 from qdep._tools.types import Adjust, At, Bins, Closed, Labels
 
 
 @xr.register_dataarray_accessor("qdep")
-class DataArrayAccessor(OfOne):
+class DataArrayAccessor(OneVariableAccessor):
     """Dependence of a DataArray on others, or within it, as ``da.qdep``.
 
     Arrays are aligned on the coordinates that they share, as ``xarray.corr`` aligns them. The
@@ -47,9 +48,12 @@ class DataArrayAccessor(OfOne):
 
     @public()
     def q(
-        self, other: xr.DataArray, *more: xr.DataArray, at: At = None,
-        **options: Unpack[RankDimOptions],
-    ) -> xr.DataArray:  # fmt: skip
+        self,
+        other: xr.DataArray,
+        *more: xr.DataArray,
+        at: At = None,
+        **options: Unpack[SurfaceDimOptions],
+    ) -> xr.DataArray:
         """Estimate the quantile dependence function of this array and others, in each cell.
 
         An array that lacks a kept dimension, such as an index against a field, serves every cell.
@@ -65,9 +69,12 @@ class DataArrayAccessor(OfOne):
 
     @public()
     def copula(
-        self, other: xr.DataArray, *more: xr.DataArray, at: At = None,
-        **options: Unpack[RankDimOptions],
-    ) -> xr.DataArray:  # fmt: skip
+        self,
+        other: xr.DataArray,
+        *more: xr.DataArray,
+        at: At = None,
+        **options: Unpack[SurfaceDimOptions],
+    ) -> xr.DataArray:
         """Estimate the copula: the share of rows in which all the arrays lie below given levels.
 
         Examples
@@ -81,9 +88,12 @@ class DataArrayAccessor(OfOne):
 
     @public()
     def test(
-        self, other: xr.DataArray, *more: xr.DataArray, adjust: Adjust = None,
+        self,
+        other: xr.DataArray,
+        *more: xr.DataArray,
+        adjust: Adjust = None,
         **options: Unpack[MapOptions],
-    ) -> xr.Dataset:  # fmt: skip
+    ) -> xr.Dataset:
         """Test this array and others for independence, in each cell.
 
         ``qdep.plot.map`` draws a result that has two dimensions.
@@ -96,13 +106,18 @@ class DataArrayAccessor(OfOne):
         >>> (field.qdep.test(runs["NOx"], dim="index")["pvalue"] < 0.001).values
         array([False,  True])
         """
-        return testing.test_of(self._source, (other, *more), options, adjust).dataset()
+        return testing.test_of(self._source, (other, *more), as_checked(options), adjust).dataset()
 
     @public()
     def diagram(
-        self, other: xr.DataArray, alpha: float = ALPHA, bins: Bins = BINS, closed: Closed = CLOSED,
-        familywise: bool = False, **options: Unpack[DiagramDimOptions],
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        other: xr.DataArray,
+        alpha: float = ALPHA,
+        bins: Bins = BINS,
+        closed: Closed = CLOSED,
+        familywise: bool = False,
+        **options: Unpack[DiagramDimOptions],
+    ) -> xr.Dataset:
         """Find where in their ranges this array and another depend on each other, in each cell.
 
         Examples
@@ -112,15 +127,20 @@ class DataArrayAccessor(OfOne):
         >>> runs["E"].qdep.diagram(runs["NOx"])["positive"].shape
         (10, 10)
         """
-        return surfaces.dependence_diagram(
-            self._source, (other,), (alpha, bins, closed, familywise), Settings.of(options)
-        )
+        cell_options = (alpha, bins, closed, familywise)
+        settings = Settings.of(options)
+        return surfaces.dependence_diagram(self._source, (other,), cell_options, settings)
 
-    @public(**OF_MATRICES)
+    @public(**MATRIX_DEFAULTS)
     def matrix(
-        self, *, columns: Labels = None, against: Labels = None, adjust: Adjust = ADJUST,
-        dims: Sequence[Hashable] = DEFAULT["dims"], **options: Unpack[AllOptions],
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        *,
+        columns: Labels = None,
+        against: Labels = None,
+        adjust: Adjust = ADJUST,
+        dims: Sequence[Hashable] = DIMS,
+        **options: Unpack[AllOptions],
+    ) -> xr.Dataset:
         """Test every pair of the variables that lie along a dimension.
 
         A chunked array is tested block by block. With ``adjust=None`` the result can be written
@@ -138,13 +158,20 @@ class DataArrayAccessor(OfOne):
         >>> dict(runs.to_dataarray().qdep.matrix(dim="index", across="variable").sizes)
         {'x': 3, 'y': 3}
         """
-        return Matrix(self._source, columns, against, adjust, Settings.of(options)).dataset(dims)
+        settings = Settings.of(options)
+        return Matrix(self._source, columns, against, adjust, settings).dataset(dims)
 
-    @public(**OF_MATRICES)
+    @public(**MATRIX_DEFAULTS)
     def screen(
-        self, *, columns: Labels = None, against: Labels = None, alpha: float = ALPHA,
-        adjust: Adjust = ADJUST, top: int | None = None, **options: Unpack[AllOptions],
-    ) -> pd.DataFrame:  # fmt: skip
+        self,
+        *,
+        columns: Labels = None,
+        against: Labels = None,
+        alpha: float = ALPHA,
+        adjust: Adjust = ADJUST,
+        top: int | None = None,
+        **options: Unpack[AllOptions],
+    ) -> pd.DataFrame:
         """List the dependent pairs among the variables along a dimension, with no matrix in memory.
 
         A chunked array is screened on Dask, at once.

@@ -1,4 +1,4 @@
-"""``df.qdep``."""
+"""The accessor of pandas DataFrames, ``df.qdep``."""
 
 from __future__ import annotations
 
@@ -8,24 +8,25 @@ from typing import Unpack
 import pandas as pd
 import xarray as xr
 
-from qdep._accessors.paired import OfColumns
+from qdep._accessors.base_accessors import NamedVariablesAccessor
 from qdep._analyses import compare, surfaces, testing
 from qdep._analyses.matrix import Matrix
 from qdep._analyses.screen import screen
 from qdep._input.pandas_source import FrameSource
-from qdep._options.declarations import (
-    OF_MATRICES,
+from qdep._options.by_call import (
+    MATRIX_DEFAULTS,
     CompareOptions,
     DiagramOptions,
     ExploreOptions,
     MatrixOptions,
     MutualOptions,
-    RankOptions,
-    SweepOptions,
+    ScreenOptions,
+    SurfaceOptions,
     TestOptions,
 )
-from qdep._options.defaults import ADJUST, ALPHA, BINS, CLOSED, MIN_PERIODS, SHARE_NULLS
-from qdep._options.publishing import DEFAULT, public
+from qdep._options.call_options import as_checked
+from qdep._options.defaults import ADJUST, ALPHA, BINS, CLOSED, COMBINE, MIN_PERIODS, SHARE_NULLS
+from qdep._options.publishing import public
 from qdep._options.settings import Settings
 from qdep._report.report import Report, explore_table
 from qdep._results.matrix_result import MatrixResult
@@ -34,7 +35,7 @@ from qdep._tools.types import Adjust, At, Bins, Closed, Combine, Labels, ShareNu
 
 
 @pd.api.extensions.register_dataframe_accessor("qdep")
-class DataFrameAccessor(OfColumns):
+class DataFrameAccessor(NamedVariablesAccessor):
     """Dependence between the columns of a DataFrame, as ``df.qdep``.
 
     Examples
@@ -50,9 +51,12 @@ class DataFrameAccessor(OfColumns):
 
     @public()
     def explore(
-        self, target: Hashable = None, columns: Labels = None, alpha: float = ALPHA,
+        self,
+        target: Hashable = None,
+        columns: Labels = None,
+        alpha: float = ALPHA,
         **options: Unpack[ExploreOptions],
-    ) -> Report:  # fmt: skip
+    ) -> Report:
         """Find what depends on what in a raw table, and say it in words and pictures.
 
         It chooses the test, the rule for ties and the null, and takes text as categories.
@@ -70,10 +74,12 @@ class DataFrameAccessor(OfColumns):
         >>> qdep.datasets.ethanol().qdep.explore(target="NOx").findings["pattern"].tolist()
         ['hump']
         """
-        return explore_table(self._frame, target, columns, alpha, options)
+        return explore_table(self._frame, target, columns, alpha, as_checked(options))
 
     @public()
-    def q(self, *columns: Hashable, at: At = None, **options: Unpack[RankOptions]) -> xr.DataArray:
+    def q(
+        self, *columns: Hashable, at: At = None, **options: Unpack[SurfaceOptions]
+    ) -> xr.DataArray:
         """Estimate the quantile dependence function of two or more columns.
 
         For a pair, q(u, v) is the correlation between being below the u-quantile of one column
@@ -90,7 +96,7 @@ class DataFrameAccessor(OfColumns):
 
     @public()
     def copula(
-        self, *columns: Hashable, at: At = None, **options: Unpack[RankOptions]
+        self, *columns: Hashable, at: At = None, **options: Unpack[SurfaceOptions]
     ) -> xr.DataArray:
         """Estimate the copula of two or more columns.
 
@@ -119,13 +125,19 @@ class DataFrameAccessor(OfColumns):
           n          88
           method     tn, d=31, t=0.9467
         """
-        return testing.test_of(self._source, columns, options).result()
+        return testing.test_of(self._source, columns, as_checked(options)).result()
 
     @public()
     def diagram(
-        self, x: Hashable, y: Hashable, alpha: float = ALPHA, bins: Bins = BINS,
-        closed: Closed = CLOSED, familywise: bool = False, **options: Unpack[DiagramOptions],
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        x: Hashable,
+        y: Hashable,
+        alpha: float = ALPHA,
+        bins: Bins = BINS,
+        closed: Closed = CLOSED,
+        familywise: bool = False,
+        **options: Unpack[DiagramOptions],
+    ) -> xr.Dataset:
         """Find where in their ranges two columns depend on each other, and in which direction.
 
         Examples
@@ -135,16 +147,20 @@ class DataFrameAccessor(OfColumns):
         >>> cells["positive"].sel(E=[0.05, 0.95], NOx=0.45).values
         array([ True, False])
         """
-        return surfaces.dependence_diagram(
-            self._source, (x, y), (alpha, bins, closed, familywise), Settings.of(options)
-        )
+        cell_options = (alpha, bins, closed, familywise)
+        settings = Settings.of(options)
+        return surfaces.dependence_diagram(self._source, (x, y), cell_options, settings)
 
-    @public(**OF_MATRICES)
+    @public(**MATRIX_DEFAULTS)
     def matrix(
-        self, columns: Labels = None, against: Labels = None, adjust: Adjust = ADJUST,
-        min_periods: int = MIN_PERIODS, share_nulls: ShareNulls = SHARE_NULLS,
-        **options: Unpack[SweepOptions],
-    ) -> MatrixResult:  # fmt: skip
+        self,
+        columns: Labels = None,
+        against: Labels = None,
+        adjust: Adjust = ADJUST,
+        min_periods: int = MIN_PERIODS,
+        share_nulls: ShareNulls = SHARE_NULLS,
+        **options: Unpack[MatrixOptions],
+    ) -> MatrixResult:
         """Test every pair of columns, and correct the p-values for their number.
 
         Examples
@@ -156,11 +172,16 @@ class DataFrameAccessor(OfColumns):
         settings = Settings.of(options, min_periods=min_periods, share_nulls=share_nulls)
         return Matrix(self._source, columns, against, adjust, settings).result()
 
-    @public(**OF_MATRICES)
+    @public(**MATRIX_DEFAULTS)
     def screen(
-        self, columns: Labels = None, against: Labels = None, alpha: float = ALPHA,
-        adjust: Adjust = ADJUST, top: int | None = None, **options: Unpack[MatrixOptions],
-    ) -> pd.DataFrame:  # fmt: skip
+        self,
+        columns: Labels = None,
+        against: Labels = None,
+        alpha: float = ALPHA,
+        adjust: Adjust = ADJUST,
+        top: int | None = None,
+        **options: Unpack[ScreenOptions],
+    ) -> pd.DataFrame:
         """List the pairs of columns that depend on each other, in a table too wide for `matrix`.
 
         The correction is exact over all the pairs, and memory follows the number found.
@@ -175,9 +196,12 @@ class DataFrameAccessor(OfColumns):
 
     @public()
     def compare(
-        self, x: Hashable, y: Hashable, methods: Iterable[str] | None = None,
+        self,
+        x: Hashable,
+        y: Hashable,
+        methods: Iterable[str] | None = None,
         **options: Unpack[CompareOptions],
-    ) -> pd.DataFrame:  # fmt: skip
+    ) -> pd.DataFrame:
         """Test one pair by several methods. `grid`, `d` and `t` go to those that use them.
 
         Examples
@@ -189,13 +213,16 @@ class DataFrameAccessor(OfColumns):
         vn    6.95
         Name: statistic, dtype: float64
         """
-        return compare.as_table(compare.compare(self._source, (x, y), methods, options))
+        result = compare.compare(self._source, (x, y), methods, as_checked(options))
+        return compare.as_table(result)
 
     @public()
     def mutual_test(
-        self, columns: Labels = None, combine: Combine = DEFAULT["combine"],
+        self,
+        columns: Labels = None,
+        combine: Combine = COMBINE,
         **options: Unpack[MutualOptions],
-    ) -> TestResult:  # fmt: skip
+    ) -> TestResult:
         """Test many columns for mutual independence, from the statistics of their pairs.
 
         It uses the rows that miss no value in any of the columns. Up to 24 columns the joint null
@@ -208,4 +235,5 @@ class DataFrameAccessor(OfColumns):
         >>> qdep.datasets.ethanol().qdep.mutual_test(combine="sum").pvalue < 0.001
         True
         """
-        return testing.mutual_test_of(self._source, columns, combine, Settings.of(options)).result()
+        settings = Settings.of(options)
+        return testing.mutual_test_of(self._source, columns, combine, settings).result()

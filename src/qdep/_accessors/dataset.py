@@ -1,4 +1,4 @@
-"""``ds.qdep``."""
+"""The accessor of xarray Datasets, ``ds.qdep``."""
 
 from __future__ import annotations
 
@@ -8,29 +8,39 @@ from typing import Unpack
 import pandas as pd
 import xarray as xr
 
-from qdep._accessors.paired import OfColumns
+from qdep._accessors.base_accessors import NamedVariablesAccessor
 from qdep._analyses import compare, surfaces, testing
 from qdep._analyses.matrix import Matrix
 from qdep._analyses.screen import screen
 from qdep._input.xarray_source import DatasetSource
-from qdep._options.declarations import (
-    OF_MATRICES,
+from qdep._options.by_call import (
+    MATRIX_DEFAULTS,
     CompareDimOptions,
     DiagramDimOptions,
     MapOptions,
     MatrixDimOptions,
     MutualDimOptions,
-    RankDimOptions,
-    SweepDimOptions,
+    ScreenDimOptions,
+    SurfaceDimOptions,
 )
-from qdep._options.defaults import ADJUST, ALPHA, BINS, CLOSED, MIN_PERIODS, SHARE_NULLS
-from qdep._options.publishing import DEFAULT, public
+from qdep._options.call_options import as_checked
+from qdep._options.defaults import (
+    ADJUST,
+    ALPHA,
+    BINS,
+    CLOSED,
+    COMBINE,
+    DIMS,
+    MIN_PERIODS,
+    SHARE_NULLS,
+)
+from qdep._options.publishing import public
 from qdep._options.settings import Settings
 from qdep._tools.types import Adjust, At, Bins, Closed, Combine, Labels, ShareNulls
 
 
 @xr.register_dataset_accessor("qdep")
-class DatasetAccessor(OfColumns):
+class DatasetAccessor(NamedVariablesAccessor):
     """Dependence between the variables of a Dataset, as ``ds.qdep``.
 
     Dimensions other than `dim` are broadcast by name and kept, so each result is a map. Cells with
@@ -49,7 +59,7 @@ class DatasetAccessor(OfColumns):
 
     @public()
     def q(
-        self, *columns: Hashable, at: At = None, **options: Unpack[RankDimOptions]
+        self, *columns: Hashable, at: At = None, **options: Unpack[SurfaceDimOptions]
     ) -> xr.DataArray:
         """Estimate the quantile dependence function of two or more variables, in each cell.
 
@@ -66,7 +76,7 @@ class DatasetAccessor(OfColumns):
 
     @public()
     def copula(
-        self, *columns: Hashable, at: At = None, **options: Unpack[RankDimOptions]
+        self, *columns: Hashable, at: At = None, **options: Unpack[SurfaceDimOptions]
     ) -> xr.DataArray:
         """Estimate the copula: the share of rows in which the variables all lie below given levels.
 
@@ -96,13 +106,19 @@ class DatasetAccessor(OfColumns):
         >>> (result["pvalue_adjusted"] < 0.01).values
         array([ True, False, False])
         """
-        return testing.test_of(self._source, columns, options, adjust).dataset()
+        return testing.test_of(self._source, columns, as_checked(options), adjust).dataset()
 
     @public()
     def diagram(
-        self, x: Hashable, y: Hashable, alpha: float = ALPHA, bins: Bins = BINS,
-        closed: Closed = CLOSED, familywise: bool = False, **options: Unpack[DiagramDimOptions],
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        x: Hashable,
+        y: Hashable,
+        alpha: float = ALPHA,
+        bins: Bins = BINS,
+        closed: Closed = CLOSED,
+        familywise: bool = False,
+        **options: Unpack[DiagramDimOptions],
+    ) -> xr.Dataset:
         """Find where in their ranges two variables depend on each other, in each cell.
 
         Cells with equally many rows share their barriers.
@@ -114,16 +130,22 @@ class DatasetAccessor(OfColumns):
         >>> runs.qdep.diagram("E", "NOx", bins=4)["negative"].shape
         (4, 4)
         """
-        return surfaces.dependence_diagram(
-            self._source, (x, y), (alpha, bins, closed, familywise), Settings.of(options)
-        )
+        cell_options = (alpha, bins, closed, familywise)
+        settings = Settings.of(options)
+        return surfaces.dependence_diagram(self._source, (x, y), cell_options, settings)
 
-    @public(**OF_MATRICES)
+    @public(**MATRIX_DEFAULTS)
     def matrix(
-        self, columns: Labels = None, against: Labels = None, adjust: Adjust = ADJUST,
-        min_periods: int = MIN_PERIODS, share_nulls: ShareNulls = SHARE_NULLS, *,
-        dims: Sequence[Hashable] = DEFAULT["dims"], **options: Unpack[SweepDimOptions],
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        columns: Labels = None,
+        against: Labels = None,
+        adjust: Adjust = ADJUST,
+        min_periods: int = MIN_PERIODS,
+        share_nulls: ShareNulls = SHARE_NULLS,
+        *,
+        dims: Sequence[Hashable] = DIMS,
+        **options: Unpack[MatrixDimOptions],
+    ) -> xr.Dataset:
         """Test every pair of variables, in each cell, and correct within that cell.
 
         Examples
@@ -136,11 +158,16 @@ class DatasetAccessor(OfColumns):
         settings = Settings.of(options, min_periods=min_periods, share_nulls=share_nulls)
         return Matrix(self._source, columns, against, adjust, settings).dataset(dims)
 
-    @public(**OF_MATRICES)
+    @public(**MATRIX_DEFAULTS)
     def screen(
-        self, columns: Labels = None, against: Labels = None, alpha: float = ALPHA,
-        adjust: Adjust = ADJUST, top: int | None = None, **options: Unpack[MatrixDimOptions],
-    ) -> pd.DataFrame:  # fmt: skip
+        self,
+        columns: Labels = None,
+        against: Labels = None,
+        alpha: float = ALPHA,
+        adjust: Adjust = ADJUST,
+        top: int | None = None,
+        **options: Unpack[ScreenDimOptions],
+    ) -> pd.DataFrame:
         """List the dependent pairs of variables that have no dimension but `dim`.
 
         Choose one cell of any other dimension first.
@@ -155,9 +182,12 @@ class DatasetAccessor(OfColumns):
 
     @public()
     def compare(
-        self, x: Hashable, y: Hashable, methods: Iterable[str] | None = None,
+        self,
+        x: Hashable,
+        y: Hashable,
+        methods: Iterable[str] | None = None,
         **options: Unpack[CompareDimOptions],
-    ) -> xr.Dataset:  # fmt: skip
+    ) -> xr.Dataset:
         """Test two variables by several methods, in each cell.
 
         It shows how the methods differ. The smallest of their p-values is not a p-value.
@@ -169,13 +199,15 @@ class DatasetAccessor(OfColumns):
         >>> runs.qdep.compare("E", "NOx", ["tn", "vn"])["statistic"].values.round(2)
         array([5.74, 6.95])
         """
-        return compare.compare(self._source, (x, y), methods, options)
+        return compare.compare(self._source, (x, y), methods, as_checked(options))
 
     @public()
     def mutual_test(
-        self, columns: Labels = None, combine: Combine = DEFAULT["combine"],
+        self,
+        columns: Labels = None,
+        combine: Combine = COMBINE,
         **options: Unpack[MutualDimOptions],
-    ) -> xr.Dataset:  # fmt: skip
+    ) -> xr.Dataset:
         """Test many variables for mutual independence in each cell, from their pairs' statistics.
 
         Examples
@@ -185,6 +217,5 @@ class DatasetAccessor(OfColumns):
         >>> bool(runs.qdep.mutual_test()["pvalue"] < 0.001)
         True
         """
-        return testing.mutual_test_of(
-            self._source, columns, combine, Settings.of(options)
-        ).dataset()
+        settings = Settings.of(options)
+        return testing.mutual_test_of(self._source, columns, combine, settings).dataset()

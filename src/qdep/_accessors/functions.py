@@ -1,4 +1,4 @@
-"""The methods of the accessors, on one-dimensional arrays; and a null by itself."""
+"""The functions of ``qdep``: the accessors' verbs for plain arrays, and `null_distribution`."""
 
 from __future__ import annotations
 
@@ -13,20 +13,21 @@ from qdep._analyses import overviews, surfaces, testing
 from qdep._analyses.intervals import Intervals
 from qdep._analyses.lagging import at_lags
 from qdep._input.pandas_source import ArraySource
-from qdep._options.declarations import (
-    OF_LAGS,
+from qdep._options.by_call import (
+    LAG_DEFAULTS,
     BandOptions,
     DiagramOptions,
     ExploreOptions,
     LagOptions,
-    NullOptions,
-    PointOptions,
-    RankOptions,
+    NullDistributionOptions,
+    PseudoObservationOptions,
+    SurfaceOptions,
     TailOptions,
     TestOptions,
 )
-from qdep._options.defaults import ALPHA, BINS, CLOSED
-from qdep._options.publishing import DEFAULT, public
+from qdep._options.call_options import as_checked
+from qdep._options.defaults import ALPHA, BINS, CLOSED, LAGS
+from qdep._options.publishing import public
 from qdep._options.settings import Settings
 from qdep._report.report import Report, explore_table
 from qdep._results.null_distribution import NullDistribution
@@ -61,12 +62,12 @@ def explore(
     >>> qdep.explore(qdep.datasets.ethanol()).columns["kind"].tolist()
     ['ordered', 'ordered', 'ordered']
     """
-    return explore_table(table, target, columns, alpha, options)
+    return explore_table(table, target, columns, alpha, as_checked(options))
 
 
 @public()
 def q(
-    x: ArrayLike, y: ArrayLike, *more: ArrayLike, at: At = None, **options: Unpack[RankOptions]
+    x: ArrayLike, y: ArrayLike, *more: ArrayLike, at: At = None, **options: Unpack[SurfaceOptions]
 ) -> xr.DataArray:
     """Estimate the quantile dependence function of two or more arrays.
 
@@ -83,7 +84,7 @@ def q(
 
 @public()
 def copula(
-    x: ArrayLike, y: ArrayLike, *more: ArrayLike, at: At = None, **options: Unpack[RankOptions]
+    x: ArrayLike, y: ArrayLike, *more: ArrayLike, at: At = None, **options: Unpack[SurfaceOptions]
 ) -> xr.DataArray:
     """Estimate the copula: the share of rows in which two or more arrays lie below given levels.
 
@@ -109,17 +110,23 @@ def test(
     >>> qdep.test(x, x**2).pvalue
     0.0001
     """
-    return testing.test_of(ArraySource(), (x, y, *more), options).result()
+    return testing.test_of(ArraySource(), (x, y, *more), as_checked(options)).result()
 
 
-test.__test__ = False  # type: ignore[attr-defined]  # Not for pytest to collect.
+# Otherwise pytest would collect it from any test module that imports it.
+test.__test__ = False  # type: ignore[attr-defined]
 
 
 @public()
 def diagram(
-    x: ArrayLike, y: ArrayLike, alpha: float = ALPHA, bins: Bins = BINS, closed: Closed = CLOSED,
-    familywise: bool = False, **options: Unpack[DiagramOptions],
-) -> xr.Dataset:  # fmt: skip
+    x: ArrayLike,
+    y: ArrayLike,
+    alpha: float = ALPHA,
+    bins: Bins = BINS,
+    closed: Closed = CLOSED,
+    familywise: bool = False,
+    **options: Unpack[DiagramOptions],
+) -> xr.Dataset:
     """Find where in their ranges two arrays depend on each other, and in which direction.
 
     Examples
@@ -128,16 +135,16 @@ def diagram(
     >>> bool(qdep.diagram(np.arange(200), np.arange(200), bins=2)["positive"].all())
     True
     """
-    return surfaces.dependence_diagram(
-        ArraySource(), (x, y), (alpha, bins, closed, familywise), Settings.of(options)
-    )
+    cell_options = (alpha, bins, closed, familywise)
+    settings = Settings.of(options)
+    return surfaces.dependence_diagram(ArraySource(), (x, y), cell_options, settings)
 
 
-@public(**OF_LAGS)
+@public(**LAG_DEFAULTS)
 def lags(
     x: ArrayLike,
     y: ArrayLike | None = None,
-    lags: Lags = DEFAULT["lags"],
+    lags: Lags = LAGS,
     **options: Unpack[LagOptions],
 ) -> xr.Dataset:
     """Test two arrays at several lags, or one against its own future.
@@ -149,7 +156,8 @@ def lags(
     >>> int(qdep.lags(x, np.roll(x, -1), [-1, 0, 1])["strength"].idxmax())
     -1
     """
-    return at_lags(ArraySource(), [x] if y is None else [x, y], lags, options)
+    series = [x] if y is None else [x, y]
+    return at_lags(ArraySource(), series, lags, as_checked(options))
 
 
 @public()
@@ -164,7 +172,7 @@ def confidence_band(
     >>> qdep.confidence_band(range(100), range(100), at=0.5)["upper"].item()
     1.0
     """
-    return Intervals(ArraySource(), (x, y), options).band(at)
+    return Intervals(ArraySource(), (x, y), as_checked(options)).band(at)
 
 
 @public()
@@ -182,12 +190,12 @@ def tails(x: ArrayLike, y: ArrayLike, at: At = None, **options: Unpack[TailOptio
     >>> qdep.tails(range(100), range(100), at=0.25)["probability"].values
     array([[1., 1., 0., 0.]])
     """
-    return Intervals(ArraySource(), (x, y), options).tails(at)
+    return Intervals(ArraySource(), (x, y), as_checked(options)).tails(at)
 
 
 @public()
 def pseudo_observations(
-    x: ArrayLike, y: ArrayLike, *more: ArrayLike, **options: Unpack[PointOptions]
+    x: ArrayLike, y: ArrayLike, *more: ArrayLike, **options: Unpack[PseudoObservationOptions]
 ) -> pd.DataFrame:
     """Give the ranks over n on which a test of these arrays works, with ties broken as it does.
 
@@ -203,13 +211,14 @@ def pseudo_observations(
     [0.75, 0.25, 1.0, 0.5]
     """
     settings = Settings.of(options)
-    return overviews.pseudo_observations(
-        ArraySource().variables((x, y, *more), settings.reading), settings
-    )
+    variables = ArraySource().variables((x, y, *more), settings.reading)
+    return overviews.pseudo_observations(variables, settings)
 
 
 @public()
-def null_distribution(n: int, *, m: int = 2, **options: Unpack[NullOptions]) -> NullDistribution:
+def null_distribution(
+    n: int, *, m: int = 2, **options: Unpack[NullDistributionOptions]
+) -> NullDistribution:
     """Draw a rank test's statistic under independence.
 
     Parameters
@@ -231,7 +240,8 @@ def null_distribution(n: int, *, m: int = 2, **options: Unpack[NullOptions]) -> 
     >>> round(qdep.null_distribution(128, method="vn").critical_value(0.05), 2)
     5.57
     """
-    checks.integer("n_resamples", options["n_resamples"], 1)
-    return NullDistribution(
-        checks.integer("n", n, MIN_ROWS), checks.integer("m", m, 2), Settings.of(options)
-    )
+    # A test may have no draws, but a null distribution may not.
+    checks.integer("n_resamples", options["n_resamples"], least=1)
+    n = checks.integer("n", n, least=MIN_ROWS)
+    m = checks.integer("m", m, least=2)
+    return NullDistribution(n, m, Settings.of(options))

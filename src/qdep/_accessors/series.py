@@ -1,4 +1,4 @@
-"""``series.qdep``."""
+"""The accessor of pandas Series, ``series.qdep``."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ from typing import Unpack
 import pandas as pd
 import xarray as xr
 
-from qdep._accessors.paired import OfOne
+from qdep._accessors.base_accessors import OneVariableAccessor
 from qdep._analyses import compare, surfaces, testing
 from qdep._input.pandas_source import SeriesSource
-from qdep._options.declarations import CompareOptions, DiagramOptions, RankOptions, TestOptions
+from qdep._options.by_call import CompareOptions, DiagramOptions, SurfaceOptions, TestOptions
+from qdep._options.call_options import as_checked
 from qdep._options.defaults import ALPHA, BINS, CLOSED
 from qdep._options.publishing import public
 from qdep._options.settings import Settings
@@ -20,7 +21,7 @@ from qdep._tools.types import At, Bins, Closed
 
 
 @pd.api.extensions.register_series_accessor("qdep")
-class SeriesAccessor(OfOne):
+class SeriesAccessor(OneVariableAccessor):
     """Dependence of a Series on others, as ``series.qdep``.
 
     They are aligned on their index, as ``Series.corr`` aligns them.
@@ -38,7 +39,7 @@ class SeriesAccessor(OfOne):
 
     @public()
     def q(
-        self, other: pd.Series, *more: pd.Series, at: At = None, **options: Unpack[RankOptions]
+        self, other: pd.Series, *more: pd.Series, at: At = None, **options: Unpack[SurfaceOptions]
     ) -> xr.DataArray:
         """Map where this Series and others depend on each other, by their quantile levels.
 
@@ -55,7 +56,7 @@ class SeriesAccessor(OfOne):
 
     @public()
     def copula(
-        self, other: pd.Series, *more: pd.Series, at: At = None, **options: Unpack[RankOptions]
+        self, other: pd.Series, *more: pd.Series, at: At = None, **options: Unpack[SurfaceOptions]
     ) -> xr.DataArray:
         """Give the share of rows in which this Series and others all lie below given levels.
 
@@ -81,13 +82,18 @@ class SeriesAccessor(OfOne):
         >>> runs["E"].qdep.test(runs["NOx"], method="omnibus").pattern
         'hump'
         """
-        return testing.test_of(self._source, (other, *more), options).result()
+        return testing.test_of(self._source, (other, *more), as_checked(options)).result()
 
     @public()
     def diagram(
-        self, other: pd.Series, alpha: float = ALPHA, bins: Bins = BINS, closed: Closed = CLOSED,
-        familywise: bool = False, **options: Unpack[DiagramOptions],
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        other: pd.Series,
+        alpha: float = ALPHA,
+        bins: Bins = BINS,
+        closed: Closed = CLOSED,
+        familywise: bool = False,
+        **options: Unpack[DiagramOptions],
+    ) -> xr.Dataset:
         """Mark the parts of their ranges in which two Series go together, or against each other.
 
         This Series runs along the first dimension.
@@ -99,9 +105,9 @@ class SeriesAccessor(OfOne):
         >>> bool(rising.qdep.diagram(rising**2, bins=2)["positive"].all())
         True
         """
-        return surfaces.dependence_diagram(
-            self._source, (other,), (alpha, bins, closed, familywise), Settings.of(options)
-        )
+        cell_options = (alpha, bins, closed, familywise)
+        settings = Settings.of(options)
+        return surfaces.dependence_diagram(self._source, (other,), cell_options, settings)
 
     @public()
     def compare(
@@ -119,4 +125,5 @@ class SeriesAccessor(OfOne):
         >>> runs["E"].qdep.compare(runs["NOx"], ["tn", "omnibus"])["pvalue"].tolist()
         [0.0001, 0.0001]
         """
-        return compare.as_table(compare.compare(self._source, (other,), methods, options))
+        result = compare.compare(self._source, (other,), methods, as_checked(options))
+        return compare.as_table(result)

@@ -1,6 +1,13 @@
-"""The declared defaults of the options that signatures spell out."""
+"""The declared defaults of the parameters that calls name in their own signatures."""
 
 from qdep._options.publishing import DEFAULT
 
-ADJUST, ALPHA, BINS, CLOSED = (DEFAULT[name] for name in ("adjust", "alpha", "bins", "closed"))
-MIN_PERIODS, SHARE_NULLS = DEFAULT["min_periods"], DEFAULT["share_nulls"]
+ADJUST = DEFAULT["adjust"]
+ALPHA = DEFAULT["alpha"]
+BINS = DEFAULT["bins"]
+CLOSED = DEFAULT["closed"]
+COMBINE = DEFAULT["combine"]
+DIMS = DEFAULT["dims"]
+LAGS = DEFAULT["lags"]
+MIN_PERIODS = DEFAULT["min_periods"]
+SHARE_NULLS = DEFAULT["share_nulls"]

@@ -1,152 +1,140 @@
-"""From the declarations to a public call's signature, docstring and checks."""
+"""The decorator that gives a public call its signature, docstring and checks."""
 
-import ast
 import functools
 import inspect
-import re
-import textwrap
 import types
 import typing
-from collections.abc import Callable
-from typing import Any, Literal, NamedTuple, TypeVar
+from collections.abc import Callable, Mapping
+from inspect import Parameter
+from typing import Any, TypeVar, Unpack
 
-from qdep._options import declarations, descriptions
-from qdep._tools import checks
+from qdep._options.by_call import AllOptions, implied_defaults
+from qdep._options.call_options import CallOptions
+from qdep._options.declarations import NamedParameters
+from qdep._options.declared import DeclaredOption, declared_in
+from qdep._options.docstrings import full_docstring
 from qdep._tools.messages import suggestion
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_USUAL_DECLARATIONS = declared_in(NamedParameters) | declared_in(AllOptions)
+"""What a name means in any call whose options do not declare it in another way."""
 
-def _indented(text: str) -> str:
-    return textwrap.indent(textwrap.fill(text, 84), "    ")
+DEFAULT: dict[str, Any] = {
+    name: declared.option.default for name, declared in _USUAL_DECLARATIONS.items()
+}
+"""The usual default of each option and named parameter."""
 
 
 class _TypeName(str):
-    """Prints in a signature as a type would."""
+    """The name of a type, which a signature prints without quotes."""
 
     __repr__ = str.__str__
 
 
-class _Declared(NamedTuple):
-    type_name: str
-    choices: tuple[Any, ...]
-    option: declarations.Option
-
-    def checked(self, name: str, value: Any) -> Any:
-        if self.option.check:
-            return self.option.check(name, value)
-        return checks.choice(name, value, self.choices) if self.choices else value
-
-    def described(self, name: str) -> str:
-        listed = ", ".join(map(repr, self.choices)).replace("'", '"')
-        kind = f"{{{listed}}}" if '"' in listed else self.type_name
-        return f"{name} : {kind}\n{_indented(self.option.description)}"
+def _options_of(
+    function: Callable[..., Any], written: inspect.Signature
+) -> dict[str, DeclaredOption]:
+    """Return the options that a function takes as ``**options: Unpack[...]``, if it takes any."""
+    for parameter in written.parameters.values():
+        if parameter.kind is Parameter.VAR_KEYWORD:
+            # Only this annotation is resolved. Others name matplotlib, which is imported on use.
+            holder = types.SimpleNamespace(__annotations__={"options": parameter.annotation})
+            unpacked = typing.get_type_hints(holder, function.__globals__)["options"]
+            (typed_dict,) = typing.get_args(unpacked)
+            return declared_in(typed_dict)
+    return {}
 
 
-def _choices(kind: Any) -> tuple[Any, ...]:
-    """All the values of a type, if it lists them."""
-    if typing.get_origin(kind) in (typing.Union, types.UnionType):
-        parts = list(map(_choices, typing.get_args(kind)))
-        return sum(parts, ()) if all(parts) else ()
-    if typing.get_origin(kind) is Literal:
-        return typing.get_args(kind)
-    return (True, False) if kind is bool else (None,) if kind is type(None) else ()
+def _spelt_out(
+    written: inspect.Signature, options: Mapping[str, DeclaredOption], defaults: Mapping[str, Any]
+) -> inspect.Signature:
+    """Return the signature with a keyword for each option, in place of ``**options``."""
+    parameters = []
+    for parameter in written.parameters.values():
+        if parameter.kind is Parameter.VAR_KEYWORD:
+            continue
+        if isinstance(parameter.annotation, str):
+            parameters.append(parameter.replace(annotation=_TypeName(parameter.annotation)))
+        else:
+            parameters.append(parameter)
+
+    for name in reversed(list(options)):
+        type_name = _TypeName(options[name].type_name)
+        parameters.append(
+            Parameter(name, Parameter.KEYWORD_ONLY, default=defaults[name], annotation=type_name)
+        )
+    return inspect.Signature(parameters, return_annotation=_TypeName(written.return_annotation))
 
 
-@functools.cache
-def _read(annotation: str) -> _Declared:
-    kind, option = typing.get_args(eval(annotation, vars(declarations)))
-    written = ast.parse(annotation, mode="eval").body.slice.elts[0]  # type: ignore[attr-defined]
-    return _Declared(ast.unparse(written), _choices(kind), option)
-
-
-def declared_in(group: type) -> dict[str, _Declared]:
-    return {name: _read(text.__forward_arg__) for name, text in group.__annotations__.items()}
-
-
-_EVERY = declared_in(declarations.Spelt) | declared_in(declarations.AllOptions)
-DEFAULT: dict[str, Any] = {name: own.option.default for name, own in _EVERY.items()}
-
-
-def _entry(parameter: inspect.Parameter, known: dict[str, _Declared]) -> str:
-    is_many = parameter.kind is parameter.VAR_POSITIONAL
-    if parameter.name in known and not is_many:
-        return known[parameter.name].described(parameter.name)
-    return f"{'*' * is_many}{parameter.name} : {descriptions.VARIABLES[parameter.annotation]}"
-
-
-def _docstring(
-    function: Any, parameters: list[inspect.Parameter], known: dict[str, _Declared]
-) -> str:
-    """Describe each parameter, and the result, unless the docstring itself does."""
-    text, examples = inspect.cleandoc(function.__doc__).split("\nExamples\n", 1)
-    text, _, result = text.partition("\nReturns\n-------\n")
-    summary, _, section = text.partition("\nParameters\n----------\n")
-    entries = re.split(r"\n(?=\S)", section.strip())
-    own = {entry.split(" : ")[0].lstrip("*"): entry for entry in entries}
-    described = [
-        own.get(one.name) or _entry(one, known) for one in parameters if one.name != "self"
+def _with_checks(
+    function: Callable[..., Any],
+    signature: inspect.Signature,
+    declarations: Mapping[str, DeclaredOption],
+    defaults: Mapping[str, Any],
+) -> Any:
+    """Wrap a function so that it gets checked arguments, and every option that has a default."""
+    accepted_names = [name for name in signature.parameters if name != "self"]
+    positional_names = [
+        name
+        for name, parameter in signature.parameters.items()
+        if parameter.kind is Parameter.POSITIONAL_OR_KEYWORD
     ]
-    if not result:
-        kind = function.__annotations__["return"]
-        words = descriptions.PICTURES.get(kind) or descriptions.RESULTS[function.__name__]
-        result = f"{kind}\n{_indented(words)}\n"
-    sections = ["Parameters", "-" * 10, *described, "", "Returns", "-" * 7, result, "Examples"]
-    return textwrap.indent("\n".join([summary, *sections, examples, ""]), "    ").lstrip()
+
+    def checked(name: str, value: Any) -> Any:
+        if name in declarations:
+            return declarations[name].checked(name, value)
+        return value  # The variables, for instance, which are checked as they are read.
+
+    @functools.wraps(function)
+    def call(*args: Any, **passed: Any) -> Any:
+        for name in passed:
+            if name not in accepted_names:
+                raise TypeError(
+                    f"{function.__name__}() got an unexpected keyword argument {name!r}. "
+                    f"{suggestion(name, accepted_names)}"
+                )
+
+        # Arguments past the named ones are further variables, as in ``*columns``.
+        named_args = [
+            checked(name, value) for name, value in zip(positional_names, args, strict=False)
+        ]
+        further_args = args[len(positional_names) :]
+
+        implied = implied_defaults(passed)
+        keywords = {name: implied.get(name, default) for name, default in defaults.items()}
+        keywords.update(passed)
+        checked_keywords = {name: checked(name, value) for name, value in keywords.items()}
+        return function(*named_args, *further_args, **checked_keywords)
+
+    return call
 
 
-def public(**own_defaults: Any) -> Callable[[_Function], _Function]:
-    """Spell out the group in ``**options: Unpack[Group]``, and check every declared argument.
+def public(**call_defaults: Unpack[CallOptions]) -> Callable[[_Function], _Function]:
+    """Return a decorator that makes a public call of a function or method.
 
-    The function gets all the group's options, with their defaults filled in.
+    The function takes one of the TypedDicts in `by_call`, as ``**options: Unpack[TestOptions]``, or
+    no options at all. The public call:
+
+    - names each option in its signature, and describes every parameter in its docstring;
+    - refuses any other keyword, and checks every argument that has a declaration;
+    - passes all the options to the function, with their defaults filled in.
+
+    `call_defaults` replace the declared defaults, in this call alone.
     """
 
     def publish(function: Any) -> Any:
-        written, group = inspect.signature(function), {}
-        parameters = []
-        for own in written.parameters.values():
-            if own.kind is own.VAR_KEYWORD:
-                group = declared_in(getattr(declarations, own.annotation[len("Unpack[") : -1]))
-            else:
-                named = isinstance(own.annotation, str)
-                parameters.append(
-                    own.replace(annotation=_TypeName(own.annotation)) if named else own
-                )
-        defaults = {name: own.option.default for name, own in group.items()} | own_defaults
-        parameters += [
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=defaults[name],
-                annotation=_TypeName(group[name].type_name),
-            )
-            for name in reversed(group)
-        ]
-        names, known = [own.name for own in parameters if own.name != "self"], _EVERY | group
-        by_position = [own.name for own in parameters if own.kind is own.POSITIONAL_OR_KEYWORD]
+        written = inspect.signature(function)
+        options = _options_of(function, written)
+        declarations = _USUAL_DECLARATIONS | options
+        defaults = {name: declared.option.default for name, declared in options.items()}
+        defaults.update(call_defaults)
+        signature = _spelt_out(written, options, defaults)
 
-        def checked(name: str, value: Any) -> Any:
-            return known[name].checked(name, value) if name in known else value
-
-        @functools.wraps(function)
-        def call(*args: Any, **given: Any) -> Any:
-            for name in given.keys() - names:
-                raise TypeError(
-                    f"{function.__name__}() got an unexpected keyword argument {name!r}. "
-                    f"{suggestion(name, names)}"
-                )
-            first = [*map(checked, by_position, args), *args[len(by_position) :]]
-            implied = declarations.implied(given)
-            options = {name: implied.get(name, value) for name, value in defaults.items()} | given
-            return function(
-                *first, **{name: checked(name, value) for name, value in options.items()}
-            )
-
-        call.__signature__ = written.replace(  # type: ignore[attr-defined]
-            parameters=parameters, return_annotation=_TypeName(written.return_annotation)
-        )
-        if function.__doc__:  # Not under python -OO.
-            call.__doc__ = _docstring(function, parameters, known)
+        call = _with_checks(function, signature, declarations, defaults)
+        call.__signature__ = signature
+        if function.__doc__:  # python -OO strips docstrings.
+            call.__doc__ = full_docstring(function, signature, declarations)
         return call
 
     return publish

@@ -1,27 +1,46 @@
-"""A call's checked options, dealt into the small records that the layers below take."""
+"""A call's checked options, as the small records that the layers below take."""
 
 import dataclasses
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, NamedTuple, Self, TypeVar
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from typing import Any, NamedTuple, Self
 
 import qdep._statistics.builtin  # noqa: F401  It registers the built-in tests.
 from qdep._nulls import sharing
 from qdep._nulls.moving.in_time import SCHEMES
 from qdep._nulls.resampling import Resampling
 from qdep._options.publishing import DEFAULT
-from qdep._plugins.registry import GRIDS, REGISTRY, TESTS
+from qdep._plugins.registry import GRIDS, REGISTRY, TESTS, Provided
 from qdep._statistics.method import Method
 from qdep._tools.runner import Runner
-from qdep._tools.types import Dim, NanPolicy
-
-_Record = TypeVar("_Record")
+from qdep._tools.types import (
+    Alternative,
+    Condition,
+    Dim,
+    Floats,
+    MinPvalue,
+    NanPolicy,
+    Resample,
+    ShareNulls,
+    Ties,
+)
 
 
 @dataclasses.dataclass(frozen=True)
 class Reading:
-    """How input becomes variables. `raw` keeps their values; `in_time` needs rows in one series.
+    """How input becomes variables.
 
-    `ordered_only` is None for a call that has no such option. What is `lagged` may be one variable.
+    Attributes
+    ----------
+    dim, across, nan_policy, min_periods, within, given
+        The options of those names.
+    raw
+        Whether the test needs the values themselves, and not only their order.
+    in_time
+        Whether the rows must form series, in their order in time.
+    ordered_only
+        The option of that name, or None in a call that has no such option.
+    lagged
+        Whether the call is `lags`, for which one variable is enough.
     """
 
     dim: Dim
@@ -38,14 +57,20 @@ class Reading:
 
 @dataclasses.dataclass(frozen=True)
 class Running:
+    """How many threads a call uses, and whether it shows a progress bar. None is the default."""
+
     workers: int | None
     progress: bool | None
 
     def runner(self, lazy: bool = False) -> Runner:
-        """Dask supplies the threads for its tasks, and has its own display of progress."""
-        return Runner(self.workers or 1, False) if lazy else Runner(self.workers, self.progress)
+        """Return a runner for a call, or with `lazy` for one of its Dask tasks."""
+        if lazy:
+            # Dask runs its tasks on threads of its own, and has its own display of progress.
+            return Runner(self.workers or 1, progress=False)
+        return Runner(self.workers, self.progress)
 
     def check(self, lazy: bool) -> None:
+        """Refuse a progress bar for a call whose work is left to Dask."""
         if lazy and self.progress:
             raise ValueError(
                 "progress=True cannot be honoured for chunked input, which Dask computes later. "
@@ -53,14 +78,102 @@ class Running:
             )
 
 
-def _take(record: type[_Record], options: dict[str, Any], **built: Any) -> _Record:
-    """A record of the options that its fields name, which are removed."""
-    names = [field.name for field in dataclasses.fields(record)]  # type: ignore[arg-type]
-    return record(**{name: options.pop(name) for name in names if name in options} | built)
+class _FilledOptions(NamedTuple):
+    """Every option that `Settings` uses, with a default for each that the call does not take."""
+
+    dim: Dim
+    across: Hashable
+    nan_policy: NanPolicy
+    ordered_only: bool | None
+    within: Condition
+    given: Condition
+    min_periods: int
+    share_nulls: ShareNulls
+
+    method: str
+    options: dict[str, Any]
+    t: float | None
+    grid: str | Floats
+    d: int | None
+    ties: Ties
+
+    alternative: Alternative
+    n_resamples: int
+    resample: Resample
+    block_size: int | None
+    min_pvalue: MinPvalue
+    early_stop: bool
+
+    rng: int
+    workers: int | None
+    progress: bool | None
+
+
+def _fill_in(options: Mapping[str, Any]) -> _FilledOptions:
+    """Add the options that a call does not take, and refuse any that no record would use."""
+    unused = options.keys() - _FilledOptions._fields
+    if unused:
+        raise TypeError(f"Nothing uses the options {sorted(unused)}.")
+
+    values = {name: DEFAULT[name] for name in _FilledOptions._fields}
+    values["share_nulls"] = False  # A call without it makes one test, and has nothing to share.
+    values["options"] = {}  # As its check would make of None.
+    values["ordered_only"] = None  # So that no message advises an option that the call lacks.
+    values.update(options)
+    return _FilledOptions(**values)
+
+
+def _resolved_grid(grid: str | Floats) -> Provided | Floats:
+    """Look up a grid's name in the registry. An array of levels needs no record."""
+    if isinstance(grid, str):
+        return REGISTRY.resolve(GRIDS, grid)
+    return grid
+
+
+def _method_of(filled: _FilledOptions) -> Method:
+    return Method(
+        test=REGISTRY.resolve(TESTS, filled.method),
+        options=filled.options,
+        grid=_resolved_grid(filled.grid),
+        d=filled.d,
+        t=filled.t,
+        alternative=filled.alternative,
+        ties=filled.ties,
+        draws=filled.n_resamples,
+    )
+
+
+def _resampling_of(filled: _FilledOptions) -> Resampling:
+    scheme_type = SCHEMES[filled.resample]
+    return Resampling(
+        scheme=scheme_type(filled.rng, filled.n_resamples, filled.block_size),
+        min_pvalue=filled.min_pvalue,
+        early_stop=filled.early_stop,
+        share_nulls=filled.share_nulls,
+        shares_light_ties=filled.share_nulls is not False,
+    )
+
+
+def _reading_of(filled: _FilledOptions, method: Method, resampling: Resampling) -> Reading:
+    return Reading(
+        dim=filled.dim,
+        across=filled.across,
+        nan_policy=filled.nan_policy,
+        min_periods=filled.min_periods,
+        raw=method.on_values,
+        in_time=resampling.scheme.in_time,
+        within=filled.within,
+        given=filled.given,
+        ordered_only=filled.ordered_only,
+    )
 
 
 class Settings(NamedTuple):
-    """It holds resolved records and one integer seed, so it can travel to a worker."""
+    """All that a call's options decide.
+
+    It holds plugins' records rather than their names, and one integer seed rather than a Generator,
+    so it means the same in a worker process.
+    """
 
     method: Method
     resampling: Resampling
@@ -69,77 +182,69 @@ class Settings(NamedTuple):
     seed: int
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], **more: Any) -> Self:
-        """From options that `public` has checked. One that no record takes is an error."""
-        # A call without share_nulls makes one test, and has nothing to share.
-        left: dict[str, Any] = (
-            DEFAULT
-            | {"share_nulls": False, "options": {}, "ordered_only": None}
-            | dict(given)
-            | more
-        )
-        seed, draws, grid = left.pop("rng"), left.pop("n_resamples"), left["grid"]
-        scheme = SCHEMES[left.pop("resample")](seed, draws, left.pop("block_size"))
-        method = _take(
-            Method,
-            left,
-            test=REGISTRY.resolve(TESTS, left.pop("method")),
-            grid=REGISTRY.resolve(GRIDS, grid) if isinstance(grid, str) else grid,
-            draws=draws,
-        )
-        settings = cls(
-            method,
-            _take(
-                Resampling, left, scheme=scheme, shares_light_ties=left["share_nulls"] is not False
-            ),
-            _take(Reading, left, raw=method.on_values, in_time=scheme.in_time),
-            _take(Running, left),
-            seed,
-        )
-        if unused := left.keys() & {*given, *more}:
-            raise TypeError(f"Nothing uses the options {sorted(unused)}.")
-        settings.resampling.check()
-        method.check(
-            {
-                "share_nulls=True": settings.resampling.share_nulls is True
-                and not method.has_smooth_null
-            }
-        )
-        return settings
+    def of(cls, options: Mapping[str, Any], /, **changes: Any) -> Self:
+        """Build the settings of a call, and refuse options that cannot be honoured together.
+
+        `options` are the call's `CallOptions`, which `public` has checked one by one. `changes`
+        replace or add to them, and are taken on trust. An option that no record uses is an error.
+        """
+        filled = _fill_in({**options, **changes})
+        method = _method_of(filled)
+        resampling = _resampling_of(filled)
+        reading = _reading_of(filled, method, resampling)
+        running = Running(workers=filled.workers, progress=filled.progress)
+
+        resampling.check()
+        cannot_share_nulls = resampling.share_nulls is True and not method.has_smooth_null
+        method.check({"share_nulls=True": cannot_share_nulls})
+        return cls(method, resampling, reading, running, seed=filled.rng)
 
     def resampled(self, resampling: Resampling) -> Self:
+        """Return the same settings with another `Resampling`."""
         return self._replace(resampling=resampling)
 
     def for_tests(self, count: int, n: int, m: int = 2) -> Self:
+        """Settle ``min_pvalue="auto"`` for a call that makes `count` tests of n rows, m columns."""
         return self.resampled(self.resampling.for_tests(count, n, m, self.method))
 
     def without_null(self) -> Self:
+        """Return settings that draw no null, and so give statistics alone."""
         return self.resampled(self.resampling.without_null())
 
     def for_sizes(self, sizes: Iterable[int]) -> Self:
-        """Settle ``share_nulls="auto"`` from the distinct sizes of the whole call."""
-        usable = [size for size in sizes if size >= self.reading.min_periods]
-        return self.resampled(sharing.settled(self.method, self.resampling, usable))
+        """Settle ``share_nulls="auto"`` from the distinct sample sizes of the whole call."""
+        usable_sizes = [size for size in sizes if size >= self.reading.min_periods]
+        return self.resampled(sharing.settled(self.method, self.resampling, usable_sizes))
 
     def check_grid(self, n: int, m: int) -> None:
         """Refuse a grid that is faulty or too large, before any work."""
         self.method.levels(max(n, self.reading.min_periods), m)
 
-    def recorded(self, names: Iterable[str]) -> dict[str, Any]:
-        """The named options, as a stored result states them."""
-        method, scheme = self.method, self.resampling.scheme
-        values = vars(method) | vars(self.resampling) | vars(self.reading)
-        values |= {
+    def recorded(self, names: Collection[str]) -> dict[str, Any]:
+        """Return the named options as a result's attrs state them.
+
+        A `block_size` that the user chose comes with `resample`.
+        """
+        method = self.method
+        scheme = self.resampling.scheme
+        stated = {
             "method": method.record.name,
             "options": repr(method.options),
             "grid": method.grid_name,
-            "d": method.d or "default",
-            "t": method.t or "default",
+            "d": "default" if method.d is None else method.d,
+            "t": "default" if method.t is None else method.t,
+            "alternative": method.alternative,
+            "ties": method.ties,
             "resample": scheme.name,
             "n_resamples": scheme.n_resamples,
+            "min_pvalue": self.resampling.min_pvalue,
+            "early_stop": self.resampling.early_stop,
+            "share_nulls": self.resampling.share_nulls,
+            "min_periods": self.reading.min_periods,
+            "nan_policy": self.reading.nan_policy,
             "rng": self.seed,
         }
-        sized = (
-            {"block_size": scheme.block_size} if scheme.block_size and "resample" in names else {}
-        )
-        return {name: values[name] for name in names} | sized
+        attrs = {name: stated[name] for name in names}
+        if "resample" in names and scheme.block_size:
+            attrs["block_size"] = scheme.block_size
+        return attrs

@@ -1,4 +1,4 @@
-"""Settings for several methods at once, from one set of options."""
+"""Settings for several methods at once, from one call's options."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -6,63 +6,112 @@ from typing import Any
 from qdep._options.settings import Settings
 from qdep._plugins.registry import REGISTRY, TESTS
 from qdep._statistics import grids
+from qdep._statistics.method import Method
 from qdep._tools import checks
 from qdep._tools.messages import PluginWarning, listing, warn
 
+_TUNING = ("grid", "d", "t")
+"""The options that go only to the methods that use them."""
 
-def _is_given(name: str, value: Any) -> bool:
-    if name == "grid":
-        return not (isinstance(value, str) and value == grids.DEFAULT)
-    return value is not None
+
+def _method_names(methods: str | Iterable[str] | None) -> list[str]:
+    """List the methods that were named, or else every registered one."""
+    if methods is None:
+        names = list(REGISTRY.offers(TESTS))
+    elif isinstance(methods, str):
+        names = [methods]
+    else:
+        names = list(methods)
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"methods must name one or more tests, each once; got {names!r}.")
+    return names
+
+
+def _chosen_tuning(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of `grid`, `d` and `t` that differ from their defaults."""
+    tuning = {}
+    grid = arguments["grid"]
+    is_default_grid = isinstance(grid, str) and grid == grids.DEFAULT
+    if not is_default_grid:
+        tuning["grid"] = grid
+    for name in ("d", "t"):
+        if arguments[name] is not None:
+            tuning[name] = arguments[name]
+    return tuning
+
+
+def _tuning_used_by(method: Method, tuning: Mapping[str, Any]) -> dict[str, Any]:
+    is_used = {"grid": method.uses_grid, "d": method.uses_grid, "t": method.uses_t}
+    return {name: value for name, value in tuning.items() if is_used[name]}
+
+
+def _check_data(method: Method, n: int, nominal: int) -> None:
+    """Refuse a pair that has too many rows for a method, or categories that it cannot take."""
+    method.check_rows(n)
+    if nominal and not method.is_builtin:
+        raise ValueError(f"A column has categories with no order, {method.against_categories(2)}")
 
 
 def settings_by_method(
     methods: str | Iterable[str] | None, n: int, arguments: Mapping[str, Any], nominal: int = 0
 ) -> tuple[list[str], dict[str, Settings]]:
-    """The methods' names, and the settings of those that can take these options and n rows.
+    """Build the settings of each of several methods, for pairs of n rows.
 
-    One that cannot is an error if it was named, and a warning if not. `grid`, `d` and `t` go to
-    the methods that use them, and `options` holds a mapping for each method that takes any.
+    A method that cannot take the data or the options is an error if it was named. Otherwise it is
+    left out, with a warning.
+
+    Parameters
+    ----------
+    methods
+        Names of registered tests. None stands for all of them.
+    n
+        The most rows that a pair has.
+    arguments
+        The call's `CallOptions`. `grid`, `d` and `t` go to the methods that use them, and
+        `options` holds a mapping for each method that takes any.
+    nominal
+        How many of the pair's columns are nominal.
+
+    Returns
+    -------
+    names
+        All the methods, with any that were left out.
+    settings
+        By name, for the methods that were not left out.
     """
-    if methods is None:
-        names = list(REGISTRY.offers(TESTS))
-    else:
-        names = [methods] if isinstance(methods, str) else list(methods)
-    if not names or len(set(names)) < len(names):
-        raise ValueError(f"methods must name one or more tests, each once; got {names!r}.")
-    options = arguments["options"]
-    if options.keys() - set(names):
+    names = _method_names(methods)
+    options_by_method = arguments["options"]
+    if options_by_method.keys() - set(names):
         raise ValueError(
-            "options must map the names of methods in this call to their options, as in "
-            f"{{'maxbet': {{'depth': 3}}}}; got {options!r}."
+            "options must map the names of methods in this call to their options, "
+            f"as in {{'maxbet': {{'depth': 3}}}}; got {options_by_method!r}."
         )
-    tuning = {
-        name: arguments[name] for name in ("grid", "d", "t") if _is_given(name, arguments[name])
-    }
-    common = {name: value for name, value in arguments.items() if name not in ("grid", "d", "t")}
-    Settings.of(common | tuning, options={})  # A bad value is no method's fault.
-    settings, refusals, unused = {}, [], set(tuning)
+    tuning = _chosen_tuning(arguments)
+    common = {name: value for name, value in arguments.items() if name not in _TUNING}
+    # What is wrong whatever the method is refused here, so that no method is blamed for it.
+    Settings.of(common | tuning, options={})
+
+    settings = {}
+    refusals = []
+    unused_tuning = set(tuning)
     for name in names:
         try:
-            plain = Settings.of({"method": name}).method
-            used = {"grid": plain.uses_grid, "d": plain.uses_grid, "t": plain.uses_t}
-            own = {key: value for key, value in tuning.items() if used[key]}
-            plain.check_rows(n)
-            if nominal and not plain.is_builtin:
-                raise ValueError(
-                    f"A column has categories with no order, {plain.against_categories(2)}"
-                )
-            settings[name] = Settings.of(
-                common | own, method=name, options=checks.mapping("options", options.get(name))
-            )
-            unused -= own.keys()
+            untuned = Settings.of({"method": name}).method
+            _check_data(untuned, n, nominal)
+            used_tuning = _tuning_used_by(untuned, tuning)
+            method_options = checks.mapping("options", options_by_method.get(name))
+            settings[name] = Settings.of(common | used_tuning, method=name, options=method_options)
         except ValueError as refusal:
             if methods is not None:
                 raise
             refusals.append(str(refusal))
-    if unused:
+        else:
+            unused_tuning -= used_tuning.keys()
+
+    if unused_tuning:
         raise ValueError(
-            f"None of {listing(settings)} can honour {listing(sorted(unused))}. Leave that out."
+            f"None of {listing(settings)} can honour {listing(sorted(unused_tuning))}. "
+            "Leave that out."
         )
     if refusals:
         warn(f"Some tests give NaN. {' '.join(refusals)}", PluginWarning)

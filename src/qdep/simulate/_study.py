@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,8 +10,11 @@ import pandas as pd
 
 from qdep._inference.batches import run_tests
 from qdep._input.columns import as_floats
-from qdep._options.declarations import PowerOptions, SeedOptions
-from qdep._options.publishing import DEFAULT, public
+from qdep._options.by_call import PowerOptions
+from qdep._options.call_options import as_checked
+from qdep._options.declarations import SeedOption
+from qdep._options.defaults import ALPHA
+from qdep._options.publishing import public
 from qdep._options.settings import Settings
 from qdep._options.several import settings_by_method
 from qdep._statistics.column_sets import MIN_ROWS, ColumnSets, form_column_sets
@@ -27,32 +30,17 @@ MODELS = tuple(_models.MODELS)
 """The names of the paper's 22 models."""
 
 Model = str | Callable[[int, np.random.Generator], Any]
+"""The name of one of the paper's models, or a user's ``model(n, rng)``."""
 
 _VALUES_PER_BATCH = 2**18
+"""How many values of x are drawn and tested at once. It trades memory against Python's overhead.
 
-
-def _draw(model: Model, runs: int, n: int, rng: np.random.Generator) -> Floats:
-    """Samples shaped (2, runs, n)."""
-    if callable(model):
-        return np.stack([_from_callable(model, n, rng) for _ in range(runs)], axis=1)
-    return np.reshape(_models.MODELS[_name_of(model)](runs * n, rng), (2, runs, n))
-
-
-def _from_callable(model: Callable[..., Any], n: int, rng: np.random.Generator) -> Floats:
-    drawn = model(n, rng)
-    if isinstance(drawn, pd.DataFrame):
-        drawn = drawn[["x", "y"]] if {"x", "y"} <= set(drawn.columns) else drawn
-    pair = np.asarray(drawn)
-    pair = pair.T if pair.shape == (n, 2) else pair
-    if pair.shape != (2, n):
-        raise ValueError(
-            f"The model {_name_of(model)!r} must return x and y of length {n}, as a pair or a "
-            f"DataFrame, but returned the shape {pair.shape}."
-        )
-    return as_floats(pair, _name_of(model), raw=True)
+A named model draws a whole batch in one go, so another size would give other samples.
+"""
 
 
 def _name_of(model: Model) -> str:
+    """Return a model's name, and refuse a name that is not one of the paper's."""
     if callable(model):
         return getattr(model, "__name__", repr(model))
     if model not in MODELS:
@@ -61,22 +49,51 @@ def _name_of(model: Model) -> str:
 
 
 def _by_name(models: Model | Iterable[Model] | Mapping[str, Model] | None) -> dict[str, Model]:
+    """Name each model. One whose name is taken, as by another lambda, also gets its position."""
     if isinstance(models, Mapping):
         return dict(models)
-    listed = (
-        [models]
-        if isinstance(models, str) or callable(models)
-        else list(MODELS if models is None else models)
-    )
-    named: dict[str, Model] = {}
-    for place, model in enumerate(listed, 1):
+    if models is None:
+        models = MODELS
+    elif isinstance(models, str) or callable(models):
+        models = [models]
+
+    by_name: dict[str, Model] = {}
+    for position, model in enumerate(models, start=1):
         name = _name_of(model)
-        named[f"{name} ({place})" if name in named else name] = model
-    return named
+        if name in by_name:
+            name = f"{name} ({position})"
+        by_name[name] = model
+    return by_name
+
+
+def _draw_from_callable(model: Callable[..., Any], n: int, rng: np.random.Generator) -> Floats:
+    """Draw one sample from a user's model, and return it shaped (2, n)."""
+    drawn = model(n, rng)
+    if isinstance(drawn, pd.DataFrame) and {"x", "y"} <= set(drawn.columns):
+        drawn = drawn[["x", "y"]]
+    pair = np.asarray(drawn)
+    if pair.shape == (n, 2):
+        pair = pair.T
+    if pair.shape != (2, n):
+        raise ValueError(
+            f"The model {_name_of(model)!r} must return x and y of length {n}, "
+            f"as a pair or a DataFrame, but returned the shape {pair.shape}."
+        )
+    return as_floats(pair, _name_of(model), raw=True)
+
+
+def _draw(model: Model, runs: int, n: int, rng: np.random.Generator) -> Floats:
+    """Draw a sample of n rows for each run, and return their x and y shaped (2, runs, n)."""
+    if callable(model):
+        samples = [_draw_from_callable(model, n, rng) for _ in range(runs)]
+        return np.stack(samples, axis=1)
+    # The rows of a named model are independent, so one long sample can be cut into runs.
+    draw_pairs = _models.MODELS[_name_of(model)]
+    return np.reshape(draw_pairs(runs * n, rng), (2, runs, n))
 
 
 @public()
-def sample(model: Model, n: int, **options: Unpack[SeedOptions]) -> pd.DataFrame:
+def sample(model: Model, n: int, **options: Unpack[SeedOption]) -> pd.DataFrame:
     """Draw one sample from a model.
 
     Parameters
@@ -99,17 +116,36 @@ def sample(model: Model, n: int, **options: Unpack[SeedOptions]) -> pd.DataFrame
     >>> qdep.simulate.sample("HR2", 500).qdep.test("x", "y").pvalue < 0.01
     True
     """
-    x, y = _draw(model, 1, checks.integer("n", n, 1), np.random.default_rng(options["rng"]))
+    n = checks.integer("n", n, least=1)
+    x, y = _draw(model, runs=1, n=n, rng=np.random.default_rng(options["rng"]))
     return pd.DataFrame({"x": x[0], "y": y[0]})
 
 
-def _groups_of(drawn: Floats, settings: Settings, runner: Runner) -> ColumnSets:
-    runs = drawn.shape[1]
-    keys = np.repeat([seeds.column_key(settings.seed, label) for label in "xy"], runs)
-    columns = rank_columns(list(drawn), keys, runner, keep_values=True)
-    return form_column_sets(
-        columns, np.arange(2 * runs).reshape(2, runs).T, Conditions(), MIN_ROWS, runner
-    )
+def _ranked_pairs(samples: Floats, seed: int, runner: Runner) -> ColumnSets:
+    """Rank samples shaped (2, runs, n), and return a pair of columns for each run."""
+    runs = samples.shape[1]
+    # The columns are the x of every run, and then the y of every run.
+    keys = np.repeat([seeds.column_key(seed, "x"), seeds.column_key(seed, "y")], runs)
+    columns = rank_columns(list(samples), keys, runner, keep_values=True)
+    members = np.arange(2 * runs).reshape(2, runs).T
+    return form_column_sets(columns, members, Conditions(), MIN_ROWS, runner)
+
+
+def _batches_of_pairs(
+    name: str, model: Model, n: int, n_runs: int, seed: int, runner: Runner
+) -> Iterator[ColumnSets]:
+    """Draw and rank the samples of one model, a batch of runs at a time."""
+    # Each model has a stream of its own, so its samples do not depend on the other models.
+    rng = np.random.default_rng(seeds.derive(seed, "samples", name))
+    runs_per_batch = max(_VALUES_PER_BATCH // n, 1)
+    for start in range(0, n_runs, runs_per_batch):
+        runs = min(runs_per_batch, n_runs - start)
+        yield _ranked_pairs(_draw(model, runs, n, rng), seed, runner)
+
+
+def _count_rejections(pairs: ColumnSets, settings: Settings, alpha: float, runner: Runner) -> int:
+    pvalues = run_tests(pairs, settings, runner)["pvalue"]
+    return int(np.sum(pvalues <= alpha))
 
 
 @public(early_stop=True)
@@ -117,7 +153,7 @@ def power(
     models: Model | Iterable[Model] | Mapping[str, Model] | None = None,
     methods: Iterable[str] | None = None,
     n: int = 128,
-    alpha: float = DEFAULT["alpha"],
+    alpha: float = ALPHA,
     n_runs: int = 10_000,
     **options: Unpack[PowerOptions],
 ) -> pd.DataFrame:
@@ -152,29 +188,33 @@ def power(
     SR3     0.9
     BM8     1.0
     """
-    n, n_runs = checks.integer("n", n, MIN_ROWS), checks.integer("n_runs", n_runs, 1)
-    listed, by_method = settings_by_method(methods, n, options)
-    if alpha < 1 / ((n_resamples := options["n_resamples"]) + 1):
+    n = checks.integer("n", n, least=MIN_ROWS)
+    n_runs = checks.integer("n_runs", n_runs, least=1)
+    method_names, by_method = settings_by_method(methods, n, as_checked(options))
+    n_resamples = options["n_resamples"]
+    if alpha < 1 / (n_resamples + 1):
         raise ValueError(
             f"No p-value from {n_resamples} draws reaches alpha={alpha}. Raise n_resamples."
         )
-    first, named = next(iter(by_method.values())), _by_name(models)
+
+    # Every method has the same seed and the same threads.
+    common = next(iter(by_method.values()))
+    runner = common.running.runner()
+    models_by_name = _by_name(models)
+
+    # A method that cannot take these samples keeps its NaN.
     table = pd.DataFrame(
-        np.nan, pd.Index(list(named), name="model"), pd.Index(listed, name="method")
+        np.nan,
+        index=pd.Index(list(models_by_name), name="model"),
+        columns=pd.Index(method_names, name="method"),
     )
-    runner, batch = first.running.runner(), max(_VALUES_PER_BATCH // n, 1)
-    with runner.stage("power", len(named) * len(by_method) * n_runs) as stage:
-        for name, model in named.items():
-            generator = np.random.default_rng(seeds.derive(first.seed, "samples", name))
-            rejected = dict.fromkeys(by_method, 0)
-            for start in range(0, n_runs, batch):
-                groups = _groups_of(
-                    _draw(model, min(batch, n_runs - start), n, generator), first, runner
-                )
+    test_count = len(models_by_name) * len(by_method) * n_runs
+    with runner.stage("power", test_count) as stage:
+        for name, model in models_by_name.items():
+            rejections = dict.fromkeys(by_method, 0)
+            for pairs in _batches_of_pairs(name, model, n, n_runs, common.seed, runner):
                 for method, settings in by_method.items():
-                    rejected[method] += int(
-                        np.sum(run_tests(groups, settings, runner)["pvalue"] <= alpha)
-                    )
-                    stage.advance(len(groups.members))
-            table.loc[name, list(rejected)] = [count / n_runs for count in rejected.values()]
+                    rejections[method] += _count_rejections(pairs, settings, alpha, runner)
+                    stage.advance(len(pairs.members))
+            table.loc[name, list(rejections)] = [count / n_runs for count in rejections.values()]
     return table

@@ -1,4 +1,4 @@
-"""Lags, bands and tails, whose signatures are the same for pandas and for xarray."""
+"""The accessors' base classes, with the calls that are the same for pandas and for xarray."""
 
 from __future__ import annotations
 
@@ -7,22 +7,40 @@ from typing import Any, Unpack
 
 import xarray as xr
 
-from qdep._accessors.plots import Accessor
+from qdep._accessors.plots import PlotAccessor
 from qdep._analyses.intervals import Intervals
 from qdep._analyses.lagging import at_lags
-from qdep._options.declarations import OF_LAGS, BandDimOptions, LagDimOptions, TailDimOptions
-from qdep._options.publishing import DEFAULT, public
+from qdep._input.variables import Source
+from qdep._options.by_call import LAG_DEFAULTS, BandDimOptions, LagDimOptions, TailDimOptions
+from qdep._options.call_options import as_checked
+from qdep._options.defaults import LAGS
+from qdep._options.publishing import public
 from qdep._tools.types import At, Lags
 
 
-class OfColumns(Accessor):
-    """For what holds named variables."""
+class Accessor:
+    """What ``.qdep`` has on every kind of object."""
 
-    @public(**OF_LAGS)
+    def __init__(self, source: Source) -> None:
+        self._source = source
+
+    @property
+    def plot(self) -> PlotAccessor:
+        """Compute a result and draw it."""
+        return PlotAccessor(self._source)
+
+
+class NamedVariablesAccessor(Accessor):
+    """The base for a DataFrame or a Dataset, whose calls name their variables."""
+
+    @public(**LAG_DEFAULTS)
     def lags(
-        self, x: Hashable, y: Hashable = None, lags: Lags = DEFAULT["lags"],
+        self,
+        x: Hashable,
+        y: Hashable = None,
+        lags: Lags = LAGS,
         **options: Unpack[LagDimOptions],
-    ) -> xr.Dataset:  # fmt: skip
+    ) -> xr.Dataset:
         """Find which of two series leads, or how one depends on its own past.
 
         Parameters
@@ -38,7 +56,8 @@ class OfColumns(Accessor):
         >>> int(days.qdep.lags("rain", "flow", 3)["strength"].idxmax())
         2
         """
-        return at_lags(self._source, [x] if y is None else [x, y], lags, options)
+        names = [x] if y is None else [x, y]
+        return at_lags(self._source, names, lags, as_checked(options))
 
     @public()
     def confidence_band(
@@ -53,7 +72,7 @@ class OfColumns(Accessor):
         >>> bool(band["upper"].sel(E=0.75, NOx=0.5) < 0)
         True
         """
-        return Intervals(self._source, (x, y), options).band(at)
+        return Intervals(self._source, (x, y), as_checked(options)).band(at)
 
     @public()
     def tails(
@@ -73,15 +92,15 @@ class OfColumns(Accessor):
         >>> float(chances.sel(level=0.25, corner="high-low").round(2))
         0.59
         """
-        return Intervals(self._source, (x, y), options).tails(at)
+        return Intervals(self._source, (x, y), as_checked(options)).tails(at)
 
 
-class OfOne(Accessor):
-    """For what is itself the first variable."""
+class OneVariableAccessor(Accessor):
+    """The base for a Series or a DataArray, which is itself the first variable of its calls."""
 
-    @public(**OF_LAGS)
+    @public(**LAG_DEFAULTS)
     def lags(
-        self, other: Any = None, lags: Lags = DEFAULT["lags"], **options: Unpack[LagDimOptions]
+        self, other: Any = None, lags: Lags = LAGS, **options: Unpack[LagDimOptions]
     ) -> xr.Dataset:
         """Test this series against another at several lags, or against its own future.
 
@@ -97,7 +116,8 @@ class OfOne(Accessor):
         >>> (walk.qdep.lags(lags=2)["pvalue_adjusted"] < 0.01).values
         array([ True,  True])
         """
-        return at_lags(self._source, [] if other is None else [other], lags, options)
+        others = [] if other is None else [other]
+        return at_lags(self._source, others, lags, as_checked(options))
 
     @public()
     def confidence_band(
@@ -112,7 +132,7 @@ class OfOne(Accessor):
         >>> runs["E"].qdep.confidence_band(runs["NOx"], at=[0.25, 0.5])["lower"].shape
         (2, 2)
         """
-        return Intervals(self._source, (other,), options).band(at)
+        return Intervals(self._source, (other,), as_checked(options)).band(at)
 
     @public()
     def tails(self, other: Any, at: At = None, **options: Unpack[TailDimOptions]) -> xr.Dataset:
@@ -130,4 +150,4 @@ class OfOne(Accessor):
         >>> runs["E"].qdep.tails(runs["NOx"], at=0.1)["asymmetry"].dims
         ('level',)
         """
-        return Intervals(self._source, (other,), options).tails(at)
+        return Intervals(self._source, (other,), as_checked(options)).tails(at)
