@@ -50,7 +50,7 @@ class TestOptions(DiagramOptions, MinPvalueOption, TuningOptions, MethodOption, 
     """The options of `test`."""
 
 
-class CompareOptions(DiagramOptions, MinPvalueOption, TuningOptions):
+class CompareOptions(DiagramOptions, MinPvalueOption, TuningOptions, EarlyStopOption):
     """The options of `compare`: those of `test`, but for `method`."""
 
 
@@ -62,6 +62,7 @@ class MutualOptions(
     MinPvalueOption,
     TuningOptions,
     MethodOption,
+    EarlyStopOption,
 ):
     """The options of `mutual_test`: those of `test`, but for `within` and `given`."""
 
@@ -124,7 +125,7 @@ class SurfaceDimOptions(SurfaceOptions, DimOption): ...
 class DiagramDimOptions(DiagramOptions, DimOption): ...
 
 
-class TestDimOptions(CompareOptions, MethodOption, DimOption): ...
+class TestDimOptions(TestOptions, DimOption): ...
 
 
 class CompareDimOptions(CompareOptions, DimOption): ...
