@@ -6,7 +6,7 @@ import xarray as xr
 
 @pytest.fixture
 def climate():
-    """A 4 × 3 map of 60 steps, with ties, gaps and a variable that varies over time alone."""
+    """Return a 4 × 3 map of 60 steps, with ties, gaps and a variable of time alone."""
     rng = np.random.default_rng(0)
     sst = rng.normal(size=(60, 4, 3))
     rain = np.maximum(sst + rng.normal(size=sst.shape), 0).round(1)

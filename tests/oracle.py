@@ -13,7 +13,10 @@ def dyadic(d):
 
 
 def weights(column, levels):
-    """The checkerboard weights, (n, levels). Without ties they are clip(n·u − (R − 1), 0, 1)."""
+    """Return the checkerboard weights, shaped (n, levels).
+
+    Without ties they are clip(n·u − (R − 1), 0, 1).
+    """
     column = np.asarray(column)
     low = (column[None, :] < column[:, None]).sum(axis=1)[:, None]
     high = (column[None, :] <= column[:, None]).sum(axis=1)[:, None]
@@ -75,7 +78,7 @@ def top_mean(values, t):
 
 
 def scores(column):
-    """The omnibus test's scores by row, averaged over ties: L1, L2, H2, then 24 cosines."""
+    """Return the omnibus test's scores by row, averaged over ties: L1, L2, H2, then 24 cosines."""
     n = len(column)
     u = (np.arange(n) + 0.5) / n
     normal = np.array([statistics.NormalDist().inv_cdf(level) for level in u])

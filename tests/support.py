@@ -9,23 +9,92 @@ import textwrap
 
 import numpy as np
 import pandas as pd
+from scipy import special, stats
 
 import qdep
 
 SIGMAS = 3.5
 """The width of every Monte Carlo tolerance."""
 
+ALPHAS = (0.05, 0.25, 0.5)
+"""The levels of `assert_valid`. A few hundred runs show too few rejections only at large ones."""
+
+_CHANCE_PER_SIDE = stats.norm.sf(SIGMAS)
+"""How often valid p-values cross one limit of `assert_valid`."""
+
 
 def margin(rate, *runs):
-    """The tolerance of a share estimated through each of these numbers of independent runs."""
+    """Return the tolerance of a share that rests on each of these numbers of independent runs."""
     return SIGMAS * math.sqrt(rate * (1 - rate) * sum(1 / count for count in runs))
 
 
+def assert_all(condition):
+    """Check that a condition has entries, and that it holds in each.
+
+    State what must hold, as in `a <= b`, since a comparison with NaN is false.
+    """
+    condition = np.ma.filled(np.ma.asarray(condition), fill_value=False)
+    assert condition.dtype == bool
+    assert condition.size > 0, "The condition is empty."
+    assert condition.all(), f"It fails in {np.sum(~condition)} of {condition.size} entries."
+
+
+def rejection_rate(pvalues, alpha=0.05):
+    """Return the share of the p-values that are at most alpha. Fail if any is missing."""
+    pvalues = np.asarray(pvalues)
+    assert_all((pvalues > 0) & (pvalues <= 1))
+    return np.mean(pvalues <= alpha)
+
+
 def assert_level(pvalues, draws=9999, alpha=0.05):
-    """`draws` is the size of a null that all the p-values share."""
-    pvalues = np.asarray(pvalues).ravel()
-    assert not np.isnan(pvalues).any()
-    assert abs(np.mean(pvalues <= alpha) - alpha) <= margin(alpha, pvalues.size, draws)
+    """Check the rate of rejection at one level. `draws` is the size of a null that all share."""
+    rate = rejection_rate(pvalues, alpha)
+    allowed = margin(alpha, np.size(pvalues), draws)
+    assert allowed < alpha, "With so few runs or draws, a test that never rejects would pass."
+    assert abs(rate - alpha) <= allowed
+
+
+def assert_valid(pvalues, draws=None, *, least=0.05, most=0.05, reason=None):
+    """Check that p-values are neither too small nor too large, at each of `ALPHAS`.
+
+    Parameters
+    ----------
+    pvalues : array_like
+        The first axis numbers the independent runs. The tests of one run may be dependent.
+    draws : int, optional
+        The size of a null that all the p-values share.
+    least, most : float
+        The range of the true level at 0.05, for a test that is conservative or approximate by
+        design. At the other levels, the odds of a rejection may be off by the same factor.
+    reason : str
+        Why the test is not exact. It must come with `least` or `most`.
+    """
+    assert reason or least == most == 0.05, "Say why the test is not exact."
+    runs = len(pvalues)
+    for alpha in ALPHAS:
+        rate = rejection_rate(pvalues, alpha)
+        fewest = _rejections(runs, _true_level(alpha, least), draws).ppf(_CHANCE_PER_SIDE)
+        greatest = _rejections(runs, _true_level(alpha, most), draws).isf(_CHANCE_PER_SIDE)
+        assert fewest / runs <= rate <= greatest / runs, (
+            f"At {alpha}, {rate:.3f} of the tests reject, "
+            f"and not {fewest / runs:.3f} to {greatest / runs:.3f}."
+        )
+    # This is the limit at the largest level.
+    assert fewest > 0, "With so few runs or draws, a test that never rejects would pass."
+
+
+def _true_level(alpha, level_at_five_percent):
+    """Return the level at alpha whose odds are off by the same factor as those at 0.05."""
+    shift = special.logit(level_at_five_percent) - special.logit(0.05)
+    return special.expit(special.logit(alpha) + shift)
+
+
+def _rejections(runs, level, draws):
+    """Return the exact law of the number of runs that reject."""
+    if draws is None:
+        return stats.binom(runs, level)
+    # The critical value is an order statistic of the shared draws, so its tail has a beta law.
+    return stats.betabinom(runs, level * (draws + 1), (1 - level) * (draws + 1))
 
 
 def noise(rows, columns, seed=0):
@@ -89,14 +158,6 @@ def run_python(code, **environment):
     return done.stdout.strip()
 
 
-def assert_valid(pvalues, draws=np.inf, alpha=0.05, most=None):
-    """The level is at most `most`, by default `alpha`, and not so low as to be useless."""
-    rate = np.mean(np.asarray(pvalues) <= alpha)
-    assert not np.isnan(pvalues).any()
-    slack = margin(alpha, np.size(pvalues), draws)
-    assert alpha / 3 - slack <= rate <= (most or alpha) + slack
-
-
 def rated(values, levels=5):
-    """Normal values as ratings."""
+    """Turn normal values into ratings."""
     return np.digitize(values, np.linspace(-1.2, 1.2, levels - 1)).astype(float)

@@ -8,7 +8,7 @@ import xarray as xr
 
 import oracle
 import qdep
-from support import assert_valid, autoregressive, cells, margin, noise
+from support import assert_all, assert_valid, autoregressive, cells, noise
 
 FEW = {"n_resamples": 99}
 
@@ -23,7 +23,7 @@ def test_the_level_of_blocks(phi):
     rng = np.random.default_rng(0)
     data = cells(autoregressive(rng, 1500, 300, phi), autoregressive(rng, 1500, 300, phi))
     found = data.qdep.test("x", "y", dim="row", resample="blocks", n_resamples=399)
-    assert_valid(found["pvalue"].values, most=0.07)
+    assert_valid(found["pvalue"].values, most=0.07, reason="Blocks are approximate.")
     assert 17 <= found["block_size"].min() <= found["block_size"].max() <= 50
     single = data.isel(run=3).to_dataframe().qdep.test("y", "x", resample="blocks", n_resamples=399)
     assert (single.pvalue, single.block_size) == (found["pvalue"][3], found["block_size"][3])
@@ -79,7 +79,7 @@ def test_a_lag_is_the_test_of_the_lagged_rows(options):
         )
         assert found["n"].sel(lag=lag) == single.n
         assert found["statistic"].sel(lag=lag) == pytest.approx(single.statistic, abs=1e-10)
-    assert (found["pvalue_adjusted"] >= found["pvalue"]).all()
+    assert_all(found["pvalue_adjusted"] >= found["pvalue"])
 
 
 def test_stock_returns_against_plain_counting():
@@ -91,7 +91,7 @@ def test_stock_returns_against_plain_counting():
         for pair in ((x[1:], y[:-1]), (x, y), (x[:-1], y[1:]))
     ]
     np.testing.assert_allclose(found["statistic"], expected, atol=1e-10)
-    assert (frame["DAX"].abs().qdep.lags(lags=2, **FEW)["pvalue_adjusted"] == 0.01).all()
+    assert_all(frame["DAX"].abs().qdep.lags(lags=2, **FEW)["pvalue_adjusted"] == 0.01)
 
 
 @pytest.mark.filterwarnings("ignore::qdep.ShortSeriesWarning")
@@ -103,8 +103,11 @@ def test_the_level_over_all_lags():
         lags=4, dim="row", n_resamples=59
     )
     for found in (two, one):
-        assert np.mean(found["pvalue_adjusted"].min("lag") <= 0.05) <= 0.08 + margin(0.05, 200)
-        assert_valid(found["pvalue"].values, most=0.07)
+        smallest = found["pvalue_adjusted"].min("lag", skipna=False)
+        assert_valid(smallest.values, most=0.08, reason="Blocks are approximate.")
+    assert_valid(two["pvalue"].values, most=0.07, reason="Blocks are approximate.")
+    # The lags of white noise are all but independent, so each counts as a run.
+    assert_valid(one["pvalue"].values.ravel())
 
 
 def test_a_lag_follows_time_and_gaps_are_named():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from support import assert_level, cells, margin, messy, noise
+from support import assert_all, assert_level, assert_valid, cells, messy, noise
 
 
 def mutual_pvalues(runs, m, n, transform=lambda values: values, **options):
@@ -14,7 +14,7 @@ def mutual_pvalues(runs, m, n, transform=lambda values: values, **options):
 def test_dependence_that_no_pair_shows():
     frame = noise(300, 3).set_axis(list("xyz"), axis=1)
     frame["z"] = frame["z"].abs() * np.sign(frame["x"] * frame["y"])
-    assert not (frame.qdep.matrix().pairs()["pvalue_adjusted"] <= 0.05).any()
+    assert_all(frame.qdep.matrix().pairs()["pvalue_adjusted"] > 0.05)
     assert frame.qdep.test("x", "y", "z").pvalue == 1e-4
 
 
@@ -35,14 +35,12 @@ def test_the_level_of_mutual_test_by_bonferroni():
 
 
 def test_the_level_of_mutual_test_by_moments():
-    assert abs(np.mean(mutual_pvalues(300, 40, 24, combine="sum") <= 0.05) - 0.05) <= margin(
-        0.05, 300
-    )
+    assert_level(mutual_pvalues(300, 40, 24, combine="sum"), draws=np.inf)
 
 
 @pytest.mark.parametrize("options", [{"ties": "checkerboard"}, {"resample": "shift"}])
 def test_the_level_of_mutual_test_with_its_own_null(options):
-    assert_level(mutual_pvalues(600, 3, 40, np.round, n_resamples=399, **options), draws=399)
+    assert_valid(mutual_pvalues(600, 3, 40, np.round, n_resamples=399, **options), draws=399)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from scipy import stats
 
 import qdep
 from qdep._tools.cache import CACHE
-from support import messy, noise, run_python
+from support import assert_all, messy, noise, run_python
 
 FIELDS = ("statistic", "pvalue", "strength", "q_min", "q_max", "n")
 
@@ -57,7 +57,7 @@ def test_rows_are_dropped_pair_by_pair():
     frame = messy(60, 5)
     result, present = frame.qdep.matrix(), frame.notna().astype("int64")
     pd.testing.assert_frame_equal(result.n, present.T @ present)
-    assert np.isnan(np.diag(result.statistic)).all()
+    assert_all(np.isnan(np.diag(result.statistic)))
     assert (
         result.pvalue.loc["v1", "v4"] == frame[["v1", "v4"]].dropna().qdep.test("v1", "v4").pvalue
     )

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import qdep
-from support import margin
+from support import assert_all, margin
 
 DRAWS = 99_999
 ROUNDING = 0.005
 
 
 def assert_critical(null, alpha, value):
-    """The paper's value, from 100,000 draws and rounded, leaves alpha of our draws above it."""
+    """Check that alpha of our draws exceed the paper's rounded value, from 100,000 draws."""
     allowed = margin(alpha, DRAWS, 100_000)
     assert np.mean(null.draws > value + ROUNDING) <= alpha + allowed
     assert np.mean(null.draws >= value - ROUNDING) >= alpha - allowed
@@ -62,7 +62,7 @@ def test_the_fifth_decile_of_ethanol_is_unmarked_only_without_the_median():
         runs.qdep.diagram("E", "NOx", alpha=0.1, closed=side).isel(E=4)
         for side in ("left", "right")
     )
-    assert not (left["positive"] | left["negative"]).any()
+    assert_all(~(left["positive"] | left["negative"]))
     assert right["negative"].any()
 
 
@@ -70,6 +70,6 @@ def test_danish():
     claims = qdep.datasets.danish().query("Building > 0 and Contents > 0 and Profits > 0")
     cells = claims.qdep.diagram("Contents", "Profits", alpha=0.1)
     assert cells.attrs["d"] == 255
-    assert cells["positive"].all()
-    assert not cells["negative"].any()
+    assert_all(cells["positive"])
+    assert_all(~cells["negative"])
     assert claims.qdep.test("Contents", "Profits").statistic == pytest.approx(14.0, abs=0.1)

@@ -67,6 +67,7 @@ def test_many_discoveries_get_a_second_pass(monkeypatch):
 def test_top_dask_and_nothing_found():
     frame = table()
     whole = frame.qdep.screen()
+    assert len(whole) > 3
     pd.testing.assert_frame_equal(frame.qdep.screen(top=3), whole.head(3))
     assert frame.qdep.screen(top=3).attrs["pairs_found"] == len(whole)
     lazy = xr.DataArray(frame, dims=("row", "column")).chunk(row=30, column=7)

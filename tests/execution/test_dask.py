@@ -12,7 +12,7 @@ import xarray as xr
 from distributed import Client, LocalCluster, wait
 
 import qdep
-from support import autoregressive, registered, run_python
+from support import assert_all, autoregressive, registered, run_python
 
 
 def refuse(*args, **kwargs):
@@ -23,7 +23,7 @@ def lazily(call, data):
     with dask.config.set(scheduler=refuse):
         result = call(data)
     variables = result.data_vars.values() if isinstance(result, xr.Dataset) else [result]
-    assert all(variable.chunks is not None for variable in variables)
+    assert_all([variable.chunks is not None for variable in variables])
     return result
 
 

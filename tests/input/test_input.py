@@ -14,7 +14,7 @@ import pyarrow as pa
 import pytest
 
 import qdep
-from support import autoregressive, noise
+from support import assert_all, autoregressive, noise
 
 RANKS = np.random.default_rng(0).permutation(24)
 Y = RANKS + np.random.default_rng(1).normal(scale=8, size=24)
@@ -97,7 +97,9 @@ def test_ordered_types_are_ranked_by_their_own_order(kind, gap):
         plain = plain.iloc[:23]
     before = frame.copy()
     for verb in VERBS.values():
-        np.testing.assert_array_equal(verb(frame, "x", "y"), verb(plain, "x", "y"))
+        expected = verb(plain, "x", "y")
+        assert np.isfinite(expected).any()
+        np.testing.assert_array_equal(verb(frame, "x", "y"), expected)
     assert frame.equals(before)
 
 
@@ -200,7 +202,7 @@ def test_a_file_that_was_not_split_into_columns(separator, decimal_mark):
 def test_constant_on_the_rows_used(verb):
     frame = pd.DataFrame({"x": np.r_[np.ones(23), 2], "y": np.r_[Y[:23], np.nan]})
     with pytest.warns(qdep.ConstantInputWarning, match="'x'") as caught:
-        assert np.isnan(verb(frame, "x", "y")).all()
+        assert_all(np.isnan(verb(frame, "x", "y")))
     assert [warning.filename for warning in caught] == [__file__]
 
 
@@ -210,7 +212,7 @@ def test_too_few_rows(verb, rows):
     frame = noise(rows, 2)
     if verb is VERBS["matrix"]:
         with pytest.warns(qdep.TooFewRowsWarning):
-            assert np.isnan(verb(frame, "v0", "v1")).all()
+            assert_all(np.isnan(verb(frame, "v0", "v1")))
     else:
         with pytest.raises(ValueError, match="at least 4"):
             verb(frame, "v0", "v1")
@@ -289,6 +291,7 @@ def test_autocorrelated_series_on_a_time_axis(verb):
         VERBS[verb](series, "a", "b")
         VERBS[verb](timed.assign(b=noise(200, 1).to_numpy()), "a", "b")
         shifted = VERBS[verb](timed, "a", "b", resample="shift")
+        assert np.isfinite(shifted).any()
         np.testing.assert_array_equal(VERBS[verb](frame, "a", "b", resample="shift"), shifted)
 
 

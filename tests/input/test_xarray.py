@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import stats
 
 import qdep
-from support import autoregressive, noise
+from support import assert_all, autoregressive, noise
 
 
 def table(climate, lat, lon):
@@ -19,6 +19,7 @@ def table(climate, lat, lon):
 def test_a_cell_is_the_test_of_its_table(climate, names, options):
     options = {"n_resamples": 499} | options
     result = climate.qdep.test(*names, dim="time", **options)
+    assert_all(result["pvalue"] > 0)
     for lat, lon in np.ndindex(4, 3):
         single = table(climate, lat, lon).qdep.test(*names, **options).to_xarray()
         assert result.isel(lat=lat, lon=lon).reset_coords(drop=True).equals(single)

@@ -3,7 +3,7 @@ import pytest
 
 import oracle
 import qdep
-from support import autoregressive, cells, margin, noise
+from support import assert_all, autoregressive, cells, margin, noise
 
 
 def marks(x, y, **options):
@@ -73,7 +73,8 @@ def test_one_sided_diagrams_mark_one_way():
         runs.qdep.diagram("E", "NOx", alternative="greater"),
     )
     assert greater["positive"].equals(both["positive"])
-    assert not greater["negative"].any()
+    assert greater["positive"].any()
+    assert_all(~greater["negative"])
 
 
 def test_a_cell_can_be_marked_both_ways():
@@ -106,4 +107,4 @@ def test_refusals(options, words):
 
 def test_familywise_barriers_stay_in_the_range_of_q():
     cells = qdep.diagram(*np.random.default_rng(0).normal(size=(2, 16)), familywise=True)
-    assert -1 <= cells["lower"].min() < 0 < cells["upper"].max() <= 1
+    assert -1 <= cells["lower"].values.min() < 0 < cells["upper"].values.max() <= 1

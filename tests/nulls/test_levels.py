@@ -9,7 +9,7 @@ from scipy import stats
 
 import oracle
 import qdep
-from support import assert_level, autoregressive, cells, margin, noise
+from support import assert_all, assert_level, autoregressive, cells, margin, noise
 
 MARGINS = {
     "continuous": lambda z: z,
@@ -25,7 +25,9 @@ def latent(runs, n, rho=0.0, seed=0):
 
 
 def pvalues(x, y, **options):
-    return cells(x, y).qdep.test("x", "y", dim="row", **options)["pvalue"].values
+    values = cells(x, y).qdep.test("x", "y", dim="row", **options)["pvalue"].values
+    assert_all(values > 0)
+    return values
 
 
 @pytest.mark.parametrize("kind", MARGINS)
@@ -82,11 +84,13 @@ def test_checkerboard_ignores_the_order_of_rows():
         first, second = (
             getattr(own.qdep, verb)("v0", "v1", **options) for own in (frame, shuffled)
         )
-        np.testing.assert_allclose(first, second, rtol=0, atol=1e-13)
+        np.testing.assert_allclose(first, second, rtol=0, atol=1e-13, equal_nan=False)
     first, second = (
         own.qdep.diagram("v0", "v1", alpha=0.3, **options) for own in (frame, shuffled)
     )
-    np.testing.assert_allclose(first.to_dataarray(), second.to_dataarray(), rtol=0, atol=1e-13)
+    np.testing.assert_allclose(
+        first.to_dataarray(), second.to_dataarray(), rtol=0, atol=1e-13, equal_nan=False
+    )
     pd.testing.assert_frame_equal(
         *(own.qdep.matrix(**options).pairs() for own in (frame, shuffled))
     )
@@ -142,8 +146,8 @@ def test_shared_nulls_hold_their_level_and_agree_with_exact_ones():
         few.qdep.test("x", "y", dim="row", share_nulls=flag) for flag in ("auto", False)
     )
     assert shared["statistic"].equals(exact["statistic"])
-    assert (exact["pvalue_source"] == 1).all()
-    assert 0 < abs(shared["pvalue"] - exact["pvalue"]).max() <= margin(0.5, 9999, 9999)
+    assert_all(exact["pvalue_source"] == 1)
+    assert 0 < abs(shared["pvalue"] - exact["pvalue"]).values.max() <= margin(0.5, 9999, 9999)
 
 
 @pytest.mark.parametrize(

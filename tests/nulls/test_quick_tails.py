@@ -16,7 +16,7 @@ from qdep._options.settings import Settings
 from qdep._statistics.design import Design
 from qdep._statistics.statistic import SurfaceStatistic
 from qdep._tools.runner import Runner
-from support import SIGMAS, assert_valid, cells, noise
+from support import SIGMAS, assert_all, assert_valid, cells, noise
 
 N = 600
 RATINGS, RARE, ZEROS = (
@@ -43,8 +43,8 @@ DESIGNS = {
 def null_of(name, method, draws):
     design = DESIGNS[name]
     statistic = SurfaceStatistic(Settings.of({"method": method, "d": 31}).method, design)
-    scheme = Permutation(1, draws).on_design(design, False)
-    return statistic, np.sort(scheme.draws(statistic, Runner(1, False)))
+    scheme = Permutation(1, draws).on_design(design, separate=False)
+    return statistic, np.sort(scheme.draws(statistic, Runner(1, progress=False)))
 
 
 @pytest.mark.parametrize("method", ["tn", "vn"])
@@ -52,7 +52,9 @@ def null_of(name, method, draws):
 def test_no_bound_lies_below_a_simulated_tail(name, method):
     statistic, draws = null_of(name, method, 10_000)
     for chance in (0.3, 1e-2, 1e-3):
-        assert np.mean(draws >= surely_beyond(statistic, chance)) <= chance
+        bound = surely_beyond(statistic, chance)
+        assert math.isfinite(bound)
+        assert np.mean(draws >= bound) <= chance
     assert surely_beyond(statistic, 1e-3) < 6 * draws[-10]
 
 
@@ -65,12 +67,9 @@ def test_a_bound_against_an_exact_tail(events):
     counts, share = np.arange(events + 1), events / N
     sizes = abs(counts - events * share) / (share * (1 - share) * math.sqrt(N))
     for chance in (1e-4, 1e-8, 1e-12):
-        assert (
-            stats.hypergeom(N, events, events)
-            .pmf(counts)[sizes >= surely_beyond(statistic, chance)]
-            .sum()
-            <= chance
-        )
+        bound = surely_beyond(statistic, chance)
+        assert math.isfinite(bound)
+        assert stats.hypergeom(N, events, events).pmf(counts)[sizes >= bound].sum() <= chance
 
 
 @pytest.mark.parametrize("name", list(DESIGNS)[:6])
@@ -79,10 +78,10 @@ def test_importance_sampling_against_plain_draws(name):
     values = draws[[-300, -50]] - 1e-6
     plain = np.mean(draws >= values[:, None], axis=1)
     found, errors = Importance(statistic, Permutation(2, 9), 1e-7).pvalues(
-        values, 1e-7, Runner(1, False)
+        values, 1e-7, Runner(1, progress=False)
     )
-    assert (abs(found - plain) < SIGMAS * np.sqrt(errors**2 + plain / draws.size)).all()
-    assert (errors < found / 2).all()
+    assert_all(abs(found - plain) < SIGMAS * np.sqrt(errors**2 + plain / draws.size))
+    assert_all(errors < found / 2)
 
 
 MANY = np.cumsum([0, 300, 100, 60, 40, 30, 20, 15, 10, 8, 7, 5, 5])
@@ -97,7 +96,8 @@ CROSSTABS = {
 def test_aimed_draws_and_their_bound_against_plain_draws(name):
     blocks = CROSSTABS[name]
     design = Design(N, 2, blocks, tuple(np.arange(own.size - 1) for own in blocks), shared=False)
-    statistic, runner = SurfaceStatistic(Settings.of({}).method, design), Runner(1, False)
+    statistic = SurfaceStatistic(Settings.of({}).method, design)
+    runner = Runner(1, progress=False)
     assert (statistic.top == 1, not statistic.surface.tables) == (
         name == "one cell on top",
         name == "too many for tables",
@@ -106,10 +106,10 @@ def test_aimed_draws_and_their_bound_against_plain_draws(name):
     values = draws[[-4000, -400, -40]]
     plain = np.mean(draws >= values[:, None] - 1e-9, axis=1)
     found, errors = Aimed(statistic, Permutation(2, 9), 1e-7).pvalues(values, 1e-7, runner)
-    assert (abs(found - plain) < SIGMAS * np.sqrt(errors**2 + plain / draws.size)).all()
-    assert (errors < found / 2).all()
+    assert_all(abs(found - plain) < SIGMAS * np.sqrt(errors**2 + plain / draws.size))
+    assert_all(errors < found / 2)
     bounds = [summed_tails(statistic.surface, own) for own in values]
-    assert (bounds > plain - SIGMAS * np.sqrt(plain / draws.size)).all()
+    assert_all(bounds > plain - SIGMAS * np.sqrt(plain / draws.size))
 
 
 def test_dependence_that_is_spread_over_many_cells_reaches_the_floor():
@@ -148,7 +148,7 @@ def test_a_nominal_columns_null_stops_early_within_its_stated_error():
         frame.qdep.matrix(against="kind", min_pvalue=1e-7, early_stop=own) for own in (True, False)
     )
     errors = np.hypot(quick.pvalue_error, full.pvalue_error)
-    assert not (abs(quick.pvalue - full.pvalue) > SIGMAS * errors).any(axis=None)
+    assert_all(abs(quick.pvalue - full.pvalue) <= SIGMAS * errors)
     assert (quick.pvalue_error > 1.5 * full.pvalue_error).any(axis=None)
 
 
@@ -186,5 +186,7 @@ def test_a_matrix_stops_early_within_its_stated_error():
     frame["v1"] += (0.15 * frame["v0"] + noise(800, 1, 1)["v0"]).round()
     quick, full = (frame.qdep.matrix(ties="checkerboard", early_stop=own) for own in (True, False))
     errors = np.hypot(quick.pvalue_error, full.pvalue_error)
-    assert not (abs(quick.pvalue - full.pvalue) > SIGMAS * errors).any(axis=None)
+    agrees = abs(quick.pvalue - full.pvalue) <= SIGMAS * errors
+    off_diagonal = ~np.eye(6, dtype=bool)
+    assert_all(agrees.to_numpy()[off_diagonal])
     assert "early_stop" in quick.pvalue_source.values

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import qdep
-from support import SIGMAS, noise, registered
+from support import SIGMAS, assert_all, noise, registered
 
 
 def test_tail_against_forty_million_plain_draws():
@@ -56,7 +56,7 @@ def test_pvalues_are_positive_and_never_rise(n, method):
         np.linspace(0, 9, 3000)
     )
     assert pvalues.min() >= 1e-12
-    assert (np.diff(pvalues) <= 0).all()
+    assert_all(np.diff(pvalues) <= 0)
 
 
 def test_a_small_sample_cannot_be_more_significant_than_its_permutations_allow():
@@ -135,7 +135,7 @@ def test_ten_planted_pairs_among_half_a_million(adjust):
     assert set(zip(leading["x"], leading["y"], strict=True)) == {
         (f"v{2 * k}", f"v{2 * k + 1}") for k in range(10)
     }
-    assert (leading["pvalue_adjusted"] <= 0.05).all()
+    assert_all(leading["pvalue_adjusted"] <= 0.05)
 
 
 def test_holm_on_pure_noise():

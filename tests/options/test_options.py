@@ -114,6 +114,7 @@ def test_the_cache_is_bounded_in_bytes():
 def test_every_public_call_spells_out_and_describes_its_arguments():
     classes = (
         qdep.DataFrameAccessor,
+        qdep.SeriesAccessor,
         qdep.DatasetAccessor,
         qdep.DataArrayAccessor,
         qdep.PlotAccessor,
@@ -122,7 +123,10 @@ def test_every_public_call_spells_out_and_describes_its_arguments():
         getattr(owner, name) for owner in (qdep, qdep.plot, qdep.simulate) for name in owner.__all__
     ]
     calls += [call for owner in classes for name, call in vars(owner).items() if name[0] != "_"]
-    for call in filter(inspect.isfunction, calls):
+    functions = list(filter(inspect.isfunction, calls))
+    assert qdep.test in functions
+    assert qdep.DataFrameAccessor.test in functions
+    for call in functions:
         assert "Examples" in call.__doc__
         for parameter in inspect.signature(call).parameters.values():
             assert parameter.kind is not parameter.VAR_KEYWORD

@@ -6,7 +6,16 @@ import pytest
 from scipy import stats
 
 import qdep
-from support import assert_level, cells, margin, messy, noise, registered
+from support import (
+    assert_level,
+    assert_valid,
+    cells,
+    margin,
+    messy,
+    noise,
+    registered,
+    rejection_rate,
+)
 
 
 def spearman(perms, power=1):
@@ -87,21 +96,21 @@ def test_levels_with_ties_and_gaps(method, runs, options):
     x, y = np.random.default_rng(0).normal(size=(2, runs, 41))
     x, y[:, 0] = x.round(), np.nan
     result = cells(x, y).qdep.test("x", "y", dim="row", method=method, **options)
-    assert_level(result["pvalue"], options.get("n_resamples", 9999))
+    assert_valid(result["pvalue"], options.get("n_resamples", 9999))
 
 
 def test_a_combination_has_the_power_of_either_part():
     x, e = np.random.default_rng(0).normal(size=(2, 500, 80))
     for y in (0.5 * x + e, np.cos(4 * x) + 0.5 * e):
         power = {
-            method: float(
-                (
-                    cells(x, y).qdep.test("x", "y", dim="row", method=method)["pvalue"] <= alpha
-                ).mean()
+            method: rejection_rate(
+                cells(x, y).qdep.test("x", "y", dim="row", method=method)["pvalue"], alpha
             )
             for method, alpha in (("spearman", 0.025), ("rough", 0.025), ("both", 0.05))
         }
-        assert power["both"] >= max(power["spearman"], power["rough"]) - margin(0.5, 500)
+        best_part = max(power["spearman"], power["rough"])
+        assert best_part > 0.5
+        assert power["both"] >= best_part - margin(0.5, 500)
 
 
 def test_a_combination_reaches_small_pvalues():

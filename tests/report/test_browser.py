@@ -44,7 +44,7 @@ def browser():
 
 @pytest.fixture
 def page(browser, report, tmp_path):
-    """It fails if the page makes any request or any error."""
+    """Open the report, and fail if it makes any request or any error."""
     report.to_html(path := tmp_path / "report.html")
     own, faults = browser.new_page(), []
     own.on(
@@ -69,6 +69,7 @@ def column(page, place):
 
 def test_sorting(page, report):
     strengths = [f"{value:.2f}" for value in report.findings["strength"]]
+    assert len(set(strengths)) > 1
     assert column(page, 4) == strengths
     page.get_by_role("button", name="strength").click()
     assert column(page, 4) == strengths[::-1]

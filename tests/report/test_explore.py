@@ -62,6 +62,7 @@ def test_findings_are_the_omnibus_matrix_strongest_first(birds):
         "n",
         "where",
     ]
+    assert len(findings) > 8
     assert findings["strength"].is_monotonic_decreasing
     for row in findings.itertuples():
         assert row.strength == pytest.approx(matrix.strength.loc[row.x, row.y])
@@ -81,6 +82,7 @@ def test_the_order_of_rows_and_the_names_play_no_part(birds, options):
         columns=lambda name: name if name == "year" else name[::-1]
     )
     first, second = (own.qdep.explore(**options).findings for own in (frame, other))
+    assert len(first) > 8
     pd.testing.assert_frame_equal(
         first[["pattern", "strength", "n"]], second[["pattern", "strength", "n"]]
     )
@@ -183,6 +185,7 @@ def test_the_page_is_escaped_and_kept_apart_from_a_notebook(tmp_path):
 
 def test_polars_and_arrow_tables(birds):
     expected = birds.qdep.explore().findings
+    assert len(expected) > 8
     for table in (pl.from_pandas(birds), pa.Table.from_pandas(birds)):
         pd.testing.assert_frame_equal(qdep.explore(table).findings, expected)
     with pytest.raises(TypeError, match="collect"):

@@ -1,5 +1,7 @@
-"""Files of the kinds that release 0.2.0 added. They stand for what users have saved, so never write
-them again."""
+"""Files of the kinds that release 0.2.0 added.
+
+They stand for what users have saved, so never write them again.
+"""
 
 import pathlib
 

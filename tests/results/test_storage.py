@@ -34,6 +34,14 @@ def test_every_result_survives(climate, call, reloaded):
     assert (result.attrs["qdep_format_version"], result.attrs["rng"]) == (1, 0)
 
 
+def test_no_field_of_a_result_is_all_missing(climate, call):
+    """Other tests compare these results with each other, and there NaN equals NaN."""
+    result = call(climate)
+    fields = result.data_vars if isinstance(result, xr.Dataset) else {result.name: result}
+    assert len(fields) > 0
+    assert [name for name, values in fields.items() if not values.notnull().any()] == []
+
+
 def test_the_results_of_a_table_survive_and_can_be_drawn(reloaded):
     runs = qdep.datasets.ethanol().rename(columns={"E": "air/fuel"})
     options = {"rng": 2**80, "grid": np.arange(1, 20) / 20}

@@ -70,12 +70,12 @@ def test_the_level_under_strong_group_effects(size, method):
     rng, group = np.random.default_rng(0), np.arange(90) // size
     x, y = rng.normal(size=(2, 2000, 90)) + 5 * rng.normal(size=(2000, 90))[:, group]
     data = cells(x, y).assign_coords(g=("row", group))
-    assert_valid(
-        data.qdep.test("x", "y", dim="row", within="g", method=method, n_resamples=1999)[
-            "pvalue"
-        ].values,
-        1999,
-    )
+    result = data.qdep.test("x", "y", dim="row", within="g", method=method, n_resamples=1999)
+    if size == 2 and method != "taustar":
+        reason = "This is a sign test of 45 pairs, whose levels are 0.036, 0.23 and 0.37."
+        assert_valid(result["pvalue"].values, 1999, least=0.03, reason=reason)
+    else:
+        assert_valid(result["pvalue"].values, 1999)
 
 
 @pytest.mark.parametrize("options", [{"ties": "checkerboard"}, {"method": "cov"}])
@@ -99,7 +99,7 @@ def test_months_as_groups_remove_the_seasons():
     found = data.qdep.test(
         "x", "y", dim="time", within="time.month", resample="shift", early_stop=True
     )
-    assert_valid(found["pvalue"].values, most=0.07)
+    assert_valid(found["pvalue"].values, most=0.07, reason="Shifts are approximate.")
     with pytest.warns(qdep.NonStationaryWarning, match="within='time.month'"):
         data.isel(run=0).qdep.test("x", "y", resample="shift")
 
@@ -116,7 +116,7 @@ def test_pooled_series_are_moved_by_subject(subjects, steps, resample):
     data = xr.Dataset({"x": (("run", "subject", "time"), x), "y": (("run", "subject", "time"), y)})
     options = {"resample": resample, "within": "subject", "n_resamples": 199}
     found = data.qdep.test("x", "y", dim=["subject", "time"], **options)["pvalue"].values
-    assert_valid(found, most=0.07)
+    assert_valid(found, most=0.07, reason="Shifts and blocks are approximate.")
     long = data.isel(run=0).to_dataframe(["time", "subject"])
     assert long.qdep.test("x", "y", **options).pvalue == found[0]
     with pytest.raises(ValueError, match="within="):
@@ -145,6 +145,7 @@ def test_simpsons_paradox_in_penguins():
     assert matrix.statistic.loc[bill] == inside.statistic
 
 
+APPROXIMATE = "The adjustment for covariates is approximate."
 CONFOUNDING = {
     "linear": lambda z, e: z + e,
     "square": lambda z, e: z**2 + e,
@@ -164,6 +165,7 @@ def test_the_level_given_a_covariate(kind):
         data.qdep.test("x", "y", dim="row", given="z", n_resamples=1999)["pvalue"].values,
         1999,
         most=0.08,
+        reason=APPROXIMATE,
     )
 
 
@@ -187,6 +189,7 @@ def test_the_level_given_three_covariates(effect, runs):
         data.qdep.test("x", "y", dim="row", given=list("abc"), n_resamples=999)["pvalue"].values,
         999,
         most=0.08,
+        reason=APPROXIMATE,
     )
 
 
@@ -248,7 +251,8 @@ def test_a_strong_covariate_keeps_the_level_and_an_overwhelming_one_warns():
     rng = np.random.default_rng(0)
     z, e = rng.normal(size=200), rng.normal(size=(2, 1500, 200))
     data = cells(*(5 * z + e)).assign_coords(z=("row", z))
-    assert_valid(data.qdep.test("x", "y", dim="row", given="z")["pvalue"].values, 9999, most=0.07)
+    pvalues = data.qdep.test("x", "y", dim="row", given="z")["pvalue"].values
+    assert_valid(pvalues, 9999, most=0.07, reason=APPROXIMATE)
     with pytest.warns(qdep.CovariateWarning, match="'x', 'y' are almost determined"):
         qdep.test(*(15 * z + e[:, 0]), given=z, n_resamples=9)
     qdep.test(15 * z + e[0, 0], z + e[1, 0], given=z, n_resamples=9)

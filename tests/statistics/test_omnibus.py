@@ -13,7 +13,17 @@ from qdep._statistics.design import Design
 from qdep._statistics.omnibus.combined import Omnibus
 from qdep._statistics.omnibus.smooth import Smooth
 from qdep._statistics.surface import shuffles
-from support import SIGMAS, assert_level, assert_valid, cells, margin, messy, noise, rated
+from support import (
+    SIGMAS,
+    assert_level,
+    assert_valid,
+    cells,
+    margin,
+    messy,
+    noise,
+    rated,
+    rejection_rate,
+)
 
 OMNIBUS = {"method": "omnibus"}
 
@@ -98,7 +108,7 @@ def test_a_lazy_matrix_turns_its_mirrored_patterns():
 def test_the_level(n, alpha):
     x, y = np.random.default_rng(n).normal(size=(2, 20_000, n))
     found = cells(x, y).qdep.test("x", "y", dim="row", **OMNIBUS)["pvalue"].values
-    assert np.mean(found <= alpha) <= alpha + margin(alpha, found.size, 9999)
+    assert rejection_rate(found, alpha) <= alpha + margin(alpha, found.size, 9999)
     if n > 4:
         assert_level(found, alpha=alpha)
 

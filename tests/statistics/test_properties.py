@@ -50,8 +50,8 @@ def test_symmetry(frame, ties, d, resample):
     options = {"ties": ties, "d": d, "resample": resample, "n_resamples": 19}
     assert frame.qdep.test("x", "y", **options) == frame.qdep.test("y", "x", **options)
     forward, backward = (frame.qdep.q(*pair, ties=ties, d=d) for pair in ("xy", "yx"))
-    assert abs(forward - backward).max() < 1e-12
-    assert abs(forward).max() <= 1
+    assert abs(forward - backward).values.max() < 1e-12
+    assert abs(forward).values.max() <= 1
 
 
 @quick
@@ -61,7 +61,9 @@ def test_diagrams_are_symmetric(frame, ties, seed):
     forward, backward = (
         frame.qdep.diagram(*pair, **options).transpose("x", "y") for pair in ("xy", "yx")
     )
-    np.testing.assert_allclose(forward.to_dataarray(), backward.to_dataarray(), atol=1e-12)
+    np.testing.assert_allclose(
+        forward.to_dataarray(), backward.to_dataarray(), atol=1e-12, equal_nan=False
+    )
 
 
 @quick

@@ -121,7 +121,7 @@ def test_a_workers_limit_is_honoured(monkeypatch):
     monkeypatch.setattr(runner, "available_cpus", lambda: 8)
     for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
         monkeypatch.delenv(name, raising=False)
-    assert runner.Runner(None, False).workers == 8
+    assert runner.Runner(None, progress=False).workers == 8
     assert dask.delayed(runner.default_workers)().compute(scheduler="threads") == 1
     for backend in ("threading", "loky"):
         with joblib.parallel_config(

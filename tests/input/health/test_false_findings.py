@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import qdep
-from support import autoregressive, margin, noise
+from support import autoregressive, margin, noise, rejection_rate
 
 CONTAINERS = {
     "frame": lambda frame, **options: frame.qdep.test(*frame, **options).pvalue,
@@ -139,7 +139,9 @@ def test_short_yearly_series(n):
         for pair in autoregressive(np.random.default_rng(n), 800, n, phi).reshape(400, 2, n):
             frame = pd.DataFrame(pair.T, pd.RangeIndex(1990, 1990 + n, name="year"))
             with warnings.catch_warnings(record=True, action="always") as caught:
-                outcomes.append((frame.qdep.test(0, 1).pvalue <= 0.05, not caught))
+                pvalue = frame.qdep.test(0, 1).pvalue
+            assert 0 < pvalue <= 1
+            outcomes.append((pvalue <= 0.05, not caught))
         silent[phi] = np.array(outcomes)
     assert silent[0.8].all(axis=1).mean() < 0.1
     assert 1 - silent[0][:, 1].mean() < 0.005 + margin(0.005, 400)
@@ -183,7 +185,7 @@ def test_seasons_and_trends_are_named(resample, pattern, words, mend):
     with pytest.warns(qdep.AutocorrelationWarning, match=words):
         field.qdep.test(index, dim="time", resample=resample)
     pvalues = mend(field).qdep.test(mend(index), dim="time", resample="shift")["pvalue"]
-    assert (pvalues <= 0.05).mean() < 0.05 + margin(0.05, 200)
+    assert rejection_rate(pvalues) < 0.05 + margin(0.05, 200)
 
 
 @pytest.mark.parametrize("adjust", ["holm", "bonferroni", "fdr_bh"])
