@@ -1,39 +1,50 @@
-"""Corrections for many tests."""
-
-from typing import Any
+"""Corrections for many tests: Bonferroni, Holm, Benjamini-Hochberg and Benjamini-Yekutieli."""
 
 import numpy as np
 
-from qdep._tools.types import Adjust, Floats
+from qdep._tools.types import Adjust, Floats, Ints
 
 
-def factors(method: Adjust, ranks: Any, tests: int) -> Any:
-    """What the p-values of these ranks, from 1 for the smallest, are multiplied by."""
+def factors(method: Adjust, ranks: Ints, tests: int) -> Floats:
+    """Return what the correction multiplies the p-values of these ranks by.
+
+    The smallest p-value among the `tests` has the rank 1.
+    """
     if method == "fdr_by":
         from scipy.special import digamma
 
-        return (digamma(tests + 1) + np.euler_gamma) * tests / ranks
+        harmonic_sum = digamma(tests + 1) + np.euler_gamma  # 1 + 1/2 + ... + 1/tests
+        return harmonic_sum * tests / ranks
     if method == "fdr_bh":
         return tests / ranks
-    return (
-        tests + 1.0 - ranks
-        if method == "holm"
-        else np.full(np.shape(ranks), tests if method else 1.0)
-    )
+    if method == "holm":
+        return tests + 1 - ranks.astype(np.float64)
+    if method == "bonferroni":
+        return np.full(np.shape(ranks), tests)
+    return np.ones(np.shape(ranks))
 
 
 def of_smallest(ordered: Floats, method: Adjust, tests: int) -> Floats:
-    """Correct the smallest p-values of these tests, in order, as if the others were 1."""
-    scaled = ordered * factors(method, np.arange(1, ordered.size + 1), tests)
+    """Correct the smallest p-values of these tests, as if all the others were 1.
+
+    The p-values must be in increasing order, and so is the result.
+    """
+    ranks = np.arange(1, ordered.size + 1)
+    scaled = ordered * factors(method, ranks, tests)
     if method == "holm":
-        return np.minimum(np.maximum.accumulate(scaled), 1)
-    return np.minimum(np.minimum.accumulate(scaled[::-1])[::-1], 1)
+        # Step down: a test is rejected only if all those with smaller p-values are.
+        monotone = np.maximum.accumulate(scaled)
+    else:
+        # Step up: a test is rejected if any with a larger p-value is.
+        monotone = np.minimum.accumulate(scaled[::-1])[::-1]
+    return np.minimum(monotone, 1)
 
 
 def adjusted(pvalues: Floats, method: Adjust) -> Floats:
-    """Correct over all the p-values that are not NaN."""
-    result, tested = pvalues.flatten(), np.flatnonzero(~np.isnan(pvalues))
+    """Return the p-values, of any shape, corrected over all of them that are not NaN."""
+    corrected = pvalues.flatten()
     if method is not None:
-        order = tested[np.argsort(result[tested])]
-        result[order] = of_smallest(result[order], method, order.size)
-    return result.reshape(pvalues.shape)
+        tested = np.flatnonzero(~np.isnan(pvalues))
+        order = tested[np.argsort(corrected[tested])]
+        corrected[order] = of_smallest(corrected[order], method, order.size)
+    return corrected.reshape(pvalues.shape)
