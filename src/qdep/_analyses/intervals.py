@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qdep._analyses.surfaces import levels_at
+from qdep._analyses.surfaces import asked_levels, axis_coords
 from qdep._execution.cells import per_cell
 from qdep._execution.jobs import Compute, Output, job_for
 from qdep._input.health.findings import DataChecks
@@ -24,206 +24,243 @@ from qdep._tools.runner import Runner
 from qdep._tools.stored_format import attrs_for
 from qdep._tools.types import At, Bools, Fields, Floats, Ints
 
-_BAND_LEVELS, _BAND_ROWS = np.arange(1, 20) / 20, 2
-_TAILS, _TAIL_ROWS, _DEFAULT_TAIL_ROWS = np.array([0.01, 0.025, 0.05, 0.1, 0.25]), 5, 10
+_DEFAULT_BAND_LEVELS = np.arange(1, 20) / 20
+"""Round levels, from 5% to 95%. Finer ones would cost time, and widen a simultaneous band."""
+
+_DEFAULT_TAILS = np.array([0.01, 0.025, 0.05, 0.1, 0.25])
+"""Round shares of the rows, about evenly spaced on the logarithmic axis of their plot."""
+
+_LARGEST_TAIL = 0.5
+"""Past the median, the low tail and the high one would overlap."""
+
+# The fewest rows that must lie beyond a level. These are judgements: a lower number reaches further
+# into the tails, where an interval rests on less. A tail that nobody asked for needs more.
+_MIN_BAND_ROWS = 2
+_MIN_TAIL_ROWS = 5
+_MIN_DEFAULT_TAIL_ROWS = 10
+
+_ROUNDING = 1e-9
+"""In rows: n times a level may fall short of a whole number by rounding alone."""
+
 _BAND_FIELDS = ("q", "lower", "upper")
 _CORNER_FIELDS = ("probability", "lower", "upper", "gaussian")
+"""The fields of `tails` that have a value for each level and corner."""
 _LEVEL_FIELDS = ("asymmetry", "asymmetry_lower", "asymmetry_upper")
+"""Those that have one value for each level."""
 
+_RECORDED_SETTINGS = ("ties", "nan_policy", "rng", "n_resamples")
 
 _ABOUT_MEMORY = (
-    "resampling single rows gives intervals that are too narrow. Pass block_size=, such as the "
-    "square root of the number of rows."
+    "resampling single rows gives intervals that are too narrow. "
+    "Pass block_size=, such as the square root of the number of rows."
 )
-
-
-def _supported(levels: Floats, n: int, rows: int) -> Bools:
-    return n * np.minimum(levels, 1 - levels) >= rows - 1e-9
-
-
-def _codes(groups: ColumnSets, index: int, settings: Settings) -> Ints:
-    own = groups.columns.ranks if settings.method.ties == "random" else groups.columns.codes
-    return own[groups.members[index]][:, groups.usable_rows(index, True)]
+"""The end of the warning about autocorrelated rows."""
 
 
 class Intervals:
-    """The two calls' common options and variables."""
+    """A pair with its checked options, from which `band` and `tails` compute their intervals."""
 
     def __init__(self, source: Source, names: Sequence[Any], options: Mapping[str, Any]) -> None:
-        rest = dict(options)
-        self._confidence, self._simultaneous = (
-            rest.pop("confidence_level"),
-            rest.pop("simultaneous", None),
-        )
-        self._settings = Settings.of(rest, resample="blocks" if rest["block_size"] else "permute")
-        if (draws := rest["n_resamples"]) < (needed := round(1 / (1 - self._confidence)) - 1):
-            raise ValueError(
-                f"confidence_level={self._confidence} needs n_resamples of at least {needed:,}, "
-                f"got {draws:,}."
-            )
+        options = dict(options)
+        self._confidence = options.pop("confidence_level")
+        self._simultaneous = options.pop("simultaneous", None)  # Only a band has this option.
+        resample = "blocks" if options["block_size"] else "permute"
+        self._settings = Settings.of(options, resample=resample)
+        _check_enough_resamples(options["n_resamples"], self._confidence)
+
         self.variables: Variables = source.variables(names, self._settings.reading)
-        if nominal := self.variables.layout.conditions.categories:
+        nominal = self.variables.layout.conditions.categories
+        if nominal:
             raise TypeError(
                 f"Intervals need ordered columns, but {listing(nominal)} hold text or categories "
                 "with no order. Use diagram."
             )
         self._n = self.variables.most_usable_rows()
-        self._reporter = dataclasses.replace(
-            DataChecks.on(self.variables.arrays, self.variables.is_single, True),
-            about_memory=_ABOUT_MEMORY,
-        )
-
-    def _kept(self, levels: Floats, rows: int, asked: bool) -> Floats:
-        """Default levels that hold too few rows are left out, and those asked for are refused."""
-        kept = _supported(levels, self._n, rows)
-        if not kept.any() or (asked and not kept.all()):
-            remedy = "levels nearer to 0.5" if asked else "at= with levels near 0.5"
-            raise ValueError(
-                f"Too few rows for an interval: of the {self._n:,} rows, fewer than {rows} lie "
-                f"beyond the level {levels[~kept][0 if asked else -1]:g}. Use {remedy}, or more "
-                "rows."
-            )
-        return levels[kept]
-
-    def _fields(self, compute: Compute, outputs: dict[str, Output]) -> dict[str, Any]:
-        job = job_for(self.variables, compute, self._settings, self._reporter)
-        return per_cell(self.variables, job, outputs | {"n": Output(np.int64)})
-
-    def _labelled(
-        self, kind: str, result: xr.Dataset, sizes: Any, left_out: Floats, rows: int, **more: Any
-    ) -> xr.Dataset:
-        recorded = self._settings.recorded(("ties", "nan_policy", "rng", "n_resamples"))
-        if left_out.size:
-            more["left_out"] = (
-                f"The levels {left_out.tolist()} have fewer than {rows} rows beyond them."
-            )
-        result.attrs = attrs_for(
-            kind,
-            **recorded,
-            columns=repr(list(map(str, self.variables.labels))),
-            n=self._n,
-            confidence_level=self._confidence,
-            block_size=self._settings.resampling.scheme.block_size,
-            **more,
-        )
-        if self.variables.is_single:
-            return result
-        return result.assign_coords(
-            {labelling.free_name("n", result.variables, "_"): (self.variables.layout.dims, sizes)}
-        )
+        reporter = DataChecks.on(self.variables.arrays, self.variables.is_single, resamples=True)
+        self._reporter = dataclasses.replace(reporter, about_memory=_ABOUT_MEMORY)
 
     def band(self, at: At) -> xr.Dataset:
-        variables, layout = self.variables, self.variables.layout
-        asked = levels_at(variables.labels, at, False)
-        levels = [
-            self._kept(asked.get(label, _BAND_LEVELS), _BAND_ROWS, label in asked)
-            for label in variables.labels
-        ]
+        """Compute q with its lower and upper limits, at the levels `at` or the default ones."""
+        labels = self.variables.labels
+        layout = self.variables.layout
+        asked = asked_levels(labels, at, copula=False)
+        levels = []
+        for label in labels:
+            if label in asked:
+                self._check_asked(asked[label], _MIN_BAND_ROWS)
+                levels.append(asked[label])
+            else:
+                levels.append(self._supported_defaults(_DEFAULT_BAND_LEVELS, _MIN_BAND_ROWS))
+
+        shape = tuple(len(axis_levels) for axis_levels in levels)
+        outputs = dict.fromkeys(_BAND_FIELDS, Output(np.float64, shape))
         compute = functools.partial(_bands, levels, self._confidence, self._simultaneous)
-        fields = self._fields(
-            compute, dict.fromkeys(_BAND_FIELDS, Output(np.float64, tuple(map(len, levels))))
-        )
-        sizes, dims = (
-            fields.pop("n"),
-            labelling.level_dims(variables.labels, {*labelling.names_in(layout), *_BAND_FIELDS}),
-        )
-        coords: Any = {
-            name: labelling.axis_coord(name, variables.labels[axis], levels[axis], None, axis)
-            for axis, name in enumerate(dims)
-        }
-        left_out = _BAND_LEVELS[~_supported(_BAND_LEVELS, self._n, _BAND_ROWS) & (len(asked) < 2)]
-        result = labelling.build_dataset(fields, layout, coords, {})
-        return self._labelled(
-            "confidence_band", result, sizes, left_out, _BAND_ROWS, simultaneous=self._simultaneous
-        )
+        fields = self._run(compute, outputs)
+        sizes = fields.pop("n")
+
+        dims = labelling.level_dims(labels, {*labelling.names_in(layout), *_BAND_FIELDS})
+        coords = axis_coords(self.variables, dims, levels)
+        attrs = self._attrs("confidence_band", simultaneous=self._simultaneous)
+        if len(asked) < len(labels):
+            attrs |= self._note_on_left_out(_DEFAULT_BAND_LEVELS, _MIN_BAND_ROWS)
+        result = labelling.build_dataset(fields, layout, coords, attrs)
+        return self._with_sizes(result, sizes)
 
     def tails(self, at: At) -> xr.Dataset:
+        """Compute the chance of one extreme given the other, in tails that hold the shares `at`."""
         layout = self.variables.layout
+        tails = self._tail_levels(at)
+        labelling.check_free(layout, ("level", "corner", *_CORNER_FIELDS, *_LEVEL_FIELDS))
+
+        compute = functools.partial(
+            _tails, tails, self._confidence, self.variables.labels, self._reporter
+        )
+        fields = self._run(compute, _tail_outputs(tails))
+        sizes = fields.pop("n")
+
+        # A field that has no corners lacks the last of these.
+        dims = (*layout.dims, "level", "corner")
+        arrays = {name: (dims[: values.ndim], values) for name, values in fields.items()}
+        attrs = self._attrs("tails")
         if at is None:
-            tails = self._kept(_TAILS, _DEFAULT_TAIL_ROWS, False)
-        elif (tails := checks.levels("at", at, increasing=False)).max() > 0.5:
+            attrs |= self._note_on_left_out(_DEFAULT_TAILS, _MIN_DEFAULT_TAIL_ROWS)
+        result = xr.Dataset(arrays, layout.coords, attrs).assign_coords(
+            level=("level", tails, {"qdep_axis": 0}),
+            corner=("corner", np.array(bootstrap.CORNERS, object), {"qdep_axis": 1}),
+        )
+        return self._with_sizes(result, sizes)
+
+    def _tail_levels(self, at: At) -> Floats:
+        """Return the checked shares in `at`, or the default ones that have enough rows."""
+        if at is None:
+            return self._supported_defaults(_DEFAULT_TAILS, _MIN_DEFAULT_TAIL_ROWS)
+        tails = checks.levels("at", at, increasing=False)
+        if tails.max() > _LARGEST_TAIL:
             raise ValueError(
                 f"at gives the share of the rows in a tail, up to 0.5, but got {tails.max():g}. "
                 "The upper tail is the corner 'high-high'."
             )
-        tails = self._kept(tails, _TAIL_ROWS, True)
-        labelling.check_free(layout, ("level", "corner", *_CORNER_FIELDS, *_LEVEL_FIELDS))
-        outputs = dict.fromkeys(
-            _CORNER_FIELDS, Output(np.float64, (tails.size, 4))
-        ) | dict.fromkeys(_LEVEL_FIELDS, Output(np.float64, (tails.size,)))
-        fields = self._fields(
-            functools.partial(
-                _tails, tails, self._confidence, self.variables.labels, self._reporter
-            ),
-            outputs,
+        self._check_asked(tails, _MIN_TAIL_ROWS)
+        return tails
+
+    def _check_asked(self, levels: Floats, min_rows: int) -> None:
+        """Refuse levels that the user asked for, if any has too few rows beyond it."""
+        unsupported = levels[~_has_rows_beyond(levels, self._n, min_rows)]
+        if unsupported.size:
+            raise self._too_few_rows(unsupported[0], min_rows, "levels nearer to 0.5")
+
+    def _supported_defaults(self, levels: Floats, min_rows: int) -> Floats:
+        """Return the default levels that have enough rows beyond them. One at least must."""
+        supported = levels[_has_rows_beyond(levels, self._n, min_rows)]
+        if not supported.size:
+            raise self._too_few_rows(levels[-1], min_rows, "at= with levels near 0.5")
+        return supported
+
+    def _too_few_rows(self, level: float, min_rows: int, remedy: str) -> ValueError:
+        return ValueError(
+            f"Too few rows for an interval: of the {self._n:,} rows, fewer than {min_rows} lie "
+            f"beyond the level {level:g}. Use {remedy}, or more rows."
         )
-        sizes, dims = fields.pop("n"), (*layout.dims, "level", "corner")
-        result = xr.Dataset(
-            {name: (dims[: own.ndim], own) for name, own in fields.items()}, layout.coords
+
+    def _note_on_left_out(self, default_levels: Floats, min_rows: int) -> dict[str, str]:
+        """Return the attr that names the default levels with too few rows, if there are any."""
+        left_out = default_levels[~_has_rows_beyond(default_levels, self._n, min_rows)].tolist()
+        if not left_out:
+            return {}
+        return {"left_out": f"The levels {left_out} have fewer than {min_rows} rows beyond them."}
+
+    def _run(self, compute: Compute, outputs: dict[str, Output]) -> dict[str, Any]:
+        """Compute these fields in every cell, and `n`, the cell's number of usable rows."""
+        job = job_for(self.variables, compute, self._settings, self._reporter)
+        return per_cell(self.variables, job, outputs | {"n": Output(np.int64)})
+
+    def _attrs(self, kind: str, **extra_attrs: Any) -> dict[str, Any]:
+        return attrs_for(
+            kind,
+            **self._settings.recorded(_RECORDED_SETTINGS),
+            columns=repr([str(label) for label in self.variables.labels]),
+            n=self._n,
+            confidence_level=self._confidence,
+            block_size=self._settings.resampling.scheme.block_size,
+            **extra_attrs,
         )
-        result = result.assign_coords(
-            level=("level", tails, {"qdep_axis": 0}),
-            corner=("corner", np.array(bootstrap.CORNERS, object), {"qdep_axis": 1}),
+
+    def _with_sizes(self, result: xr.Dataset, sizes: Any) -> xr.Dataset:
+        """Give a map each cell's number of usable rows, as a coordinate."""
+        if self.variables.is_single:
+            return result
+        name = labelling.free_name("n", result.variables, "_")
+        return result.assign_coords({name: (self.variables.layout.dims, sizes)})
+
+
+def _check_enough_resamples(n_resamples: int, confidence: float) -> None:
+    """Refuse so few resamples that none is expected beyond the confidence level."""
+    needed = round(1 / (1 - confidence)) - 1
+    if n_resamples < needed:
+        raise ValueError(
+            f"confidence_level={confidence} needs n_resamples of at least {needed:,}, "
+            f"got {n_resamples:,}."
         )
-        return self._labelled(
-            "tails",
-            result,
-            sizes,
-            np.setdiff1d(_TAILS, tails if at is None else _TAILS),
-            _DEFAULT_TAIL_ROWS,
-        )
+
+
+def _has_rows_beyond(levels: Floats, n: int, min_rows: int) -> Bools:
+    """Mark the levels that have at least `min_rows` of the n rows on each side."""
+    return n * np.minimum(levels, 1 - levels) >= min_rows - _ROUNDING
+
+
+def _resample(
+    column_sets: ColumnSets, index: int, levels: list[Floats], settings: Settings, runner: Runner
+) -> bootstrap.Resamples:
+    """Resample the usable rows of one pair."""
+    columns = column_sets.columns
+    # Ties that were broken at random stay broken, so their ranks serve as codes.
+    codes: Ints = columns.ranks if settings.method.ties == "random" else columns.codes
+    rows = column_sets.usable_rows(index, in_time=True)
+    pair_codes = codes[column_sets.members[index]][:, rows]
+    return bootstrap.Resamples(pair_codes, levels, settings.resampling.scheme, runner)
 
 
 def _bands(
     levels: list[Floats],
     confidence: float,
     simultaneous: bool,
-    groups: ColumnSets,
+    column_sets: ColumnSets,
     settings: Settings,
     runner: Runner,
 ) -> Fields:
-    fields = {
-        name: np.full((len(groups.members), *map(len, levels)), np.nan) for name in _BAND_FIELDS
-    }
+    """Compute the band of each pair. It is NaN at the levels where that pair has too few rows."""
+    x_levels, y_levels = levels
+    shape = (len(column_sets.members), x_levels.size, y_levels.size)
+    fields = {name: np.full(shape, np.nan) for name in _BAND_FIELDS}
 
-    def work(index: int, runner: Runner) -> None:
-        kept = [_supported(own, groups.sizes[index], _BAND_ROWS) for own in levels]
-        ordered = [np.unique(own[mask]) for own, mask in zip(levels, kept, strict=True)]
-        if all(map(len, ordered)):
-            copula = estimate(groups.subset(index), ordered, True, settings.method.ties, runner)[0]
-            resamples = bootstrap.Resamples(
-                _codes(groups, index, settings), ordered, settings.resampling.scheme, runner
-            )
-            places = np.ix_(
-                *(np.searchsorted(ordered[axis], levels[axis][kept[axis]]) for axis in (0, 1))
-            )
-            for name, values in bands.band(
-                copula, ordered, resamples, confidence, simultaneous
-            ).items():
-                fields[name][index][np.ix_(*kept)] = values[places]
+    def fill_band(index: int, runner: Runner) -> None:
+        n = column_sets.sizes[index]
+        x_supported = _has_rows_beyond(x_levels, n, _MIN_BAND_ROWS)
+        y_supported = _has_rows_beyond(y_levels, n, _MIN_BAND_ROWS)
+        if not (x_supported.any() and y_supported.any()):
+            return
+        # Resamples need increasing levels, and the user's may repeat or come in any order.
+        x_grid, x_places = np.unique(x_levels[x_supported], return_inverse=True)
+        y_grid, y_places = np.unique(y_levels[y_supported], return_inverse=True)
+        grid = [x_grid, y_grid]
 
-    runner.each(work, np.flatnonzero(groups.testable), "resampling")
-    return fields | {"n": groups.sizes.astype(np.int64)}
+        pair = column_sets.subset(index)
+        copula = estimate(pair, grid, copula=True, ties=settings.method.ties, runner=runner)[0]
+        resamples = _resample(column_sets, index, grid, settings, runner)
+        band = bands.band(copula, grid, resamples, confidence, simultaneous)
+        supported = np.ix_(x_supported, y_supported)
+        for name, values in band.items():
+            fields[name][index][supported] = values[np.ix_(x_places, y_places)]
+
+    runner.each(fill_band, np.flatnonzero(column_sets.testable), "resampling")
+    return fields | {"n": column_sets.sizes.astype(np.int64)}
 
 
-def _tied_ends(groups: ColumnSets, labels: Sequence[Any], level: float) -> str:
-    """A warning if a column's lowest or highest value fills twice the tail, or else nothing."""
-    columns = groups.columns
-    for axis, label in enumerate(labels):
-        own = np.unique(groups.members[groups.testable, axis])
-        for end, code in (("lowest", 0), ("highest", columns.distinct_counts[own, None] - 1)):
-            if (
-                share := np.max(
-                    np.sum(columns.codes[own] == code, axis=1) / columns.counts[own], initial=0
-                )
-            ) > 2 * level:
-                return (
-                    f"The {end} value of {label!r} fills {share:.0%} of the rows, so its {end} "
-                    f"{100 * level:g}% are an arbitrary part of those. The chances at that end, "
-                    "and the asymmetry, are too near independence. Read only an untied end"
-                    + (f", or levels above {share:.2g}." if share < 0.5 else ".")
-                )
-    return ""
+def _tail_outputs(tails: Floats) -> dict[str, Output]:
+    """Describe the fields of `tails` in one cell."""
+    by_corner = Output(np.float64, (tails.size, len(bootstrap.CORNERS)))
+    by_level = Output(np.float64, (tails.size,))
+    return dict.fromkeys(_CORNER_FIELDS, by_corner) | dict.fromkeys(_LEVEL_FIELDS, by_level)
 
 
 def _tails(
@@ -231,27 +268,56 @@ def _tails(
     confidence: float,
     labels: Sequence[Any],
     reporter: DataChecks,
-    groups: ColumnSets,
+    column_sets: ColumnSets,
     settings: Settings,
     runner: Runner,
 ) -> Fields:
-    shape, levels = (len(groups.members), tails.size, 4), np.union1d(tails, 1 - tails)
+    """Compute the chances of each pair. They are NaN in the tails where it has too few rows."""
     fields = {
-        name: np.full(shape[: 2 + (name in _CORNER_FIELDS)], np.nan)
-        for name in (*_CORNER_FIELDS, *_LEVEL_FIELDS)
+        name: np.full((len(column_sets.members), *output.shape), np.nan)
+        for name, output in _tail_outputs(tails).items()
     }
-    reporter.warn(_tied_ends(groups, labels, tails.min()), TiedTailWarning)
-    copulas = estimate(groups, [levels] * 2, True, settings.method.ties, runner)
+    reporter.warn(_warning_on_tied_ends(column_sets, labels, tails.min()), TiedTailWarning)
+    levels = np.union1d(tails, 1 - tails)
+    grid = [levels, levels]
+    copulas = estimate(column_sets, grid, copula=True, ties=settings.method.ties, runner=runner)
 
-    def work(index: int, runner: Runner) -> None:
-        resamples = bootstrap.Resamples(
-            _codes(groups, index, settings), [levels] * 2, settings.resampling.scheme, runner
-        )
-        found = bootstrap.tail_chances(copulas[index], tails, levels, resamples, confidence)
-        found["gaussian"] = bootstrap.under_a_normal_law(tails, groups.spearman(index))
-        kept = _supported(tails, groups.sizes[index], _TAIL_ROWS)
-        for name, values in found.items():
-            fields[name][index, kept] = values[kept]
+    def fill_chances(index: int, runner: Runner) -> None:
+        resamples = _resample(column_sets, index, grid, settings, runner)
+        chances = bootstrap.tail_chances(copulas[index], tails, levels, resamples, confidence)
+        chances["gaussian"] = bootstrap.gaussian_chances(tails, column_sets.spearman(index))
+        supported = _has_rows_beyond(tails, column_sets.sizes[index], _MIN_TAIL_ROWS)
+        for name, values in chances.items():
+            fields[name][index, supported] = values[supported]
 
-    runner.each(work, np.flatnonzero(groups.testable), "resampling")
-    return fields | {"n": groups.sizes.astype(np.int64)}
+    runner.each(fill_chances, np.flatnonzero(column_sets.testable), "resampling")
+    return fields | {"n": column_sets.sizes.astype(np.int64)}
+
+
+def _warning_on_tied_ends(column_sets: ColumnSets, labels: Sequence[Any], tail: float) -> str:
+    """Word a warning if a column's lowest or highest value fills over twice this tail.
+
+    Return an empty string if none does.
+    """
+    columns = column_sets.columns
+    for axis, label in enumerate(labels):
+        # In a map, a variable has a column in each cell. The most tied one counts.
+        tested = np.unique(column_sets.members[column_sets.testable, axis])
+        end_codes = {"lowest": 0, "highest": columns.distinct_counts[tested, None] - 1}
+        for end, code in end_codes.items():
+            rows_at_end = np.sum(columns.codes[tested] == code, axis=1)
+            share = np.max(rows_at_end / columns.counts[tested], initial=0)
+            if share > 2 * tail:
+                return _tied_end_message(label, end, share, tail)
+    return ""
+
+
+def _tied_end_message(label: Any, end: str, share: float, tail: float) -> str:
+    remedy = "Read only an untied end"
+    if share < _LARGEST_TAIL:
+        remedy += f", or levels above {share:.2g}"
+    return (
+        f"The {end} value of {label!r} fills {share:.0%} of the rows, "
+        f"so its {end} {100 * tail:g}% are an arbitrary part of those. "
+        f"The chances at that end, and the asymmetry, are too near independence. {remedy}."
+    )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from qdep._analyses.surfaces import CellOptions, cells_of, diagram_of, surface_of
+from qdep._analyses.surfaces import CellOptions, diagram_cells, diagram_of, surface_of
 from qdep._analyses.testing import Test
 from qdep._execution.jobs import job_for
 from qdep._execution.matrix_blocks import RankedStack, Rectangle
@@ -77,7 +77,7 @@ def diagram_figure(
 ) -> "Axes":
     from qdep._plots.diagram_cells import draw_diagram
 
-    cells, variables = cells_of(shape, settings), one_cell(source, names, settings)
+    cells, variables = diagram_cells(shape, settings), one_cell(source, names, settings)
     return draw_diagram(diagram_of(variables, cells, settings), ax, margins_of(variables))
 
 
@@ -120,7 +120,7 @@ def summary_figure(
         settings = tested = Settings.of(options)
     else:
         settings = tested._replace(method=dataclasses.replace(tested.method, ties=options["ties"]))
-    cells, variables = cells_of(shape, settings), one_cell(source, names, settings)
+    cells, variables = diagram_cells(shape, settings), one_cell(source, names, settings)
     reporter = DataChecks(single=True, resamples=True)
     return draw_summary(
         pseudo_observations(variables, settings, reporter),

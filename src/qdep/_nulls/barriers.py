@@ -1,6 +1,11 @@
-"""The dependence diagram: each cell's range of q̄_n, against barriers from the null."""
+"""The dependence diagram: each diagram cell's range of q̄_n, against barriers from the null.
+
+A barrier is a null quantile of a diagram cell's minimum or maximum, as in Ćmiel and Ledwina
+(arXiv:2410.05858). See "Definitions" in docs/method.md.
+"""
 
 import dataclasses
+import math
 import numbers
 from collections.abc import Sequence
 
@@ -21,19 +26,37 @@ from qdep._tools import checks
 from qdep._tools.runner import Runner
 from qdep._tools.types import Alternative, Bins, Closed, Fields, Floats, Ints
 
-DIAGRAM_FIELDS = dict.fromkeys(("minimum", "maximum", "lower", "upper"), np.float64) | {
+DIAGRAM_FIELDS = {
+    "minimum": np.float64,
+    "maximum": np.float64,
+    "lower": np.float64,
+    "upper": np.float64,
     "positive": np.bool_,
     "negative": np.bool_,
 }
+"""The types of the fields that have a value in each diagram cell."""
+
+_NEGATIVE_SIDE = 0
+_POSITIVE_SIDE = 1
+"""Where an axis over the two sides holds a diagram cell's −minimum, and its maximum."""
 
 _ROUNDING = 1e-12
+"""Levels, or values of q̄_n, that differ by less than this are equal but for rounding."""
+
 _MAX_NULL_VALUES = 2 * 10**8
+"""The draws of all the diagram cells are in memory at once, and this many take 1.6 GB."""
+
 _LARGEST_D = 4095
+"""Where the default d stops growing, so that a very narrow bin is an error and not a huge grid."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class DiagramCells:
-    """The bins of both axes, and the level at which their cells are marked."""
+    """The bins that both axes of a diagram share, and the rule by which their cells are marked.
+
+    `closed` is the side on which a bin takes in a level that lies on its edge. If `familywise`,
+    `alpha` is the chance of any mark at all, and otherwise of a mark in each diagram cell.
+    """
 
     edges: Floats
     closed: Closed
@@ -42,29 +65,32 @@ class DiagramCells:
     alternative: Alternative
 
     @property
-    def level_per_side(self) -> float:
-        return self.alpha / 2 if self.alternative == "two-sided" else self.alpha
+    def alpha_per_side(self) -> float:
+        if self.alternative == "two-sided":
+            return self.alpha / 2
+        return self.alpha
 
     @property
-    def count(self) -> int:
+    def bin_count(self) -> int:
         return self.edges.size - 1
 
-    def bins_of(self, levels: Floats) -> Ints:
-        """Where each bin's levels start, and where the last one's end."""
+    def bin_starts(self, levels: Floats) -> Ints:
+        """Return the index in `levels` at which each bin starts, and at which the last one ends."""
         nudge = _ROUNDING if self.closed == "right" else -_ROUNDING
         return np.searchsorted(levels, self.edges + nudge)
 
     def levels(self, method: Method, n: int) -> Floats:
-        """The grid, with the default d raised until every bin holds a level."""
+        """Return the grid, with the default d raised until every bin holds a level."""
         d = grids.default_d(n)
         can_grow = method.d is None and isinstance(method.grid, Provided)
         while True:
             levels = method.with_default_d(d).levels(n, 2)
-            empty = np.flatnonzero(np.diff(self.bins_of(levels)) == 0)
-            if not empty.size:
+            empty_bins = np.flatnonzero(np.diff(self.bin_starts(levels)) == 0)
+            if not empty_bins.size:
                 return levels
             if not can_grow or d >= _LARGEST_D:
-                low, high = self.edges[empty[0] : empty[0] + 2]
+                low = self.edges[empty_bins[0]]
+                high = self.edges[empty_bins[0] + 1]
                 raise ValueError(
                     f"The bin from {low:g} to {high:g} holds none of the grid's {levels.size} "
                     "levels. Use fewer bins, or a finer grid (a larger d)."
@@ -72,148 +98,222 @@ class DiagramCells:
             d = 2 * d + 1
 
 
-def build_cells(
-    alpha: float, bins: Bins, closed: Closed, familywise: bool, alternative: Alternative, draws: int
-) -> DiagramCells:
+def _bin_edges(bins: Bins) -> Floats:
+    """Check the option `bins`, which is a count of even bins or their edges; return the edges."""
     if isinstance(bins, numbers.Number):
         count = checks.integer("bins", bins, 1)
         grids.check_size([count, count])
-        edges = np.arange(count + 1) / count
-    elif (edges := checks.levels("The edges in bins", bins, ends=True)).size < 2:
+        return np.arange(count + 1) / count
+    edges = checks.levels("The edges in bins", bins, ends=True)
+    if edges.size <= 1:
         raise ValueError("bins must be a count, or at least two edges.")
-    cells = DiagramCells(edges, closed, alpha, familywise, alternative)
-    if 2 * cells.count**2 * draws > _MAX_NULL_VALUES:
+    return edges
+
+
+def build_cells(
+    alpha: float, bins: Bins, closed: Closed, familywise: bool, alternative: Alternative, draws: int
+) -> DiagramCells:
+    """Build a diagram's cells, and check that this many draws can give their barriers."""
+    cells = DiagramCells(_bin_edges(bins), closed, alpha, familywise, alternative)
+    values_per_draw = 2 * cells.bin_count**2
+    if values_per_draw * draws > _MAX_NULL_VALUES:
         raise ValueError(
-            f"Barriers for {cells.count} × {cells.count} cells from {draws:,} draws "
+            f"Barriers for {cells.bin_count} × {cells.bin_count} cells from {draws:,} draws "
             "need too much memory. Use fewer bins, or lower n_resamples."
         )
-    if not pvalues.allowed_beyond(cells.level_per_side, draws):
-        needed = int(np.ceil(1 / cells.level_per_side)) - 1
+    if not pvalues.allowed_beyond(cells.alpha_per_side, draws):
+        needed = math.ceil(1 / cells.alpha_per_side) - 1
         raise ValueError(
             f"Barriers at alpha={alpha} need n_resamples of at least {needed:,}, got {draws:,}."
         )
     return cells
 
 
-def _quantile(draws: Floats, level: float) -> Floats:
-    """What a fresh draw exceeds with a chance of at most `level`, along the first axis."""
-    rank = pvalues.allowed_beyond(level, len(draws))
-    if not rank:
-        raise ValueError(
-            f"The {len(draws)} shifts of {len(draws) + 1} rows are too few for barriers at this "
-            "alpha. Raise alpha, or use longer series."
-        )
-    return np.partition(draws, -rank, axis=0)[-rank]
+class _CellExtremes(Statistic):
+    """The extremes of q̄_n in each diagram cell, as a statistic with many values for each sample.
 
-
-class _Ranges(Statistic):
-    """Each cell's −minimum, then each one's maximum, so that large is extreme on both sides."""
+    A sample's values are every cell's −minimum and then every cell's maximum, so that large is
+    extreme on both sides. `tested` marks those that the alternative looks at.
+    """
 
     def __init__(self, cells: DiagramCells, surface: Surface) -> None:
-        self.n, self.m, self.batch_size, self.design = (
-            surface.n,
-            2,
-            surface.batch_size,
-            surface.design,
-        )
-        bins = [
-            np.arange(own.size + 1) if axis < self.design.nominal_count else cells.bins_of(own)
-            for axis, own in enumerate(surface.levels)
-        ]
-        self._surface, self._how = surface, bin_ranges(*bins)
-        self.places = [
-            own.astype(int) if axis < self.design.nominal_count else np.arange(cells.count)
-            for axis, own in enumerate(surface.levels)
-        ]
-        self._signs = np.repeat([-1.0, 1.0], self.places[0].size * self.places[1].size)
-        self.watched = self._signs != {"two-sided": 0, "greater": -1, "less": 1}[cells.alternative]
-        self.key = surface.key and (surface.key, bins[1].tobytes(), cells.alternative)
+        self.n = surface.n
+        self.m = 2
+        self.batch_size = surface.batch_size
+        self.design = surface.design
+        self._surface = surface
 
-    def put(self, into: Floats, at: Ints, values: Floats) -> None:
-        """Into an array over the groups, the two sides, and the cells."""
-        into[np.ix_(at, np.arange(2), *self.places)] = values.reshape(-1, 2, *map(len, self.places))
+        # For x and for y: where each bin starts among the levels, and its place in the diagram.
+        bin_starts: list[Ints] = []
+        self._bin_places: list[Ints] = []
+        for axis, levels in enumerate(surface.levels):
+            if axis < self.design.nominal_count:
+                # The levels are the codes of the categories that are present. Each is a bin.
+                bin_starts.append(np.arange(levels.size + 1))
+                self._bin_places.append(levels.astype(int))
+            else:
+                bin_starts.append(cells.bin_starts(levels))
+                self._bin_places.append(np.arange(cells.bin_count))
+        self._reduction = bin_ranges(*bin_starts)
+
+        cell_count = self._bin_places[0].size * self._bin_places[1].size
+        self._signs = np.repeat([-1.0, 1.0], cell_count)
+        tests_minimum = cells.alternative != "greater"
+        tests_maximum = cells.alternative != "less"
+        self.tested = np.repeat([tests_minimum, tests_maximum], cell_count)
+
+        self.key = None
+        if surface.key is not None:
+            self.key = (surface.key, bin_starts[1].tobytes(), cells.alternative)
 
     def __call__(self, perms: Ints) -> Floats:
-        return self._signs * self._surface.reduce(perms, self._how)
+        return self._signs * self._surface.reduce(perms, self._reduction)
 
     @property
     def null_batch_size(self) -> int:
         return self._surface.null_batch_size
 
     def null_draws(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
-        return self._signs * self._surface.reduce_null(seed, draws, self._how)
+        return self._signs * self._surface.reduce_null(seed, draws, self._reduction)
+
+    def store(self, values: Floats, diagrams: Floats, indices: Ints) -> None:
+        """Write values, in this statistic's order, into the diagrams of these column sets.
+
+        `diagrams` is shaped (column sets, sides, bins of x, bins of y).
+        """
+        x_places, y_places = self._bin_places
+        sides = np.array([_NEGATIVE_SIDE, _POSITIVE_SIDE])
+        by_cell = values.reshape(-1, sides.size, x_places.size, y_places.size)
+        diagrams[np.ix_(indices, sides, x_places, y_places)] = by_cell
 
 
-def _barriers(ranges: _Ranges, cells: DiagramCells, scheme: Scheme, runner: Runner) -> Floats:
-    def watched_draws(own: Scheme) -> Floats:
-        return own.draws(ranges, runner)[:, ranges.watched]
+def _upper_quantile(draws: Floats, alpha: float) -> Floats:
+    """Return what a fresh draw exceeds with a chance of at most `alpha`, along the first axis."""
+    rank_from_top = pvalues.allowed_beyond(alpha, len(draws))
+    if not rank_from_top:
+        # `build_cells` has checked n_resamples, so only shifts can have run out.
+        raise ValueError(
+            f"The {len(draws)} shifts of {len(draws) + 1} rows are too few for barriers at this "
+            "alpha. Raise alpha, or use longer series."
+        )
+    return np.partition(draws, -rank_from_top, axis=0)[-rank_from_top]
 
-    def build() -> Floats:
-        barriers, draws = np.full(ranges.watched.size, np.inf), watched_draws(scheme)
-        own = _quantile(draws, cells.level_per_side)
+
+def _tested_draws(extremes: _CellExtremes, scheme: Scheme, runner: Runner) -> Floats:
+    """Draw the null of the extremes that are tested, shaped (draws, extremes)."""
+    return scheme.draws(extremes, runner)[:, extremes.tested]
+
+
+def _familywise_barriers(
+    extremes: _CellExtremes, draws: Floats, alpha: float, scheme: Scheme, runner: Runner
+) -> list[float]:
+    """Return barriers such that a draw passes any of them with a chance of at most `alpha`.
+
+    Each extreme is put on one scale, minus the log of its own tail probability. The barriers all
+    lie at one score: the quantile of a draw's largest.
+    """
+    # The scales come from other draws, which have no say in that quantile.
+    calibration = scheme.for_calibration("cell scores", extremes.design)
+
+    def fit_scales() -> Combination:
+        return Combination(_tested_draws(extremes, calibration, runner))
+
+    scales = pvalues.shared("scales", extremes, calibration, fit_scales)
+    critical_score = float(_upper_quantile(scales.largest(draws), alpha))
+    return [scale.inverse(critical_score) for scale in scales.parts]
+
+
+def _barriers(
+    extremes: _CellExtremes, cells: DiagramCells, scheme: Scheme, runner: Runner
+) -> Floats:
+    """Return the barrier of each extreme. It is infinite for those that are not tested."""
+
+    def from_draws() -> Floats:
+        draws = _tested_draws(extremes, scheme, runner)
+        quantiles = _upper_quantile(draws, cells.alpha_per_side)
         if cells.familywise:
-            # Each cell's scale comes from draws that play no part in setting the common level.
-            other = scheme.for_calibration("cell scores", ranges.design)
-            scores = pvalues.shared(
-                "scales", ranges, other, lambda: Combination(watched_draws(other))
-            )
-            common = float(_quantile(scores.largest(draws), cells.alpha))
-            own = np.maximum(own, [score.inverse(common) for score in scores.parts])
-        barriers[ranges.watched] = own
+            familywise = _familywise_barriers(extremes, draws, cells.alpha, scheme, runner)
+            quantiles = np.maximum(quantiles, familywise)
+        barriers = np.full(extremes.tested.size, np.inf)
+        barriers[extremes.tested] = quantiles
         return barriers
 
-    return pvalues.shared(("barriers", cells.alpha, cells.familywise), ranges, scheme, build)
+    return pvalues.shared(("barriers", cells.alpha, cells.familywise), extremes, scheme, from_draws)
+
+
+def _fit_scheme(
+    scheme: Scheme, design: Design, column_sets: ColumnSets, indices: Ints
+) -> tuple[Scheme, Ints]:
+    """Bind the scheme to column sets that share a null; return it, and those that it serves."""
+    on_design = scheme.on_design(design, column_sets.conditions.are_separate_series)
+    fitted, served = next(on_design.fitted_to(column_sets, indices))
+    return fitted.on_rows(lambda: column_sets.ranks_in_time(served[:1])), served
+
+
+def _diagram_fields(observed: Floats, barriers: Floats) -> Fields:
+    """Mark the extremes that pass their barriers, and turn both sides back into values of q̄_n."""
+    # Familywise barriers are extrapolated, and may lie where q̄_n cannot.
+    np.minimum(barriers, 1, out=barriers, where=np.isfinite(barriers))
+    marked = observed > barriers + _ROUNDING
+    return {
+        "minimum": -observed[:, _NEGATIVE_SIDE],
+        "maximum": observed[:, _POSITIVE_SIDE],
+        "lower": -barriers[:, _NEGATIVE_SIDE],
+        "upper": barriers[:, _POSITIVE_SIDE],
+        "positive": marked[:, _POSITIVE_SIDE],
+        "negative": marked[:, _NEGATIVE_SIDE],
+    }
 
 
 def run_diagrams(
-    groups: ColumnSets,
+    column_sets: ColumnSets,
     cells: DiagramCells,
     shape: Sequence[int],
     method: Method,
     scheme: Scheme,
     runner: Runner,
 ) -> Fields:
-    """One array of this shape per group in each field. A nominal column's bins are its codes."""
-    asked = groups.members
+    """Compute the diagram of each pair.
+
+    `shape` counts the bins of x and of y. A nominal column's bins are its codes. Each of
+    `DIAGRAM_FIELDS` is shaped (pairs, *shape), and what the scheme reports has one value a pair.
+    """
     # Barriers from draws are not quite symmetric, so (y, x) is computed as (x, y).
-    groups = groups._replace(members=groups.columns.in_design_order(asked, "random"))
-    swapped = bool(np.any(groups.members[:, 0] != asked[:, 0]))
-    observed, limits = np.full((2, len(asked), 2, *shape[:: 1 - 2 * swapped]), np.nan)
-    reported = {name: np.zeros(len(asked), np.int64) for name in scheme.reported}
+    members = column_sets.columns.in_design_order(column_sets.members, "random")
+    is_swapped = bool(np.any(members[:, 0] != column_sets.members[:, 0]))
+    column_sets = column_sets._replace(members=members)
+    if is_swapped:
+        shape = shape[::-1]
 
-    def build(design: Design) -> Surface:
-        return Surface(design, [cells.levels(method, design.n)] * 2)
+    # Both are shaped (pairs, sides, bins of x, bins of y).
+    observed = np.full((len(members), 2, *shape), np.nan)
+    barriers = np.full_like(observed, np.nan)
+    reported = {name: np.zeros(len(members), np.int64) for name in scheme.reported}
 
-    def observe(at: Ints, surface: Surface, perms: Ints) -> None:
-        ranges = _Ranges(cells, surface)
-        ranges.put(observed, at, ranges(perms))
+    def build_surface(design: Design) -> Surface:
+        levels = cells.levels(method, design.n)
+        return Surface(design, [levels, levels])
 
-    def set_limits(job: tuple[Surface, Ints], runner: Runner) -> None:
-        (surface, indices), ranges = job, _Ranges(cells, job[0])
-        own, at = next(
-            scheme.on_design(surface.design, groups.conditions.are_separate_series).fitted_to(
-                groups, indices
-            )
-        )
-        own = own.on_rows(lambda: groups.ranks_in_time(at[:1]))
-        ranges.put(limits, at, _barriers(ranges, cells, own, runner))
-        for name, value in own.reported.items():
-            reported[name][at] = value
+    def observe(indices: Ints, surface: Surface, perms: Ints) -> None:
+        extremes = _CellExtremes(cells, surface)
+        extremes.store(extremes(perms), observed, indices)
 
-    jobs = each_surface(groups, method.ties, runner, build, observe)
+    def set_barriers(job: tuple[Surface, Ints], runner: Runner) -> None:
+        surface, indices = job
+        extremes = _CellExtremes(cells, surface)
+        fitted, served = _fit_scheme(scheme, surface.design, column_sets, indices)
+        extremes.store(_barriers(extremes, cells, fitted, runner), barriers, served)
+        for name, value in fitted.reported.items():
+            reported[name][served] = value
+
+    # A job is a surface, and the pairs that have its design.
+    jobs = each_surface(column_sets, method.ties, runner, build_surface, observe)
     if scheme.key is None:
-        jobs = [(surface, at) for surface, indices in jobs for at in indices[:, None]]
-    runner.each(set_limits, jobs, "barriers")
-    if swapped:
-        observed, limits = observed.swapaxes(2, 3), limits.swapaxes(2, 3)
-    # Familywise barriers are extrapolated, and may lie where q̄_n cannot.
-    np.minimum(limits, 1, out=limits, where=np.isfinite(limits))
-    marked = observed > limits + _ROUNDING
-    return {
-        "minimum": -observed[:, 0],
-        "maximum": observed[:, 1],
-        "lower": -limits[:, 0],
-        "upper": limits[:, 1],
-        "positive": marked[:, 1],
-        "negative": marked[:, 0],
-    } | reported
+        # The draws depend on a pair's own rows, so each pair is a job.
+        jobs = [(surface, alone) for surface, indices in jobs for alone in indices[:, None]]
+    runner.each(set_barriers, jobs, "barriers")
+
+    if is_swapped:
+        observed = observed.swapaxes(2, 3)
+        barriers = barriers.swapaxes(2, 3)
+    return _diagram_fields(observed, barriers) | reported

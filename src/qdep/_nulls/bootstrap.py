@@ -1,4 +1,7 @@
-"""Resamples of a pair's rows, and the intervals that they give for the chances in the tails."""
+"""Resamples of a pair's rows, and the intervals that they give for the chances in the tails.
+
+See "Blocks, lags and intervals" in docs/method.md.
+"""
 
 import numpy as np
 
@@ -9,114 +12,185 @@ from qdep._tools.runner import Runner
 from qdep._tools.types import Fields, Floats, Ints
 
 CORNERS = ("low-low", "high-high", "low-high", "high-low")
+"""The ends of x and of y that meet, in the order of the last axis of every array over corners."""
 
-_UNSEEN = 0.7
-"""A corner may hold no row, and no resample then shows its error. This many rows are added to
-it."""
+_UNSEEN_ROWS = 0.7
+"""A corner may hold no row, and no resample then shows its error. So an error of this many rows is
+added to every corner's."""
 
-_WORK = 2**19
+_NO_ROWS = 1e-9
+"""A count below this is 0 but for rounding."""
+
+_LARGEST_CORRELATION = 1 - 1e-15
+"""Just below 1, since the normal law's formula divides by 1 + r for both signs of r."""
+
+_WORK_PER_BATCH = 2**19
+"""In rows and table cells. A batch outweighs the cost of its call, and yet lets Ctrl-C be heard."""
 
 
-def _weights(sizes: Floats, cuts: Floats) -> Floats:
-    high = np.cumsum(sizes, axis=1)[..., None]
-    return np.clip((cuts - high) / np.maximum(sizes, 1)[..., None] + 1, 0, 1)
+def _tie_edges(codes: Ints) -> Ints:
+    """Return the ranks at which a column's tie blocks start, and n."""
+    _, block_sizes = np.unique(codes, return_counts=True)
+    return np.append(0, np.cumsum(block_sizes))
+
+
+def _column_for_kernel(codes: Ints, tie_edges: Ints, cuts: Floats) -> tuple[Ints, Ints, Floats]:
+    """Return a column in the form that `resample_tables` takes."""
+    rows_by_rank = np.argsort(codes, kind="stable")
+    return rows_by_rank, tie_edges, np.append(cuts, np.inf)
+
+
+def _shares_below(class_sizes: Floats, cuts: Floats) -> Floats:
+    """Return the share of each class of rows that lies below each cut.
+
+    `class_sizes` is shaped (resamples, classes), and the result (resamples, classes, cuts). The
+    shares are the weights of checkerboard ties.
+    """
+    class_ends = np.cumsum(class_sizes, axis=1)[..., None]
+    widths = np.maximum(class_sizes, 1)[..., None]
+    return np.clip((cuts - class_ends) / widths + 1, 0, 1)
 
 
 class Resamples:
-    """C̄_n of each resample, at increasing levels. `codes` are the pair's, with the rows in time."""
+    """Bootstrap resamples of a pair: its rows, or circular blocks of them, drawn and ranked again.
+
+    `codes` is shaped (2, n), with the rows in their order in time. `levels` holds the increasing
+    levels of x and of y.
+    """
+
+    n: int
+    tie_edges: tuple[Ints, Ints]
+    """For x and for y, the ranks at which its tie blocks start, and n."""
+    copulas: Floats
+    """C̄_n, shaped (resamples, levels of x, levels of y)."""
 
     def __init__(self, codes: Ints, levels: list[Floats], scheme: Scheme, runner: Runner) -> None:
-        self.n, self._size = (n := codes.shape[1]), scheme.block_size or 1
-        if 2 * self._size > n:
+        self.n = codes.shape[1]
+        self._block_size = 1 if scheme.block_size is None else scheme.block_size
+        if 2 * self._block_size > self.n:
             raise ValueError(
-                f"block_size={self._size:,} leaves fewer than two blocks in {n:,} rows. Use a "
-                "smaller one."
+                f"block_size={self._block_size:,} leaves fewer than two blocks in {self.n:,} rows. "
+                "Use a smaller one."
             )
-        x, y = (
-            (
-                np.argsort(own, kind="stable"),
-                np.append(0, np.cumsum(np.unique(own, return_counts=True)[1])),
-                np.append(n * at, np.inf),
-            )
-            for own, at in zip(codes, levels, strict=True)
-        )
-        self.blocks = x[1], y[1]
-        """For each variable, the ranks at which its tie blocks start, and n."""
-        shape, seed = (
-            [2 * own.size + 1 for own in levels],
-            seeds.derive(scheme.seed, "bootstrap", n),
-        )
+        self.tie_edges = (_tie_edges(codes[0]), _tie_edges(codes[1]))
+        self.copulas = self._draw_copulas(codes, levels, scheme, runner)
 
-        def work(part: slice) -> Floats:
-            tables = np.empty((part.stop - part.start, *shape))
-            resample_tables(
-                seed,
-                np.arange(part.start, part.stop),
-                self._size,
-                x,
-                y,
-                np.empty((3, n), np.int32),
-                tables,
-            )
-            across, up = (
-                _weights(tables.sum(axis=2), n * levels[0]),
-                _weights(tables.sum(axis=1), n * levels[1]),
-            )
-            return across.swapaxes(1, 2) @ tables @ up / n
+    def _draw_copulas(
+        self, codes: Ints, levels: list[Floats], scheme: Scheme, runner: Runner
+    ) -> Floats:
+        """Count each resample's rows into a table, and sum the table up to each pair of levels."""
+        n = self.n
+        seed = seeds.derive(scheme.seed, "bootstrap", n)
+        # A cut is a level, in ranks.
+        x_cuts = n * levels[0]
+        y_cuts = n * levels[1]
+        x = _column_for_kernel(codes[0], self.tie_edges[0], x_cuts)
+        y = _column_for_kernel(codes[1], self.tie_edges[1], y_cuts)
+        # Each cut has a class for the rows before it, and one for a tie block that straddles it.
+        # The last class holds the rows after all the cuts.
+        x_classes = 2 * x_cuts.size + 1
+        y_classes = 2 * y_cuts.size + 1
 
-        batch = max(_WORK // (n + shape[0] * shape[1]), 1)
-        self.copulas = np.concatenate(runner.map(work, scheme.n_resamples, batch, "resampling"))
+        def draw_batch(batch: slice) -> Floats:
+            draws = np.arange(batch.start, batch.stop)
+            tables = np.empty((draws.size, x_classes, y_classes))
+            scratch = np.empty((3, n), np.int32)
+            resample_tables(seed, draws, self._block_size, x, y, scratch, tables)
+            x_weights = _shares_below(tables.sum(axis=2), x_cuts)
+            y_weights = _shares_below(tables.sum(axis=1), y_cuts)
+            return x_weights.swapaxes(1, 2) @ tables @ y_weights / n
+
+        batch_size = max(_WORK_PER_BATCH // (n + x_classes * y_classes), 1)
+        return np.concatenate(runner.map(draw_batch, scheme.n_resamples, batch_size, "resampling"))
 
     def widening(self, confidence: float) -> float:
-        """Student's quantile over the normal one, for a variance that rests on few blocks."""
+        """Return the factor that widens an interval whose variance rests on few blocks.
+
+        It is Student's quantile over the normal one, with Bessel's correction.
+        """
         from scipy.special import ndtri, stdtrit
 
-        blocks, chance = self.n / self._size, (1 + confidence) / 2
-        return float(stdtrit(blocks - 1, chance) / ndtri(chance) * np.sqrt(blocks / (blocks - 1)))
+        blocks = self.n / self._block_size
+        probability = (1 + confidence) / 2
+        student_over_normal = stdtrit(blocks - 1, probability) / ndtri(probability)
+        return float(student_over_normal * np.sqrt(blocks / (blocks - 1)))
 
 
 def _corner_chances(copulas: Floats, tails: Floats, levels: Floats) -> Floats:
-    """Shaped (..., tails, corners), from copulas at `levels` that hold each tail's two ends."""
-    low, high = np.searchsorted(levels, tails), np.searchsorted(levels, 1 - tails)
-    shares = [
-        copulas[..., low, low],
-        copulas[..., high, high] - 1 + 2 * tails,
-        tails - copulas[..., low, high],
-        tails - copulas[..., high, low],
-    ]
-    return np.clip(np.stack(shares, axis=-1) / tails[:, None], 0, 1)
+    """Return the chance that y is in its tail, given that x is in its own, for each corner.
+
+    The last two axes of `copulas` run over `levels`, which must hold each of `tails` and 1 less
+    it. The result is shaped (..., tails, corners).
+    """
+    low = np.searchsorted(levels, tails)
+    high = np.searchsorted(levels, 1 - tails)
+    low_low = copulas[..., low, low]
+    high_high = copulas[..., high, high] - 1 + 2 * tails
+    low_high = tails - copulas[..., low, high]
+    high_low = tails - copulas[..., high, low]
+    shares_of_rows = np.stack([low_low, high_high, low_high, high_low], axis=-1)
+    return np.clip(shares_of_rows / tails[:, None], 0, 1)
 
 
-def under_a_normal_law(tails: Floats, spearman: float) -> Floats:
+def gaussian_chances(tails: Floats, spearman: float) -> Floats:
+    """Return the (tails, corners) chances of a normal law that has this rank correlation."""
     from scipy.special import ndtri, owens_t
 
-    correlation = np.clip(2 * np.sin(np.pi * spearman / 6), -1 + 1e-15, 1 - 1e-15) * np.array(
-        [1, 1, -1, -1]
-    )
-    lost = 2 * owens_t(ndtri(tails)[:, None], np.sqrt((1 - correlation) / (1 + correlation)))
-    return np.clip(1 - lost / tails[:, None], 0, 1)
+    pearson = 2 * np.sin(np.pi * spearman / 6)
+    pearson = np.clip(pearson, -_LARGEST_CORRELATION, _LARGEST_CORRELATION)
+    # Turning one variable over makes any corner the low-low one, and flips the correlation.
+    correlations = pearson * np.array([1, 1, -1, -1])
+    # Owen's T gives the chance that x is in its tail while y is not.
+    slopes = np.sqrt((1 - correlations) / (1 + correlations))
+    x_alone = 2 * owens_t(ndtri(tails)[:, None], slopes)
+    return np.clip(1 - x_alone / tails[:, None], 0, 1)
+
+
+def _clopper_pearson(chances: Floats, trials: Floats, confidence: float) -> tuple[Floats, Floats]:
+    """Return the lower and upper limits for these observed shares. `trials` need not be whole."""
+    from scipy.special import betaincinv
+
+    successes = chances * trials
+    failures = (1 - chances) * trials
+    alpha_per_side = (1 - confidence) / 2
+    lower = betaincinv(np.maximum(successes, _NO_ROWS), failures + 1, alpha_per_side)
+    upper = betaincinv(successes + 1, np.maximum(failures, _NO_ROWS), 1 - alpha_per_side)
+    return np.where(successes > _NO_ROWS, lower, 0), np.where(failures > _NO_ROWS, upper, 1)
 
 
 def tail_chances(
     copula: Floats, tails: Floats, levels: Floats, resamples: Resamples, confidence: float
 ) -> Fields:
-    """Clopper and Pearson's interval, on as many rows as the resamples' variance is worth."""
-    from scipy.special import betaincinv, ndtri
+    """Return the chance in each corner, and the asymmetry, with their confidence intervals.
 
-    chances, drawn = (_corner_chances(own, tails, levels) for own in (copula, resamples.copulas))
-    rows, wider = resamples.n * tails[:, None], resamples.widening(confidence) ** 2
-    unseen, centred = (_UNSEEN / rows) ** 2, (chances * rows + 0.5) / (rows + 1)
-    worth = centred * (1 - centred) / (wider * (drawn.var(axis=0) + unseen))
-    hits, misses, beyond = chances * worth, (1 - chances) * worth, (1 - confidence) / 2
-    asymmetry, spread = chances[:, 0] - chances[:, 1], (drawn[..., 0] - drawn[..., 1]).var(axis=0)
-    reach = -ndtri(beyond) * np.sqrt(wider * (spread + 2 * unseen[:, 0]))
+    A chance gets Clopper and Pearson's interval, on as many rows as the resamples' variance is
+    worth; these fields are shaped (tails, corners). The asymmetry is the low-low chance less the
+    high-high one. It gets a normal interval, and has one value for each tail.
+    """
+    from scipy.special import ndtri
+
+    chances = _corner_chances(copula, tails, levels)
+    resampled = _corner_chances(resamples.copulas, tails, levels)
+    rows_in_tail = resamples.n * tails[:, None]
+    unseen_variance = (_UNSEEN_ROWS / rows_in_tail) ** 2
+    inflation = resamples.widening(confidence) ** 2
+
+    # A share p of k independent rows has the variance p(1 − p)/k, so a variance gives k. Half a row
+    # on each side keeps p off 0 and 1.
+    variance = inflation * (resampled.var(axis=0) + unseen_variance)
+    smoothed = (chances * rows_in_tail + 0.5) / (rows_in_tail + 1)
+    effective_rows = smoothed * (1 - smoothed) / variance
+    lower, upper = _clopper_pearson(chances, effective_rows, confidence)
+
+    asymmetry = chances[:, 0] - chances[:, 1]
+    resampled_asymmetry = resampled[..., 0] - resampled[..., 1]
+    asymmetry_variance = inflation * (resampled_asymmetry.var(axis=0) + 2 * unseen_variance[:, 0])
+    half_width = -ndtri((1 - confidence) / 2) * np.sqrt(asymmetry_variance)
     return {
         "probability": chances,
-        "lower": np.where(hits > 1e-9, betaincinv(np.maximum(hits, 1e-9), misses + 1, beyond), 0),
-        "upper": np.where(
-            misses > 1e-9, betaincinv(hits + 1, np.maximum(misses, 1e-9), 1 - beyond), 1
-        ),
+        "lower": lower,
+        "upper": upper,
         "asymmetry": asymmetry,
-        "asymmetry_lower": np.maximum(asymmetry - reach, -1),
-        "asymmetry_upper": np.minimum(asymmetry + reach, 1),
+        "asymmetry_lower": np.maximum(asymmetry - half_width, -1),
+        "asymmetry_upper": np.minimum(asymmetry + half_width, 1),
     }
