@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 __all__ = ["diagram", "lags", "map", "matrix", "q", "tails"]
 
+# Matplotlib is slow to import, so each function imports its drawing code only when it is called.
+
 
 @_public()
 def q(
@@ -120,7 +122,7 @@ def tails(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     >>> qdep.plot.tails(qdep.datasets.ethanol().qdep.tails("E", "NOx")).get_xscale()
     'log'
     """
-    from qdep._plots.profiles import draw_tails
+    from qdep._plots.tail_curves import draw_tails
 
     return draw_tails(result, ax)
 

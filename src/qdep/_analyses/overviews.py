@@ -1,4 +1,4 @@
-"""The results behind the plots that show several at once."""
+"""Compute the results behind the plots that need the data too, and hand both to `_plots`."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,7 @@ from qdep._analyses.testing import Test
 from qdep._execution.jobs import job_for
 from qdep._execution.matrix_blocks import RankedStack, Rectangle
 from qdep._input.health.findings import DataChecks
-from qdep._input.variables import MapLayout, Source, Variables
+from qdep._input.variables import MapLayout, Source, Stack, Variables
 from qdep._options.settings import Settings
 from qdep._results.single import TestResult
 from qdep._results.wording import format_pvalue, symbol_of
@@ -21,18 +21,22 @@ from qdep._statistics.estimates import estimate
 from qdep._statistics.pairs import Pairs
 from qdep._tools.messages import listing
 from qdep._tools.runner import Runner
-from qdep._tools.types import At, Fields, Labels
+from qdep._tools.types import At, Fields, Floats, Ints, Labels
 
+# Matplotlib is slow to import, so `_plots` is imported only inside the functions that draw.
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from qdep._plots.margins import Margin
+    from qdep._plots.pair_grid import Panel
 
-_MOST_PANELS = 144
+_MOST_PANELS = 12 * 12
+"""The square that holds the pairs of 13 columns. More panels would not fit on a screen."""
 
 
 def check_one_cell(layout: MapLayout) -> None:
+    """Refuse a map, since these plots have no room for its dimensions."""
     if layout.dims:
         raise ValueError(
             f"A plot shows one cell, but there are also the dimensions {listing(layout.dims)}. "
@@ -40,21 +44,24 @@ def check_one_cell(layout: MapLayout) -> None:
         )
 
 
-def one_cell(source: Source, names: Sequence[Any], settings: Settings) -> Variables:
-    """The variables of a plot, in memory."""
+def _read_one_cell(source: Source, names: Sequence[Any], settings: Settings) -> Variables:
+    """Read the variables of a plot into memory."""
     variables = source.variables(names, settings.reading)
     check_one_cell(variables.layout)
-    return dataclasses.replace(variables, arrays=tuple(map(np.asarray, variables.arrays)))
+    in_memory = tuple(np.asarray(array) for array in variables.arrays)
+    return dataclasses.replace(variables, arrays=in_memory)
 
 
-def margins_of(variables: Variables) -> list["Margin"]:
+def _margins_of(variables: Variables) -> list["Margin"]:
+    """Describe each variable, on the usable rows, for the axis that shows it."""
     from qdep._plots.margins import Margin
 
     assert variables.shown
-    usable, pairs = variables.usable(), zip(variables.labels, variables.arrays, strict=True)
+    usable = variables.usable()
+    conditions = variables.layout.conditions
     return [
-        Margin.of(label, variables.shown(k), own, usable, variables.layout.conditions)
-        for k, (label, own) in enumerate(pairs)
+        Margin.of(label, variables.shown(k), variables.arrays[k], usable, conditions)
+        for k, label in enumerate(variables.labels)
     ]
 
 
@@ -66,121 +73,193 @@ def q_figure(
     ax: "Axes | None",
     settings: Settings,
 ) -> "Axes | Figure":
+    """Estimate q̄_n of the named variables, and draw it."""
     from qdep._plots.q_maps import draw_q
 
-    variables = one_cell(source, names, settings)
-    return draw_q(surface_of(variables, at, settings), ax, vmax, margins_of(variables))
+    variables = _read_one_cell(source, names, settings)
+    q = surface_of(variables, at, settings)
+    return draw_q(q, ax, vmax, _margins_of(variables))
 
 
 def diagram_figure(
-    source: Source, names: Sequence[Any], shape: CellOptions, ax: "Axes | None", settings: Settings
+    source: Source,
+    names: Sequence[Any],
+    cell_options: CellOptions,
+    ax: "Axes | None",
+    settings: Settings,
 ) -> "Axes":
+    """Compute the dependence diagram of the named pair, and draw it."""
     from qdep._plots.diagram_cells import draw_diagram
 
-    cells, variables = diagram_cells(shape, settings), one_cell(source, names, settings)
-    return draw_diagram(diagram_of(variables, cells, settings), ax, margins_of(variables))
-
-
-def _scaled_ranks(groups: ColumnSets, settings: Settings, runner: Runner) -> Fields:
-    ranks = groups.columns.ranks_by_row(groups.members[0])
-    start, size = np.zeros(1, np.int64), groups.sizes[:1]
-    if groups.columns.strata.size:
-        sizes = np.bincount(
-            strata := groups.columns.strata[groups.columns.usable_rows(groups.members[0])]
-        )
-        start, size = (np.cumsum(sizes) - sizes)[strata], sizes[strata]
-    return {"ranks": np.where(groups.testable[0], (ranks + 1 - start) / size, np.nan).T[None]}
+    cells = diagram_cells(cell_options, settings)
+    variables = _read_one_cell(source, names, settings)
+    diagram = diagram_of(variables, cells, settings)
+    return draw_diagram(diagram, ax, _margins_of(variables))
 
 
 def pseudo_observations(
     variables: Variables, settings: Settings, reporter: DataChecks | None = None
 ) -> pd.DataFrame:
+    """Return each usable row's ranks as shares of the rows, with a column for each variable."""
     job = job_for(variables, _scaled_ranks, settings.without_null(), reporter)
+    fields = job(None, *variables.arrays)
     labels = pd.Index(variables.labels, tupleize_cols=False)
-    return pd.DataFrame(job(None, *variables.arrays)["ranks"], columns=labels)
+    return pd.DataFrame(fields["ranks"], columns=labels)
 
 
-def _heading(test: TestResult) -> str:
-    pvalue, symbol = format_pvalue(test.pvalue, test.pvalue_floor), symbol_of(test.method)
-    outcome = f"p {pvalue}" if pvalue.startswith("<") else f"p = {pvalue}"
-    name = symbol.replace("$", r"\$") if symbol == test.method else f"${symbol}$"
-    chance = "\n(the test broke ties at random, which could turn its verdict)" * test.tie_sensitive
-    pattern = f",  pattern: {test.pattern}" if test.pattern else ""
-    return f"{name} = {test.statistic:.3g},  {outcome},  n = {test.n:,}{pattern}{chance}"
+def _scaled_ranks(column_sets: ColumnSets, settings: Settings, runner: Runner) -> Fields:
+    """Scale the ranks of the only column set, shaped (1, n, m), to run from 1/n to 1.
+
+    With strata they do so inside each stratum. Ties are broken at random, so no two rows of a
+    stratum have the same rank.
+    """
+    columns = column_sets.columns
+    members = column_sets.members[0]
+    ranks = columns.ranks_by_row(members)
+    if columns.strata.size:
+        # Ranks run through one stratum after another.
+        strata = columns.strata[columns.usable_rows(members)]
+        stratum_sizes = np.bincount(strata)
+        stratum_starts = np.cumsum(stratum_sizes) - stratum_sizes
+        scaled = (ranks + 1 - stratum_starts[strata]) / stratum_sizes[strata]
+    else:
+        scaled = (ranks + 1) / column_sets.sizes[0]
+    if not column_sets.testable[0]:
+        scaled[:] = np.nan
+    return {"ranks": scaled.T[None]}
 
 
 def summary_figure(
-    source: Source, names: Sequence[Any], shape: CellOptions, options: Mapping[str, Any]
+    source: Source, names: Sequence[Any], cell_options: CellOptions, options: Mapping[str, Any]
 ) -> "Figure":
-    """A plugin's test takes ties in its own way, whatever the pictures do."""
+    """Draw a pair's data, ranks, q̄_n and diagram, under a heading that gives its test."""
     from qdep._plots.summary import draw_summary
 
-    tested = Settings.of(options, ties="random")
-    if tested.method.is_builtin:
-        settings = tested = Settings.of(options)
-    else:
-        settings = tested._replace(method=dataclasses.replace(tested.method, ties=options["ties"]))
-    cells, variables = diagram_cells(shape, settings), one_cell(source, names, settings)
+    settings, test_settings = _summary_settings(options)
+    cells = diagram_cells(cell_options, settings)
+    variables = _read_one_cell(source, names, settings)
+
+    # With one reporter for all four results, each warning comes only once.
     reporter = DataChecks(single=True, resamples=True)
-    return draw_summary(
-        pseudo_observations(variables, settings, reporter),
-        surface_of(variables, None, settings, reporter=reporter),
-        diagram_of(variables, cells, settings, reporter),
-        margins_of(variables),
-        None
-        if (strata := variables.layout.conditions.strata) is None
-        else strata[variables.usable()],
-        _heading(Test(variables, tested, reporter=reporter).result()),
-    )
+    ranks = pseudo_observations(variables, settings, reporter)
+    q = surface_of(variables, None, settings, reporter=reporter)
+    diagram = diagram_of(variables, cells, settings, reporter)
+    test = Test(variables, test_settings, reporter=reporter).result()
+
+    strata = variables.layout.conditions.strata
+    if strata is not None:
+        strata = strata[variables.usable()]
+    return draw_summary(ranks, q, diagram, _margins_of(variables), strata, _heading(test))
+
+
+def _summary_settings(options: Mapping[str, Any]) -> tuple[Settings, Settings]:
+    """Return the settings of a summary's pictures, and those of its test.
+
+    They differ for a plugin's test, which takes ties in its own way, whatever the pictures do.
+    """
+    with_random_ties = Settings.of(options, ties="random")
+    if with_random_ties.method.is_builtin:
+        settings = Settings.of(options)
+        return settings, settings
+    picture_method = dataclasses.replace(with_random_ties.method, ties=options["ties"])
+    return with_random_ties._replace(method=picture_method), with_random_ties
+
+
+def _heading(test: TestResult) -> str:
+    """Word a test's result as the title of a figure."""
+    # Matplotlib reads what lies between dollars as mathematics. A plugin's name is plain text.
+    symbol = symbol_of(test.method)
+    has_own_symbol = symbol != test.method
+    name = f"${symbol}$" if has_own_symbol else symbol.replace("$", r"\$")
+
+    pvalue = format_pvalue(test.pvalue, test.pvalue_floor)
+    outcome = f"p {pvalue}" if pvalue.startswith("<") else f"p = {pvalue}"
+
+    heading = f"{name} = {test.statistic:.3g},  {outcome},  n = {test.n:,}"
+    if test.pattern:
+        heading += f",  pattern: {test.pattern}"
+    if test.tie_sensitive:
+        heading += "\n(the test broke ties at random, which could turn its verdict)"
+    return heading
 
 
 def pairs_figure(
     source: Source, columns: Labels, against: Labels, vmax: float | None, settings: Settings
 ) -> "Figure":
-    """A square of pairs is given as its lower triangle, with the earlier column across."""
-    from qdep._plots.margins import Margin
-    from qdep._plots.q_maps import Panel, draw_pairs
+    """Draw q̄_n of every pair of a matrix, in a grid of panels.
+
+    A square matrix is drawn as its lower triangle, with the earlier column of a pair as x.
+    """
+    from qdep._plots.pair_grid import draw_pairs
 
     stack = source.stack(columns, against, settings.reading)
     check_one_cell(stack.layout)
-    square = np.array_equal(stack.rows, stack.columns)
-    across, down = (stack.rows[:-1], stack.rows[1:]) if square else (stack.rows, stack.columns)
-    if across.size * down.size > _MOST_PANELS:
+    is_square = np.array_equal(stack.rows, stack.columns)
+    if is_square:
+        x_variables = stack.rows[:-1]
+        y_variables = stack.rows[1:]
+    else:
+        x_variables = stack.rows
+        y_variables = stack.columns
+    if x_variables.size * y_variables.size > _MOST_PANELS:
         raise ValueError(
-            f"{len(stack.labels)} columns are too many for one figure of pairs. Choose up to 13 "
-            "with columns=, such as those that lead matrix().pairs()."
+            f"{len(stack.labels)} columns are too many for one figure of pairs. "
+            "Choose up to 13 with columns=, such as those that lead matrix().pairs()."
         )
-    runner, conditions = settings.running.runner(), stack.layout.conditions
-    variables = RankedStack.ranked(
-        np.asarray(stack.values), list(stack.labels), conditions, settings, runner
-    )
-    whole = Rectangle.of(
-        variables,
-        Pairs.of(stack.rows, stack.columns, True),
-        stack.layout.conditions,
-        settings,
-        runner,
-    )
-    DataChecks(single=False, resamples=False).report(whole.column_sets, whole.label_of, settings)
-    row_of, column_of = ({own: at for at, own in enumerate(side)} for side in (down, across))
-    panels, arrays = {}, np.asarray(stack.values)
-    for index, pair in enumerate(whole.pairs.members):
-        one, (first, second) = whole.column_sets.subset(index), pair
-        levels = settings.method.levels(max(int(one.sizes[0]), settings.reading.min_periods), 2)
-        nominal = [conditions.categories.get(stack.labels[at]) for at in pair]
-        values = estimate(
-            one,
-            [own.shown.astype(float) if own else levels for own in nominal],
-            False,
-            settings.method.ties,
-            runner,
-        )[0]
-        usable = conditions.usable(~np.isnan(arrays[pair]).any(axis=0))
-        x, y = (
-            Margin.of(stack.labels[at], stack.shown(at), arrays[at], usable, conditions)
-            for at in pair
-        )
-        panels[row_of[second], column_of[first]] = Panel(levels, values, x, y)
-        if not square and first in row_of and second in column_of:
-            panels[row_of[first], column_of[second]] = Panel(levels, values.T, y, x)
-    return draw_pairs(panels, settings.method.ties, conditions.recorded(), vmax)
+
+    values = np.asarray(stack.values)
+    runner = settings.running.runner()
+    rectangle = _rank_pairs(stack, values, settings, runner)
+    grid_column = {variable: column for column, variable in enumerate(x_variables)}
+    grid_row = {variable: row for row, variable in enumerate(y_variables)}
+    panels = {}
+    for index, members in enumerate(rectangle.pairs.members):
+        x, y = members
+        pair = rectangle.column_sets.subset(index)
+        panel = _panel(stack, values, members, pair, settings, runner)
+        panels[grid_row[y], grid_column[x]] = panel
+        # Two variables that are on both sides of the matrix are one pair, with two panels.
+        is_on_both_sides = x in grid_row and y in grid_column
+        if is_on_both_sides and not is_square:
+            panels[grid_row[x], grid_column[y]] = panel.transposed()
+    return draw_pairs(panels, settings.method.ties, stack.layout.conditions.recorded(), vmax)
+
+
+def _rank_pairs(stack: Stack, values: Floats, settings: Settings, runner: Runner) -> Rectangle:
+    """Rank the stack's values, list the pairs of its matrix, and warn of faults in them."""
+    conditions = stack.layout.conditions
+    ranked = RankedStack.ranked(values, list(stack.labels), conditions, settings, runner)
+    pairs = Pairs.of(stack.rows, stack.columns, symmetric=True)
+    rectangle = Rectangle.of(ranked, pairs, conditions, settings, runner)
+    reporter = DataChecks(single=False, resamples=False)
+    reporter.report(rectangle.column_sets, rectangle.label_of, settings)
+    return rectangle
+
+
+def _panel(
+    stack: Stack,
+    values: Floats,
+    members: Ints,
+    pair: ColumnSets,
+    settings: Settings,
+    runner: Runner,
+) -> "Panel":
+    """Estimate q̄_n of one pair, on the grid for its own n. `members` number it in the stack."""
+    from qdep._plots.margins import Margin
+    from qdep._plots.pair_grid import Panel
+
+    conditions = stack.layout.conditions
+    n = max(int(pair.sizes[0]), settings.reading.min_periods)
+    grid = settings.method.levels(n, 2)
+    x_missing, y_missing = np.isnan(values[members])
+    usable = conditions.usable(~(x_missing | y_missing))
+
+    levels = []
+    margins = []
+    for k in members:
+        label = stack.labels[k]
+        categories = conditions.categories.get(label)
+        levels.append(grid if categories is None else categories.shown.astype(float))
+        margins.append(Margin.of(label, stack.shown(k), values[k], usable, conditions))
+    q = estimate(pair, levels, copula=False, ties=settings.method.ties, runner=runner)[0]
+    return Panel(grid, q, x=margins[0], y=margins[1])

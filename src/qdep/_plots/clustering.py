@@ -1,27 +1,36 @@
 """An order of the columns in which those that depend on each other lie side by side."""
 
-import math
-
 import numpy as np
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from qdep._tools.types import Floats, Ints
 
+_FEWEST_TO_CLUSTER = 3
+"""Fewer lie side by side in any order."""
+
 _MOST_OPTIMALLY_ORDERED = 300
+"""Optimal ordering makes the picture smoother, but its cost grows faster than the clustering's."""
 
 
-def _leaves(data: Floats) -> Ints:
-    size = len(data) if data.ndim == 2 else math.isqrt(2 * data.size) + 1
-    if size < 3:
-        return np.arange(size)
-    optimal = size <= _MOST_OPTIMALLY_ORDERED
-    return hierarchy.leaves_list(hierarchy.linkage(data, "average", optimal_ordering=optimal))
+def _leaf_order(data: Floats, count: int) -> Ints:
+    """Order `count` items by average linkage, from a row for each or their condensed distances."""
+    if count < _FEWEST_TO_CLUSTER:
+        return np.arange(count)
+    tree = hierarchy.linkage(data, "average", optimal_ordering=count <= _MOST_OPTIMALLY_ORDERED)
+    return hierarchy.leaves_list(tree)
 
 
 def clustered(strength: Floats, square: bool) -> tuple[Ints, Ints]:
-    known = np.nan_to_num(strength)
+    """Return an order of the rows of a matrix of strengths, and one of its columns.
+
+    A `square` matrix has the same variables on both sides, and two are close if they depend
+    strongly. Otherwise two rows, or two columns, are close if their strengths are alike.
+    """
+    strength = np.nan_to_num(strength)
+    rows, columns = strength.shape
     if not square:
-        return _leaves(known), _leaves(known.T)
-    order = _leaves(squareform(1 - np.maximum(known, known.T), checks=False))
+        return _leaf_order(strength, rows), _leaf_order(strength.T, columns)
+    distances = squareform(1 - np.maximum(strength, strength.T), checks=False)
+    order = _leaf_order(distances, rows)
     return order, order

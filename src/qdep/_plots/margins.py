@@ -1,116 +1,159 @@
-"""What an axis of levels knows of its column: the values at its ticks, and its blocks of ties."""
+"""What an axis of levels knows of its column: the values at its ticks, and its tie blocks."""
 
 import ast
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 from qdep._plots import style
 from qdep._plots.labels import apart_in_words, label_texts, shortened
 from qdep._statistics.conditions import Conditions
 from qdep._tools.types import Bools, Floats, Ints
 
-_WIDE = 0.04
-"""Ties that hold this share of the rows are drawn as a block."""
+_WIDE_BLOCK_SHARE = 0.04
+"""A tie block is outlined if it holds this share of the rows. Narrower ones would be clutter."""
+
+_WIDE_BLOCK_ROWS = 2.5
+"""It needs three rows too, however small the sample. The half keeps rounding out of that."""
+
+_ROUNDING = 1e-9
+"""Levels or ranks that differ by less than this are equal but for rounding."""
+
+# In characters: a value beside a tick, and a line of a title.
+_LONGEST_VALUE = 16
+_LONGEST_TITLE_LINE = 60
 
 
 class Margin(NamedTuple):
-    """A column on the rows used: its own values, its numbers, and the rows in their order.
-
-    A nominal column's numbers are places among its `categories`. Unless it is `ranked` as it is,
-    and not inside groups or as residuals, a level has no value of its own.
-    """
+    """One column on the usable rows, as the axis of a plot needs it."""
 
     label: str
-    shown: Any
+    raw_values: Any
+    """The values as the user gave them, such as dates or text."""
     values: Floats
+    """The same as numbers. For a nominal column, they are places among its `categories`."""
     order: Ints
+    """The rows, from the lowest value to the highest."""
     categories: list[Any] | None
-    ranked: bool
+    """A nominal column's labels, in the order in which they are shown."""
+    levels_have_values: bool
+    """Whether a level stands for one value. It does not for categories, in strata or residuals."""
 
     @classmethod
     def of(
-        cls, label: Any, shown: Any, values: Floats, usable: Any, conditions: Conditions
+        cls, label: Hashable, raw_values: Any, values: Floats, usable: Bools, conditions: Conditions
     ) -> "Margin":
-        values, own, names = values[usable], conditions.categories.get(label), None
-        if own:
-            values, names = (
-                np.argsort(own.shown)[values.astype(int)].astype(float),
-                [own.labels[code] for code in own.shown],
-            )
-        ranked = not (own or conditions.within or conditions.given)
+        """Build the margin of a column from all its rows, of which the `usable` ones are kept."""
+        values = values[usable]
+        categories = conditions.categories.get(label)
+        category_labels = None
+        if categories is not None:
+            place_by_code = np.argsort(categories.shown)
+            values = place_by_code[values.astype(int)].astype(float)
+            category_labels = [categories.labels[code] for code in categories.shown]
+        is_conditioned = bool(conditions.within or conditions.given)
         return cls(
-            label_texts([label])[0],
-            shown[usable],
-            values,
-            np.argsort(values, kind="stable"),
-            names,
-            ranked,
+            label=label_texts([label])[0],
+            raw_values=raw_values[usable],
+            values=values,
+            order=np.argsort(values, kind="stable"),
+            categories=category_labels,
+            levels_have_values=categories is None and not is_conditioned,
         )
 
     @property
-    def starts(self) -> Floats:
+    def n(self) -> int:
+        return self.order.size
+
+    @property
+    def tie_edges(self) -> Floats:
         """The levels at which the value changes, with 0 and 1."""
         ordered = self.values[self.order]
         changes = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
-        return np.concatenate([[0], changes, [ordered.size]]) / max(ordered.size, 1)
+        return np.concatenate([[0], changes, [self.n]]) / max(self.n, 1)
 
     @property
-    def block_edges(self) -> Floats:
-        starts = self.starts
-        wide = (np.diff(starts) >= max(_WIDE, 2.5 / max(self.order.size, 1))) & self.ranked
-        return np.union1d(starts[:-1][wide], starts[1:][wide])
+    def has_ties(self) -> bool:
+        """Whether any rows share a value. Those that share a category do not count."""
+        distinct_count = self.tie_edges.size - 1
+        return not self.categories and distinct_count < self.n
 
-    def inside_blocks(self, edges: Floats) -> Bools:
-        """The bins in which the value does not change. They say nothing."""
-        changes = self.starts[1:-1]
-        after = np.searchsorted(changes, edges[1:] + 1e-9)
-        return (
-            (after == np.searchsorted(changes, edges[:-1] - 1e-9))
-            & (changes.size > 0)
-            & self.ranked
-        )
+    @property
+    def wide_block_edges(self) -> Floats:
+        """The levels at which the tie blocks that are worth outlining start or end."""
+        if not self.levels_have_values:
+            return np.zeros(0)
+        edges = self.tie_edges
+        least_share = max(_WIDE_BLOCK_SHARE, _WIDE_BLOCK_ROWS / max(self.n, 1))
+        is_wide = np.diff(edges) >= least_share
+        return np.union1d(edges[:-1][is_wide], edges[1:][is_wide])
 
-    def at(self, levels: Floats) -> list[str]:
-        places = np.clip(
-            np.ceil(np.asarray(levels) * self.order.size - 1e-9) - 1, 0, self.order.size - 1
-        )
-        return apart_in_words([self.shown[row] for row in self.order[places.astype(int)]], 16)
+    def bins_inside_ties(self, bin_edges: Floats) -> Bools:
+        """Mark the bins that lie inside one tie block, and do not touch its edge."""
+        changes = self.tie_edges[1:-1]
+        is_constant = changes.size == 0
+        if is_constant or not self.levels_have_values:
+            return np.zeros(bin_edges.size - 1, bool)
+        changes_before_start = np.searchsorted(changes, bin_edges[:-1] - _ROUNDING)
+        changes_up_to_end = np.searchsorted(changes, bin_edges[1:] + _ROUNDING)
+        return changes_before_start == changes_up_to_end
 
-
-def annotate(ax: Axes, x: Margin | None, y: Margin | None) -> None:
-    """Outline the tie blocks, and write the column's own value beside each level."""
-    for margin, axis, line in ((x, ax.xaxis, ax.axvline), (y, ax.yaxis, ax.axhline)):
-        if margin is None or not margin.order.size or not margin.ranked:
-            continue
-        for edge in np.setdiff1d(margin.block_edges, [0, 1]):
-            line(edge, color="0.25", linewidth=0.7)
-        levels = [tick.get_text() for tick in axis.get_ticklabels()]
-        if any(levels):
-            own = margin.at(axis.get_ticklocs())
-            labels = [f"{level}\n({value})" for level, value in zip(levels, own, strict=True)]
-            size = "x-small" if len(own) * max(map(len, own)) > 34 else "small"
-            axis.set_ticks(axis.get_ticklocs(), labels, fontsize=size, **style.as_text(labels))
+    def quantile_texts(self, levels: Floats) -> list[str]:
+        """Write the column's own value at each level."""
+        ranks = np.ceil(levels * self.n - _ROUNDING) - 1
+        ranks = np.clip(ranks, 0, self.n - 1).astype(int)
+        quantiles = [self.raw_values[row] for row in self.order[ranks]]
+        return apart_in_words(quantiles, _LONGEST_VALUE)
 
 
-def held_fixed(attrs: Any) -> str:
-    """A line for a title, which is plain text."""
-    said = [
-        f"{option} {', '.join(ast.literal_eval(attrs[option]))}"
-        for option in ("within", "given")
-        if option in attrs
-    ]
-    return shortened("; ".join(said), 60).replace("$", r"\$")
+def annotate(ax: Axes, x: Margin, y: Margin) -> None:
+    """Outline the wide tie blocks, and write each column's own value beside its levels."""
+    _annotate_axis(ax.xaxis, x, draw_line=ax.axvline)
+    _annotate_axis(ax.yaxis, y, draw_line=ax.axhline)
 
 
-def rule_for_ties(ties: str, *margins: Margin) -> str:
-    """Empty where the data are known to have none."""
-    if margins and all(own.categories or own.starts.size > own.order.size for own in margins):
+def _annotate_axis(axis: Axis, margin: Margin, draw_line: Callable[..., object]) -> None:
+    if margin.n == 0 or not margin.levels_have_values:
+        return
+    for edge in np.setdiff1d(margin.wide_block_edges, [0, 1]):
+        draw_line(edge, color="0.25", linewidth=0.7)
+
+    level_texts = [tick.get_text() for tick in axis.get_ticklabels()]
+    if not any(level_texts):  # An inner panel leaves its ticks to its neighbour.
+        return
+    levels = np.asarray(axis.get_ticklocs())
+    value_texts = margin.quantile_texts(levels)
+    ticks = [f"{level}\n({value})" for level, value in zip(level_texts, value_texts, strict=True)]
+    width = len(value_texts) * max(len(text) for text in value_texts)
+    fontsize = "small" if width <= style.SQUARE_AXIS_CHARACTERS else "x-small"
+    axis.set_ticks(levels, ticks, fontsize=fontsize, **style.as_text(ticks))
+
+
+def held_fixed_line(attrs: Mapping[Any, Any]) -> str:
+    """Return the line of a title that names the columns `within` and `given`, if there are any."""
+    phrases = []
+    for option in ("within", "given"):
+        if option in attrs:
+            labels = ast.literal_eval(attrs[option])
+            phrases.append(f"{option} {', '.join(labels)}")
+    line = shortened("; ".join(phrases), _LONGEST_TITLE_LINE)
+    # Other lines of the title hold mathematics, so the dollars in labels are escaped.
+    return line.replace("$", r"\$")
+
+
+def ties_line(ties: str, margins: Sequence[Margin]) -> str:
+    """Return the line of a title that says how ties were treated, unless the data have none.
+
+    A stored result comes without margins. Then only checkerboard ties are worth a line.
+    """
+    has_ties = any(margin.has_ties for margin in margins)
+    if margins and not has_ties:
         return ""
-    lines = ", outlined as blocks" if any(own.block_edges.size for own in margins) else ""
-    return (
-        f"ties: checkerboard{lines}"
-        if ties == "checkerboard"
-        else "ties: broken at random" * bool(margins)
-    )
+    if ties != "checkerboard":
+        return "ties: broken at random" if has_ties else ""
+    if any(margin.wide_block_edges.size for margin in margins):
+        return "ties: checkerboard, outlined as blocks"
+    return "ties: checkerboard"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from qdep._statistics.omnibus.patterns import Pattern
-from qdep._tools.types import Floats, Ints
+from qdep._tools.types import Bools, Floats, Ints
 
 LEANINGS = {
     "positive": "#a9373b",
@@ -13,40 +13,60 @@ LEANINGS = {
     "changes direction": "#6a3d9a",
     "by category": "#1b7f5c",
 }
-"""The first two are the ends of the scale of q̄_n."""
+"""The colour of each way in which a dependence can lean. The first two end the scale of q̄_n."""
+
+# The places of those in LEANINGS.
+_POSITIVE, _NEGATIVE, _CHANGES_DIRECTION, _BY_CATEGORY = range(len(LEANINGS))
 
 _NOISE = 3.0
 """Noise seldom takes √n·q̄_n past this."""
 
-_ARC = np.linspace(-1, 1, 17)
+_X = np.linspace(-1, 1, 17)
+"""The points at which a curved mark is traced."""
+
 MARKS: dict[Pattern, list[Any]] = {
     Pattern.increasing: [[(-1, -1), (1, 1)]],
     Pattern.decreasing: [[(-1, 1), (1, -1)]],
-    Pattern.u_shaped: [np.column_stack([_ARC, 2 * _ARC**2 - 1])],
-    Pattern.hump: [np.column_stack([_ARC, 1 - 2 * _ARC**2])],
+    Pattern.u_shaped: [np.column_stack([_X, 2 * _X**2 - 1])],
+    Pattern.hump: [np.column_stack([_X, 1 - 2 * _X**2])],
     Pattern.widening: [[(1, 0.8), (-1, 0), (1, -0.8)]],
     Pattern.narrowing: [[(-1, 0.8), (1, 0), (-1, -0.8)]],
     Pattern.joint_extremes: [[(-1, -1), (1, 1)], [(-1, 1), (1, -1)]],
-    Pattern.ring: [np.column_stack([np.cos(np.pi * _ARC), np.sin(np.pi * _ARC)])],
-    Pattern.wavy: [np.column_stack([_ARC, 0.7 * np.sin(1.5 * np.pi * _ARC)])],
+    Pattern.ring: [np.column_stack([np.cos(np.pi * _X), np.sin(np.pi * _X)])],
+    Pattern.wavy: [np.column_stack([_X, 0.7 * np.sin(1.5 * np.pi * _X)])],
     Pattern.local: [[(-0.3, -0.3), (-0.3, 0.3), (0.3, 0.3), (0.3, -0.3), (-0.3, -0.3)]],
 }
-"""A sketch of each pattern, as strokes in a square from −1 to 1."""
+"""A sketch of each pattern, as strokes through (x, y) points in the square from −1 to 1."""
 
 
 def leanings(
-    q_min: Floats, q_max: Floats, n: Ints, nominal: Any = False, pattern: Ints | None = None
+    q_min: Floats,
+    q_max: Floats,
+    n: Ints,
+    nominal: Bools | bool = False,
+    pattern: Ints | None = None,
 ) -> Ints:
-    """The place of each result in `LEANINGS`. A side of q̄_n that noise could give does not
-    count."""
-    weaker, stronger = np.minimum(q_max, -q_min), np.maximum(q_max, -q_min)
-    changes = (weaker > stronger / 2) & (weaker * np.sqrt(n) > _NOISE)
-    found = np.where(changes, 2, q_max < -q_min)
+    """Return the place in `LEANINGS` of each test's result.
+
+    A `nominal` pair differs by category. Otherwise the omnibus test's pattern decides, where it
+    names a shape. Otherwise the larger side of q̄_n does, unless the other is over half as large
+    and more than noise could give.
+    """
+    leaning = np.where(q_max < -q_min, _NEGATIVE, _POSITIVE)
+    weaker_side = np.minimum(q_max, -q_min)
+    stronger_side = np.maximum(q_max, -q_min)
+    has_both_sides = (weaker_side > stronger_side / 2) & (weaker_side * np.sqrt(n) > _NOISE)
+    leaning = np.where(has_both_sides, _CHANGES_DIRECTION, leaning)
+
     if pattern is not None:
-        told = (pattern != Pattern.none) & (pattern != Pattern.local)
-        found = np.where(told, np.minimum(pattern - 1, 2), found)
-    return np.where(nominal, 3, found)
+        names_a_shape = (pattern != Pattern.none) & (pattern != Pattern.local)
+        leaning[names_a_shape] = _CHANGES_DIRECTION
+        leaning[pattern == Pattern.increasing] = _POSITIVE
+        leaning[pattern == Pattern.decreasing] = _NEGATIVE
+    return np.where(nominal, _BY_CATEGORY, leaning)
 
 
 def as_rgb(colour: str) -> Floats:
-    return np.array(list(bytes.fromhex(colour[1:]))) / 255
+    """Convert a colour such as "#a9373b" to its red, green and blue, each from 0 to 1."""
+    channels = bytes.fromhex(colour.removeprefix("#"))
+    return np.array(list(channels)) / 255

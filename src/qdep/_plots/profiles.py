@@ -1,152 +1,131 @@
-"""A pair's dependence along one dimension or two: over lags, over the tails, and over a map."""
+"""A pair's tests along one dimension or two: as bars over lags, or as colours over a map."""
 
-import ast
-from typing import Any
+import math
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
+from matplotlib.axis import Axis
+from matplotlib.ticker import MaxNLocator
 
 from qdep._plots import style
 from qdep._plots.labels import label_texts, shortened
-from qdep._plots.signed import Signed, legend_above
+from qdep._plots.signed import SignedTests
 from qdep._tools.messages import listing
 from qdep._tools.stored_format import check_kind
-from qdep._tools.types import Floats
+from qdep._tools.types import Floats, Ints
 
-_CORNERS = {
-    "low-low": ("{y} low, given {x} low", "#b35806", "v"),
-    "high-high": ("{y} high, given {x} high", "#01665e", "^"),
-    "low-high": ("{y} high, given {x} low", "#542788", "<"),
-    "high-low": ("{y} low, given {x} high", "#2369bd", ">"),
-}
-_UPWARDS = ("lat", "latitude", "y", "rlat", "northing")
+_LAGS_FIGURE_SIZE = (7.5, 4.2)
+_MAP_FIGURE_SIZE = (8.5, 5)
 
+_BAR_SHARE = 0.8
+"""How much of the smallest step between lags a bar fills."""
 
-def _columns(result: xr.Dataset) -> list[str]:
-    return [shortened(name, 24) for name in label_texts(ast.literal_eval(result.attrs["columns"]))]
+_UPWARD_DIMS = ("lat", "latitude", "y", "rlat", "northing")
+"""A dimension with one of these names runs up a map, even if it comes last."""
+
+# The labels that fit along a map's axis, where they are not numbers in order.
+_MOST_MAP_TICKS = 12
+_LONGEST_MAP_TICK = 14
+
+_ABOVE_LEGEND_POINTS = 36
+"""How far a map's title is raised, to clear its legend."""
 
 
 def draw_lags(result: xr.Dataset, alpha: float, ax: Axes | None) -> Axes:
+    """Draw the strength at each lag as a bar, which is in colour if it is significant."""
     check_kind(result, ("lags",), "lags")
-    dims = style.own_dims(result, 1)
-    tests, lags, names = Signed.of(result, dims, alpha), result[dims[0]].values, _columns(result)
-    ax = style.axes_or_new(ax, (7.5, 4.2))
-    ax.bar(
-        lags,
-        np.nan_to_num(tests.strength),
-        0.8 * np.diff(np.sort(lags)).min(initial=max(np.ptp(lags), 1)),
-        color=tests.bar_colours(),
-    )
+    dims = style.result_dims(result, fewest=1)
+    tests = SignedTests.of(result, dims, alpha)
+    lags = result[dims[0]].values
+    names = style.column_names(result)
+
+    ax = style.axes_or_new(ax, _LAGS_FIGURE_SIZE)
+    width = _BAR_SHARE * _smallest_step(lags)
+    ax.bar(lags, np.nan_to_num(tests.strength), width, color=tests.bar_colours())
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    words = (
-        f"lag, in rows: {names[0]} against its own future"
-        if len(names) == 1
-        else f"lag, in rows\n← {names[1]} leads      {names[0]} leads →"
-    )
-    ax.set_xlabel(words, **style.as_text([words]))
+    if len(names) == 1:
+        x_label = f"lag, in rows: {names[0]} against its own future"
+    else:
+        x_label = f"lag, in rows\n← {names[1]} leads      {names[0]} leads →"
+    ax.set_xlabel(x_label, **style.as_text([x_label]))
     ax.set_ylabel("strength")
     ax.spines[["top", "right"]].set_visible(False)
-    legend_above(ax, tests.handles("lags", alpha, "0.82"), 4)
+    style.legend_above(ax, tests.legend_handles("lags", alpha, as_bars=True), columns=4)
     return ax
 
 
-def draw_tails(result: xr.Dataset, ax: Axes | None) -> Axes:
-    """The two corners that the correlation favours, and any other that is above independence."""
-    check_kind(result, ("tails",), "tails")
-    dims = style.own_dims(result)
-    result, (x, y) = result.sortby(dims[0]), _columns(result)
-    levels, corners = result[dims[0]].values, result[dims[1]].values.tolist()
-    chance, lower, upper, normal = (
-        style.values_along(result[name], dims).T
-        for name in ("probability", "lower", "upper", "gaussian")
-    )
-    expected = np.nansum(normal, axis=1)
-    favoured = expected >= expected.max() - 1e-12
-    shown = np.flatnonzero(favoured | (lower > levels).any(axis=1))
-    ax = style.axes_or_new(ax, (6.8, 5))
-    for nudge, at in enumerate(shown):
-        words, colour, marker = _CORNERS[corners[at]]
-        places = levels * 1.03 ** (
-            nudge - (shown.size - 1) / 2
-        )  # So that the intervals do not overlap.
-        ax.plot(
-            levels if levels.size > 1 else places,
-            chance[at],
-            color=colour,
-            marker=marker,
-            label=words.format(x=x, y=y),
-        )
-        ax.vlines(places, lower[at], upper[at], color=colour, alpha=0.55, linewidth=2)
-    fine = np.geomspace(levels[0] / 1.15, min(levels[-1] * 1.15, 0.5), 50)
-    ax.plot(
-        levels,
-        normal[favoured.argmax()],
-        "--",
-        color="0.3",
-        marker="_",
-        markersize=6 if levels.size > 1 else 18,
-        label="a normal law of equal rank correlation",
-    )
-    ax.plot(fine, fine, ":", color="0.3", label="independence")
-    ax.set(
-        xscale="log",
-        ylim=(0, 1),
-        xlabel="level: the share of the rows that counts as low, or as high",
-    )
-    ax.set_ylabel(f"chance, with its {float(result.attrs['confidence_level']):.0%} interval")
-    ax.set_xticks(levels, [f"{100 * level:.3g}%" for level in levels])
-    ax.xaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.spines[["top", "right"]].set_visible(False)
-    legend_above(ax, list(ax.lines), 2)
-    for text in ax.get_legend().get_texts():  # type: ignore[union-attr]
-        text.update(style.as_text([text.get_text()]))
-    return ax
-
-
-def _cell_edges(result: xr.Dataset, dim: Any, axis: Any) -> Floats:
-    """By the coordinate, if it is numbers in order. Otherwise by position, with its labels."""
-    values, label = result[dim].values, style.label_of(result, dim)
-    axis.set_label_text(label, **style.as_text([label]))
-    if (
-        values.dtype.kind in "fiu"
-        and values.size > 1
-        and abs(np.sign(steps := np.diff(values.astype(float))).sum()) == steps.size
-    ):
-        return np.append(values[0] - steps[0] / 2, values + np.append(steps, steps[-1]) / 2)
-    ticks = np.arange(values.size)[:: -(-values.size // 12)]
-    names = [shortened(name, 14) for name in label_texts(result.get_index(dim)[ticks])]
-    axis.set_ticks(ticks, names, **style.as_text(names))
-    return np.arange(values.size + 1) - 0.5
+def _smallest_step(lags: Ints) -> int:
+    if lags.size == 1:
+        return 1
+    return np.diff(np.sort(lags)).min()
 
 
 def draw_map(result: xr.Dataset, alpha: float, ax: Axes | None) -> Axes:
+    """Draw the test in each cell of a map with two dimensions, by its sign and strength."""
     check_kind(result, ("test", "lags"), "test, or of lags at one lag")
-    dims = [
-        name
-        for name in result["strength"].dims
-        if result.sizes[name] > 1 or result["strength"].ndim == 2
-    ]
-    if len(dims) != 2:
-        raise ValueError(
-            f"A map has two dimensions, but the result has {listing(dims) or 'none'}. Choose along "
-            "the others with .sel or .isel."
-        )
-    dims = dims[:: -1 if str(dims[1]).lower() in _UPWARDS else 1]
-    tests, ax = Signed.of(result, dims, alpha), style.axes_or_new(ax, (8.5, 5))
-    up, across = _cell_edges(result, dims[0], ax.yaxis), _cell_edges(result, dims[1], ax.xaxis)
+    y_dim, x_dim = _map_dims(result)
+    tests = SignedTests.of(result, [y_dim, x_dim], alpha)
+
+    ax = style.axes_or_new(ax, _MAP_FIGURE_SIZE)
+    y_edges = _lay_out_axis(ax.yaxis, result, y_dim)
+    x_edges = _lay_out_axis(ax.xaxis, result, x_dim)
     ax.set_facecolor(style.UNTESTED)
-    ax.pcolormesh(across, up, tests.colours(), shading="flat", rasterized=True)
-    ax.grid(False)
-    tests.add_scale(ax)
-    legend_above(
-        ax,
-        tests.handles(
-            result.attrs.get("adjust", "lags" if "pvalue_adjusted" in result else "none"), alpha
-        ),
-    )
-    title = " and ".join(_columns(result))
-    ax.set_title(title, pad=36, **style.as_text([title]))
+    ax.pcolormesh(x_edges, y_edges, tests.cell_colours(), shading="flat", rasterized=True)
+    ax.grid(visible=False)
+    tests.add_colour_bar(ax)
+    style.legend_above(ax, tests.legend_handles(_adjustment_of(result), alpha))
+    title = " and ".join(style.column_names(result))
+    ax.set_title(title, pad=_ABOVE_LEGEND_POINTS, **style.as_text([title]))
     return ax
+
+
+def _map_dims(result: xr.Dataset) -> tuple[Hashable, Hashable]:
+    """Return the dimension that runs upwards, and the one that runs to the right."""
+    dims = list(result["strength"].dims)
+    if len(dims) != 2:
+        dims = [dim for dim in dims if result.sizes[dim] > 1]
+    if len(dims) != 2:
+        names = listing(dims) if dims else "none"
+        raise ValueError(
+            f"A map has two dimensions, but the result has {names}. "
+            "Choose along the others with .sel or .isel."
+        )
+    first, second = dims
+    if str(second).lower() in _UPWARD_DIMS:
+        return second, first
+    return first, second
+
+
+def _adjustment_of(result: xr.Dataset) -> str:
+    """Say how a result's p-values were adjusted. Only those of lags are, without an attr for it."""
+    if "adjust" in result.attrs:
+        return result.attrs["adjust"]
+    return "lags" if "pvalue_adjusted" in result else "none"
+
+
+def _lay_out_axis(axis: Axis, result: xr.Dataset, dim: Hashable) -> Floats:
+    """Label one axis of a map, and return the edges of the cells along it.
+
+    Cells lie at their coordinate, if it is numbers in order. Otherwise they lie at 0, 1, 2 and so
+    on, and the ticks name them.
+    """
+    label = style.label_of(result, dim)
+    axis.set_label_text(label, **style.as_text([label]))
+
+    coordinate = result[dim].values
+    is_numeric = coordinate.dtype.kind in "fiu"
+    if is_numeric and coordinate.size > 1:
+        steps = np.diff(coordinate.astype(float))
+        if np.all(steps > 0) or np.all(steps < 0):
+            # Edges lie halfway between cells, and the outer cells are symmetric.
+            first_edge = coordinate[0] - steps[0] / 2
+            later_edges = coordinate + np.append(steps, steps[-1]) / 2
+            return np.append(first_edge, later_edges)
+
+    places = np.arange(0, coordinate.size, math.ceil(coordinate.size / _MOST_MAP_TICKS))
+    names = label_texts(result.get_index(dim)[places])
+    ticks = [shortened(name, _LONGEST_MAP_TICK) for name in names]
+    axis.set_ticks(places, ticks, **style.as_text(ticks))
+    return np.arange(coordinate.size + 1, dtype=np.float64) - 0.5

@@ -1,5 +1,6 @@
-"""Results in colour: the hue shows the direction, and the depth the strength."""
+"""Tests in colour: the hue shows the direction, and the depth the strength."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +15,21 @@ from qdep._plots.palette import LEANINGS, as_rgb, leanings
 from qdep._tools.types import Bools, Floats, Ints
 
 _HUES = np.array([as_rgb(colour) for colour in LEANINGS.values()])
-_PALEST, _FADED = 0.2, "#f2f2f2"
-_ADJUSTMENTS = {
+
+_PALEST_DEPTH = 0.2
+"""The weakest significant test gets this much of its hue, so that it stands out from the rest."""
+
+_DEEPEST_FADED = 0.06
+"""A test that is not significant gets at most this much: a hint of its direction."""
+
+_FADED_CELL = "#f2f2f2"
+_FADED_BAR = 0.82
+"""A grey that is darker than a faded cell's, since a bar must be seen against white."""
+
+_SCALE_DARKNESS = 0.7
+"""The colour bar stands for every hue, so it runs towards a grey that is this far from white."""
+
+_PVALUE_NAMES = {
     "fdr_bh": "Benjamini-Hochberg p",
     "fdr_by": "Benjamini-Yekutieli p",
     "holm": "Holm p",
@@ -23,94 +37,101 @@ _ADJUSTMENTS = {
     "none": "unadjusted p",
     "lags": "p over all lags",
 }
+"""What a legend calls the p-values, by how they were adjusted."""
 
 
-class Signed(NamedTuple):
-    """Tests over some dimensions. Without p-values nothing is `faded`."""
+class SignedTests(NamedTuple):
+    """The tests that a plot shows, as arrays of one shape."""
 
     strength: Floats
+    """NaN where there was no test."""
     leaning: Ints
+    """A place in `LEANINGS`."""
     faded: Bools
+    """Where the p-value is above alpha. Without p-values, nothing is faded."""
     pattern: Ints
+    """A `Pattern`, which is none for any test but the omnibus."""
 
     @classmethod
-    def of(cls, result: xr.Dataset, dims: list[Any], alpha: float) -> "Signed":
+    def of(cls, result: xr.Dataset, dims: Sequence[Hashable], alpha: float) -> "SignedTests":
+        """Read the tests of a result along these dimensions, and judge them at this alpha."""
         fields = {
-            name: style.values_along(own, dims)
-            for name, own in result.data_vars.items()
-            if set(dims) <= set(own.dims)
+            name: style.values_along(field, dims)
+            for name, field in result.data_vars.items()
+            if set(dims) <= set(field.dims)
         }
-        strength, pattern = fields["strength"], fields.get("pattern")
-        nominal = np.isnan(fields.get("direction", strength)) & ~np.isnan(strength)
-        leaning = leanings(fields["q_min"], fields["q_max"], fields["n"], nominal, pattern)
-        faded = fields.get("pvalue_adjusted", fields["pvalue"]) > alpha
-        return cls(
-            strength,
-            leaning,
-            faded,
-            np.zeros(strength.shape, int) if pattern is None else pattern.astype(int),
+        strength = fields["strength"]
+        pattern = fields.get("pattern", np.zeros(strength.shape, int))
+        # A pair with a nominal column has a strength, but no direction.
+        is_nominal = np.zeros(strength.shape, bool)
+        if "direction" in fields:
+            is_nominal = np.isnan(fields["direction"]) & ~np.isnan(strength)
+        leaning = leanings(fields["q_min"], fields["q_max"], fields["n"], is_nominal, pattern)
+        pvalues = fields.get("pvalue_adjusted", fields["pvalue"])
+        return cls(strength, leaning, faded=pvalues > alpha, pattern=pattern.astype(int))
+
+    def select(self, index: Any) -> "SignedTests":
+        """Return the tests at this NumPy index."""
+        return SignedTests(
+            self.strength[index], self.leaning[index], self.faded[index], self.pattern[index]
         )
 
-    def taken(self, at: Any) -> "Signed":
-        return Signed(*(own[at] for own in self))  # type: ignore[arg-type]
+    @property
+    def tested(self) -> Bools:
+        return ~np.isnan(self.strength)
 
     @property
-    def found(self) -> Bools:
-        return ~self.faded & ~np.isnan(self.strength)
+    def significant(self) -> Bools:
+        return self.tested & ~self.faded
 
     @property
-    def largest(self) -> float:
-        return float(np.nanmax(self.strength, initial=0)) or 1.0
+    def scale_end(self) -> float:
+        """The largest strength, or 1 if none is above 0."""
+        largest = float(np.nanmax(self.strength, initial=0))
+        return largest if largest > 0 else 1.0
 
     @property
     def depth(self) -> Floats:
-        share = np.clip(np.nan_to_num(self.strength) / self.largest, 0, 1)
-        return np.where(self.faded, 0.06 * share, _PALEST + (1 - _PALEST) * share)
+        """How much of its hue each test gets, from 0 to 1."""
+        share = np.clip(np.nan_to_num(self.strength) / self.scale_end, 0, 1)
+        faded_depth = _DEEPEST_FADED * share
+        significant_depth = _PALEST_DEPTH + (1 - _PALEST_DEPTH) * share
+        return np.where(self.faded, faded_depth, significant_depth)
 
-    def colours(self) -> Floats:
-        """As RGBA. What was not tested is clear."""
-        paper = np.where(self.faded[..., None], as_rgb(_FADED), 1)
-        tinted = paper + self.depth[..., None] * (_HUES[self.leaning] - paper)
-        return np.concatenate([tinted, ~np.isnan(self.strength)[..., None]], axis=-1)
+    def cell_colours(self) -> Floats:
+        """Return the RGBA of each test, along a last axis. What was not tested is clear."""
+        background = np.where(self.faded[..., None], as_rgb(_FADED_CELL), 1)
+        rgb = background + self.depth[..., None] * (_HUES[self.leaning] - background)
+        opacity = self.tested[..., None]
+        return np.concatenate([rgb, opacity], axis=-1)
 
     def bar_colours(self) -> Floats:
-        """Full hues, where a length shows the strength."""
-        return np.where(self.faded[..., None], 0.82, _HUES[self.leaning])
+        """Return the RGB of each test's bar. Hues are full, since the length shows the strength."""
+        return np.where(self.faded[..., None], _FADED_BAR, _HUES[self.leaning])
 
-    def handles(self, adjust: str, alpha: float, faded: str = _FADED) -> list[Any]:
-        shown = np.unique(self.leaning[self.found])
+    def legend_handles(
+        self, adjust: str, alpha: float, *, as_bars: bool = False, with_untested: bool = True
+    ) -> list[Patch]:
+        """Return a legend's entries for the colours that these tests use."""
+        used_leanings = np.unique(self.leaning[self.significant])
         handles = [
-            Patch(facecolor=colour, label=words)
-            for at, (words, colour) in enumerate(LEANINGS.items())
-            if at in shown
+            Patch(facecolor=colour, label=label)
+            for leaning, (label, colour) in enumerate(LEANINGS.items())
+            if leaning in used_leanings
         ]
         if self.faded.any():
-            handles.append(
-                Patch(
-                    facecolor=faded,
-                    edgecolor="0.7",
-                    label=f"not significant: {_ADJUSTMENTS[adjust]} > {alpha:g}",
-                )
-            )
-        if np.isnan(self.strength).any():
+            grey = str(_FADED_BAR) if as_bars else _FADED_CELL
+            label = f"not significant: {_PVALUE_NAMES[adjust]} > {alpha:g}"
+            handles.append(Patch(facecolor=grey, edgecolor="0.7", label=label))
+        if with_untested and not self.tested.all():
             handles.append(Patch(facecolor=style.UNTESTED, label="not tested"))
         return handles
 
-    def add_scale(self, ax: Axes) -> None:
-        greys = LinearSegmentedColormap.from_list("depth", [str(1 - 0.7 * _PALEST), "0.3"])
-        scale = ScalarMappable(Normalize(0, self.largest), greys)
-        ax.figure.colorbar(
-            scale, ax=ax, label="strength: the depth of any colour", shrink=0.7, aspect=28
-        )
-
-
-def legend_above(ax: Axes, handles: list[Any], columns: int = 3) -> None:
-    if handles:
-        ax.legend(
-            handles=handles,
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            ncols=columns,
-            frameon=False,
-            fontsize="small",
-        )
+    def add_colour_bar(self, ax: Axes) -> None:
+        """Show which strength each depth of colour stands for."""
+        palest = str(1 - _SCALE_DARKNESS * _PALEST_DEPTH)
+        deepest = f"{1 - _SCALE_DARKNESS:g}"
+        greys = LinearSegmentedColormap.from_list("depth", [palest, deepest])
+        scale = ScalarMappable(Normalize(0, self.scale_end), greys)
+        label = "strength: the depth of any colour"
+        ax.figure.colorbar(scale, ax=ax, label=label, shrink=0.7, aspect=28)

@@ -1,4 +1,4 @@
-"""A pair at a glance: its data, its ranks, q̄_n and the diagram."""
+"""A pair in four panels: its data, its ranks, q̄_n and the diagram."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
@@ -17,118 +18,47 @@ from qdep._plots.q_maps import draw_q
 from qdep._tools import seeds
 from qdep._tools.types import Floats, Ints
 
-_MOST_POINTS = 20_000
+_FIGURE_SIZE = (11, 10)
 
+_MOST_DOTS = 20_000
+"""More would merge into a blot, so their density is drawn where it can be."""
 
-def _dot_size(n: int) -> float:
-    return float(np.clip(2000 / max(n, 1), 2, 22))
+_FAINTEST_DOT = 0.02
+"""Where it cannot, the dots fade as they grow in number, down to this opacity."""
 
+# Areas of dots, in square points. The rows share one amount of ink, within limits for each.
+_INK = 2000
+_SMALLEST_DOT = 2
+_LARGEST_DOT = 22
+_EXTRA_DATA_DOT = 2  # A dot of the data is this much larger than one of the ranks.
 
-def _in_bands(margin: Margin) -> Floats:
-    """Each row at a random place in its category's band."""
-    scatter = np.random.default_rng(seeds.derive(margin.label)).uniform(
-        0.15, 0.85, margin.values.size
-    )
-    return (margin.values + scatter) / len(margin.categories or ())
+# A dot for many equal rows is larger. The largest goes by how many dots share the panel.
+_INK_FOR_EQUAL_ROWS = 20_000
+_LARGEST_DOT_FOR_EQUAL_ROWS = 500
+_LEAST_GROWTH = 4  # Even in a full panel, it may have this many times the area of a single row.
 
+_STRATUM_COLOURS = 10
+"""The colours of the map "tab10". More strata than that are not told apart."""
 
-def _places(margin: Margin, axis: object) -> Floats:
-    """Where a column's values lie on an axis of its own. What is no number goes by its rank."""
-    if margin.categories:
-        style.category_axis(axis, margin.categories)
-        return _in_bands(margin)
-    kind = getattr(margin.shown, "dtype", np.dtype(object)).kind
-    if kind in "fiu":
-        return np.asarray(margin.shown, np.float64)
-    places = np.unique(margin.values, return_inverse=True)[1]
-    ticks = np.unique(
-        np.linspace(0, places.max(), min(places.max() + 1, 7 if places.max() < 7 else 4)).round()
-    )
-    labels = margin.at([np.mean(places <= tick) for tick in ticks])  # type: ignore[arg-type]
-    axis.set_ticks(ticks, labels, fontsize="small", **style.as_text(labels))  # type: ignore[attr-defined]
-    return places.astype(np.float64)
+_JITTER_RANGE = (0.15, 0.85)
+"""The part of a category's band that its rows fill, which leaves a gap to the next."""
 
+# An axis of dates or text names all of a few values, or else some of many.
+_MOST_VALUES_NAMED = 7
+_TICKS_FOR_MANY_VALUES = 4
 
-def draw_data(ax: Axes, x: Margin, y: Margin, groups: Ints | None) -> None:
-    """The rows in their own units. Equal rows make one dot, whose area counts them."""
-    points = np.column_stack([_places(x, ax.xaxis), _places(y, ax.yaxis)])
-    points = points[finite := np.isfinite(points).all(axis=1)]
-    distinct, counts = np.unique(points[:, 0] + 1j * points[:, 1], return_counts=True)
-    if distinct.size > _MOST_POINTS:
-        ax.hexbin(*points.T, gridsize=60, cmap="Greys", mincnt=1, norm=LogNorm(0.2), linewidths=0)
-    elif groups is not None and groups.max(initial=0) < 10:
-        ax.scatter(
-            points[:, 0],
-            points[:, 1],
-            2 + _dot_size(len(points)),
-            groups[finite],
-            cmap="tab10",
-            vmin=0,
-            vmax=10,
-            linewidths=0,
-            alpha=0.7,
-        )
-    elif distinct.size:
-        size, most = 2 + _dot_size(len(points)), counts.max()
-        largest = min(size * most, max(20_000 / distinct.size, 4 * size), 500)
-        areas = size + (largest - size) * (counts - 1) / max(most - 1, 1)
-        ax.scatter(
-            distinct.real, distinct.imag, areas, "0.2", linewidths=0, alpha=0.6, rasterized=True
-        )
-    ax.set_xlabel(x.label, **style.as_text([x.label]))
-    ax.set_ylabel(y.label, **style.as_text([y.label]))
-    ax.set_box_aspect(1)
-    ax.grid(False)
+# A density has about this many rows in each rectangle, within limits on the bins of an axis.
+_ROWS_PER_RECTANGLE = 25
+_FEWEST_BINS = 3
+_MOST_BINS = 48
 
+# Its scale ends at this quantile, so that a few dense corners do not wash out the rest. But it
+# reaches twice the density of independence at least, so that noise does not look like a pattern.
+_DARKEST_QUANTILE = 0.97
+_LEAST_DARKEST_DENSITY = 2
 
-def _spread(margin: Margin, bins: int) -> tuple[Floats, Floats, Floats]:
-    """The edges of bins that cut no tie, each row's level, and the bins' widths."""
-    starts = margin.starts
-    even = starts[np.searchsorted(starts, np.linspace(0, 1, bins + 1) - 1e-12)]
-    edges, levels = np.union1d(even, margin.block_edges), np.empty(margin.order.size)
-    levels[margin.order] = (np.arange(levels.size) + 0.5) / levels.size
-    return edges, levels, np.diff(edges)
-
-
-def _draw_ranks(ax: Axes, ranks: pd.DataFrame, margins: Sequence[Margin], ties: str) -> None:
-    blocked = ties == "checkerboard" and any(own.block_edges.size for own in margins)
-    if all(own.ranked for own in margins) and (blocked or len(ranks) > _MOST_POINTS):
-        bins = int(np.clip(np.sqrt(len(ranks) / 25), 3, 48))
-        (across, x, widths), (up, y, heights) = (_spread(own, bins) for own in margins)
-        density = np.histogram2d(x, y, (across, up))[0] / np.outer(widths, heights) / len(ranks)
-        mesh = ax.pcolormesh(
-            across,
-            up,
-            density.T,
-            cmap="Greys",
-            vmin=0,
-            vmax=max(2, np.quantile(density, 0.97)),
-            shading="flat",
-        )
-        label = "rows, over what independence gives"
-        ax.figure.colorbar(mesh, cax=ax.inset_axes((1.04, 0, 0.045, 1)), label=label, extend="max")
-    else:
-        x, y = (
-            _in_bands(own) if own.categories else levels
-            for own, levels in zip(margins, ranks.to_numpy().T, strict=True)
-        )
-        fading = min(_MOST_POINTS / max(len(ranks), 1), 1)
-        ax.scatter(
-            x,
-            y,
-            _dot_size(len(ranks)),
-            "0.2",
-            linewidths=0,
-            clip_on=False,
-            alpha=max(fading, 0.02),
-            rasterized=fading < 1,
-        )
-    style.level_axes(ax, *(own.label for own in margins))
-    for own, axis in zip(margins, (ax.xaxis, ax.yaxis), strict=True):
-        if own.categories:
-            style.category_axis(axis, own.categories)
-    annotate(ax, *margins)
-    ax.set_title("The ranks, as shares of the rows")
+_ROUNDING = 1e-12
+"""Levels that differ by less than this are equal but for rounding."""
 
 
 def draw_summary(
@@ -136,18 +66,186 @@ def draw_summary(
     q: xr.DataArray,
     diagram: xr.Dataset,
     margins: Sequence[Margin],
-    groups: Ints | None,
+    strata: Ints | None,
     heading: str,
 ) -> Figure:
-    figure = plt.figure(figsize=(11, 10), layout="constrained")
-    # Programs know the first three axes by their order.
-    points, surface, cells, data = (figure.add_subplot(2, 2, place) for place in (2, 3, 4, 1))
-    draw_data(data, margins[0], margins[1], groups)
-    data.set_title(
-        "The data" + ", coloured by group" * bool(groups is not None and groups.max(initial=0) < 10)
-    )
-    _draw_ranks(points, ranks, margins, q.attrs["ties"])
-    draw_q(q, surface, None, margins)
-    draw_diagram(diagram, cells, margins)
+    """Draw the four panels of a pair. `ranks` and `strata` have an entry for each usable row."""
+    figure = plt.figure(figsize=_FIGURE_SIZE, layout="constrained")
+    # Users' programs know the first three axes by their order, so the data's panel is added last.
+    ranks_ax = figure.add_subplot(2, 2, 2)
+    q_ax = figure.add_subplot(2, 2, 3)
+    diagram_ax = figure.add_subplot(2, 2, 4)
+    data_ax = figure.add_subplot(2, 2, 1)
+
+    x, y = margins
+    _draw_data(data_ax, x, y, strata)
+    _draw_ranks(ranks_ax, ranks, x, y, q.attrs["ties"])
+    draw_q(q, q_ax, vmax=None, margins=margins)
+    draw_diagram(diagram, diagram_ax, margins)
     figure.suptitle(heading, fontsize="x-large")
     return figure
+
+
+def _dot_area(n: int) -> float:
+    return float(np.clip(_INK / max(n, 1), _SMALLEST_DOT, _LARGEST_DOT))
+
+
+def _jittered(margin: Margin) -> Floats:
+    """Put each row of a nominal column at a random place in its category's band."""
+    assert margin.categories
+    rng = np.random.default_rng(seeds.derive(margin.label))
+    offsets = rng.uniform(*_JITTER_RANGE, size=margin.n)
+    return (margin.values + offsets) / len(margin.categories)
+
+
+# The data
+
+
+def _draw_data(ax: Axes, x: Margin, y: Margin, strata: Ints | None) -> None:
+    """Draw the rows in their own units: as dots, or as their density if there are very many."""
+    points = np.column_stack([_place_on_axis(ax.xaxis, x), _place_on_axis(ax.yaxis, y)])
+    is_finite = np.isfinite(points).all(axis=1)
+    x_places, y_places = points[is_finite].T
+    # As complex numbers, equal points are found by a plain sort.
+    distinct_points, counts = np.unique(x_places + 1j * y_places, return_counts=True)
+    single_area = _EXTRA_DATA_DOT + _dot_area(x_places.size)
+    if strata is not None and strata.max(initial=0) >= _STRATUM_COLOURS:
+        strata = None
+
+    if distinct_points.size > _MOST_DOTS:
+        # The scale starts below 1, so that a hexagon with a single row is not white.
+        norm = LogNorm(vmin=0.2)
+        ax.hexbin(x_places, y_places, gridsize=60, cmap="Greys", mincnt=1, norm=norm, linewidths=0)
+    elif strata is not None:
+        ax.scatter(
+            x_places,
+            y_places,
+            s=single_area,
+            c=strata[is_finite],
+            cmap="tab10",
+            vmin=0,
+            vmax=_STRATUM_COLOURS,
+            linewidths=0,
+            alpha=0.7,
+        )
+    elif distinct_points.size:
+        ax.scatter(
+            distinct_points.real,
+            distinct_points.imag,
+            s=_areas_by_count(counts, single_area),
+            c="0.2",
+            linewidths=0,
+            alpha=0.6,
+            rasterized=True,
+        )
+    style.label_axes(ax, x.label, y.label)
+    ax.set_box_aspect(1)
+    ax.grid(visible=False)
+    ax.set_title("The data" if strata is None else "The data, coloured by group")
+
+
+def _place_on_axis(axis: Axis, margin: Margin) -> Floats:
+    """Return where each row lies along an axis, and set its ticks if the values are not numbers."""
+    if margin.categories:
+        style.category_axis(axis, margin.categories)
+        return _jittered(margin)
+    dtype = getattr(margin.raw_values, "dtype", np.dtype(object))
+    if dtype.kind in "fiu":
+        return np.asarray(margin.raw_values, np.float64)
+
+    # Dates, ordered text and the like lie at their codes.
+    distinct_values, codes = np.unique(margin.values, return_inverse=True)
+    names_all_values = distinct_values.size <= _MOST_VALUES_NAMED
+    tick_count = distinct_values.size if names_all_values else _TICKS_FOR_MANY_VALUES
+    tick_codes = np.unique(np.linspace(0, codes.max(), tick_count).round())
+    tick_levels = np.array([np.mean(codes <= code) for code in tick_codes])
+    ticks = margin.quantile_texts(tick_levels)
+    axis.set_ticks(tick_codes, ticks, fontsize="small", **style.as_text(ticks))
+    return codes.astype(np.float64)
+
+
+def _areas_by_count(counts: Ints, single_area: float) -> Floats:
+    """Return the area of each dot, which grows with the number of equal rows that it stands for."""
+    largest_count = counts.max()
+    room = max(_INK_FOR_EQUAL_ROWS / counts.size, _LEAST_GROWTH * single_area)
+    largest_area = min(single_area * largest_count, room, _LARGEST_DOT_FOR_EQUAL_ROWS)
+    return single_area + (largest_area - single_area) * (counts - 1) / max(largest_count - 1, 1)
+
+
+# The ranks
+
+
+def _draw_ranks(ax: Axes, ranks: pd.DataFrame, x: Margin, y: Margin, ties: str) -> None:
+    """Draw each row at its two levels; or their density, for heavy ties or very many rows."""
+    has_wide_blocks = x.wide_block_edges.size > 0 or y.wide_block_edges.size > 0
+    shows_blocks = ties == "checkerboard" and has_wide_blocks
+    # A density goes by the order of the values, which gives the ranks only of plain columns.
+    can_draw_density = x.levels_have_values and y.levels_have_values
+    if can_draw_density and (shows_blocks or len(ranks) > _MOST_DOTS):
+        _draw_rank_density(ax, x, y, len(ranks))
+    else:
+        _draw_rank_dots(ax, ranks, x, y)
+
+    style.level_axes(ax, x.label, y.label)
+    if x.categories:
+        style.category_axis(ax.xaxis, x.categories)
+    if y.categories:
+        style.category_axis(ax.yaxis, y.categories)
+    annotate(ax, x, y)
+    ax.set_title("The ranks, as shares of the rows")
+
+
+def _draw_rank_dots(ax: Axes, ranks: pd.DataFrame, x: Margin, y: Margin) -> None:
+    x_levels, y_levels = ranks.to_numpy().T
+    if x.categories:
+        x_levels = _jittered(x)
+    if y.categories:
+        y_levels = _jittered(y)
+    n = len(ranks)
+    is_crowded = n > _MOST_DOTS
+    opacity = max(_MOST_DOTS / n, _FAINTEST_DOT) if is_crowded else 1
+    ax.scatter(
+        x_levels,
+        y_levels,
+        s=_dot_area(n),
+        c="0.2",
+        linewidths=0,
+        clip_on=False,
+        alpha=opacity,
+        rasterized=is_crowded,
+    )
+
+
+def _draw_rank_density(ax: Axes, x: Margin, y: Margin, n: int) -> None:
+    """Shade each rectangle of levels by its rows, over those that independence would give it."""
+    bins = int(np.clip(np.sqrt(n / _ROWS_PER_RECTANGLE), _FEWEST_BINS, _MOST_BINS))
+    x_edges = _edges_between_ties(x, bins)
+    y_edges = _edges_between_ties(y, bins)
+    counts, _, _ = np.histogram2d(_row_levels(x), _row_levels(y), bins=(x_edges, y_edges))
+    areas = np.outer(np.diff(x_edges), np.diff(y_edges))
+    density = counts / areas / n
+
+    darkest = max(_LEAST_DARKEST_DENSITY, np.quantile(density, _DARKEST_QUANTILE))
+    mesh = ax.pcolormesh(
+        x_edges, y_edges, density.T, cmap="Greys", vmin=0, vmax=darkest, shading="flat"
+    )
+    label = "rows, over what independence gives"
+    ax.figure.colorbar(mesh, cax=style.colour_bar_axes(ax), label=label, extend="max")
+
+
+def _edges_between_ties(margin: Margin, bins: int) -> Floats:
+    """Return the edges of about this many even bins, none of which cuts a tie block.
+
+    Each wide block is a bin by itself.
+    """
+    tie_edges = margin.tie_edges
+    even_edges = np.linspace(0, 1, bins + 1)
+    moved_up = tie_edges[np.searchsorted(tie_edges, even_edges - _ROUNDING)]
+    return np.union1d(moved_up, margin.wide_block_edges)
+
+
+def _row_levels(margin: Margin) -> Floats:
+    """Return the level at the middle of each row's rank. Tied rows are ranked as they come."""
+    levels = np.empty(margin.n)
+    levels[margin.order] = (np.arange(margin.n) + 0.5) / margin.n
+    return levels
