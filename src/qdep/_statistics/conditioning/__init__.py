@@ -1,1 +1,1 @@
-"""Ranking inside groups, and after an adjustment for covariates."""
+"""Ranking inside strata, and after an adjustment for covariates."""

@@ -1,4 +1,4 @@
-"""Ranking columns under a call's conditions."""
+"""Ranking columns under a call's conditions: adjusted for covariates, and inside strata."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,63 +12,10 @@ from qdep._tools.runner import Runner
 from qdep._tools.types import Bools, Floats, Ints
 
 _VALUES_PER_FIT = 2**16
+"""More values would share the cost of a fit's splines more widely, but take more memory."""
 
-
-def _residuals(
-    values: Floats, plain: Ranked, nominal: Bools, conditions: Conditions, runner: Runner
-) -> tuple[Floats, Ints]:
-    """Columns that miss the same rows share a fit. Nominal ones stay as they are."""
-    values, faults, alike = values.copy(), np.zeros(len(values), np.int8), defaultdict(list)
-    for column in np.flatnonzero(~nominal):
-        alike[np.packbits(plain.codes[column] < 0).tobytes()].append(column)
-    batch = max(_VALUES_PER_FIT // max(plain.rows, 1), 1)
-    strata = np.zeros(plain.rows, np.int32) if conditions.strata is None else conditions.strata
-
-    def work(listed: list[int], runner: Runner) -> None:
-        assert conditions.covariates is not None
-        some, rows = (
-            np.array(listed),
-            np.flatnonzero(without_singletons(plain.codes[listed[0]] >= 0, conditions.strata)),
-        )
-        at = np.ix_(some, rows)
-        residuals, faults[some] = adjusted_columns(
-            values[at].T,
-            plain.codes[at].T,
-            plain.ranks[at].T,
-            conditions.covariates[:, rows],
-            strata[rows],
-        )
-        values[at] = residuals.T
-
-    runner.each(
-        work,
-        [own[at : at + batch] for own in alike.values() for at in range(0, len(own), batch)],
-        "adjusting",
-    )
-    return values, faults
-
-
-def _inside(ranked: Ranked, strata: Ints, runner: Runner) -> Ranked:
-    gaps = ranked.codes < 0
-    inside = rank_columns(
-        [np.where(gaps, np.nan, strata * float(ranked.rows) + ranked.codes)], ranked.keys, runner
-    )
-    values = ranked.values
-    for column, missing in enumerate(gaps):
-        sizes = np.bincount(groups := strata[~missing])
-        count = inside.counts[column]
-        share = (
-            inside.tie_shares[column]
-            * count
-            * (count - 1.0)
-            / max(np.sum(sizes * (sizes - 1.0)), 1)
-        )
-        inside.tie_shares[column] = 1 if share > 1 - 1e-12 else share
-        if values.size:  # For a test on values, which the groups' means would swamp.
-            values[column, ~missing] -= (
-                np.bincount(groups, values[column, ~missing]) / np.maximum(sizes, 1)
-            )[groups]
-    return inside._replace(values=values, strata=strata)
+_ROUNDING = 1e-12
+"""A share of tied rows that is this close to 1 is 1: the column is constant in each stratum."""
 
 
 def rank_under(
@@ -79,23 +26,109 @@ def rank_under(
     runner: Runner,
     keep_values: bool,
 ) -> Ranked:
-    """As `rank_columns`: of the residuals if there are covariates, and inside any groups."""
+    """Rank columns as `rank_columns` does, but less any covariates' effect and inside any strata.
+
+    `nominal` marks the columns whose values are the codes of categories.
+    """
     if conditions.strata is None and conditions.covariates is None and not nominal.any():
         return rank_columns(blocks, keys, runner, keep_values=keep_values)
-    values = np.where(conditions.known(blocks[0].shape[1]), np.concatenate(blocks), np.nan)
-    ranked = plain = rank_columns([values], keys, runner, keep_values=keep_values)
-    codes, faults = plain.codes.copy(), plain.adjustment_faults
-    codes[nominal] = np.nan_to_num(values[nominal], nan=-1)
+
+    rows = blocks[0].shape[1]
+    values = np.where(conditions.known(rows), np.concatenate(blocks), np.nan)
+    raw = rank_columns([values], keys, runner, keep_values=keep_values)
+    # Ranking renumbers the categories that are present, but their labels go by the original codes.
+    raw_codes = raw.codes.copy()
+    raw_codes[nominal] = np.nan_to_num(values[nominal], nan=-1)
+
+    ranked = raw
+    faults = raw.adjustment_faults
     if conditions.covariates is not None:
-        values, faults = _residuals(values, plain, nominal, conditions, runner)
+        values, faults = _residuals(
+            values, raw, nominal, conditions.covariates, conditions.strata, runner
+        )
         ranked = rank_columns([values], keys, runner, keep_values=keep_values)
     if conditions.strata is not None:
-        ranked = _inside(ranked, conditions.strata, runner)
+        ranked = _ranked_inside_strata(ranked, conditions.strata, runner)
+
+    # Rows of one category do not count as tied, but a constant column must still show as such.
     ranked.tie_shares[nominal & (ranked.tie_shares < 1)] = 0
     return ranked._replace(
-        rounding_suspects=plain.rounding_suspects,
-        raw_codes=codes,
-        distinct_counts=plain.distinct_counts,
+        rounding_suspects=raw.rounding_suspects,
+        raw_codes=raw_codes,
+        distinct_counts=raw.distinct_counts,
         nominal=nominal,
         adjustment_faults=faults,
     )
+
+
+def _residuals(
+    values: Floats,
+    raw: Ranked,
+    nominal: Bools,
+    covariates: Floats,
+    strata: Ints | None,
+    runner: Runner,
+) -> tuple[Floats, Ints]:
+    """Return the columns adjusted for the covariates, and each one's `Fault`.
+
+    Nominal columns stay as they are.
+    """
+    residuals = values.copy()
+    faults = np.zeros(len(values), np.int8)
+    stratum_of_row = np.zeros(raw.rows, np.int32) if strata is None else strata
+
+    def adjust(columns: Ints, _: Runner) -> None:
+        is_present = raw.codes[columns[0]] >= 0
+        rows = np.flatnonzero(without_singletons(is_present, strata))
+        entries = np.ix_(columns, rows)
+        adjusted, faults[columns] = adjusted_columns(
+            values[entries].T,
+            raw.codes[entries].T,
+            raw.ranks[entries].T,
+            covariates[:, rows],
+            stratum_of_row[rows],
+        )
+        residuals[entries] = adjusted.T
+
+    runner.each(adjust, _batches_with_equal_gaps(raw, np.flatnonzero(~nominal)), "adjusting")
+    return residuals, faults
+
+
+def _batches_with_equal_gaps(ranked: Ranked, columns: Ints) -> list[Ints]:
+    """Sort columns into batches that miss the same rows, and so can share a fit."""
+    columns_by_gaps = defaultdict(list)
+    for column in columns:
+        gaps = np.packbits(ranked.codes[column] < 0).tobytes()
+        columns_by_gaps[gaps].append(column)
+    batch_size = max(_VALUES_PER_FIT // max(ranked.rows, 1), 1)
+    return [
+        np.array(alike[start : start + batch_size])
+        for alike in columns_by_gaps.values()
+        for start in range(0, len(alike), batch_size)
+    ]
+
+
+def _ranked_inside_strata(ranked: Ranked, strata: Ints, runner: Runner) -> Ranked:
+    """Rank again, by stratum and then by value. Any values that are kept are centred in place."""
+    is_missing = ranked.codes < 0
+    by_stratum_then_code = np.where(is_missing, np.nan, strata * float(ranked.rows) + ranked.codes)
+    inside = rank_columns([by_stratum_then_code], ranked.keys, runner)
+
+    values = ranked.values
+    for column in range(len(is_missing)):
+        is_present = ~is_missing[column]
+        present_strata = strata[is_present]
+        sizes = np.bincount(present_strata)
+
+        # Take the tied pairs of rows as a share of the pairs inside strata, not of all pairs.
+        count = inside.counts[column]
+        tied_pairs = inside.tie_shares[column] * count * (count - 1.0)
+        pairs_inside = np.sum(sizes * (sizes - 1.0))
+        share = tied_pairs / max(pairs_inside, 1)
+        inside.tie_shares[column] = 1 if share > 1 - _ROUNDING else share
+
+        if values.size:  # The strata's means would swamp a test on values.
+            totals = np.bincount(present_strata, weights=values[column, is_present])
+            means = totals / np.maximum(sizes, 1)
+            values[column, is_present] -= means[present_strata]
+    return inside._replace(values=values, strata=strata)
