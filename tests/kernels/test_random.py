@@ -10,7 +10,7 @@ from qdep._kernels.draws import contingency
 from qdep._kernels.draws.streams import stream
 from qdep._kernels.reduce import WHOLE_GRID, Reduction
 from qdep._statistics.design import Design
-from qdep._statistics.engines.sweeping import log_factorials
+from qdep._statistics.engines.random_tables import log_factorials
 from qdep._statistics.grids import dyadic
 from qdep._statistics.surface import Surface, shuffles
 

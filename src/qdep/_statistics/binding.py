@@ -1,9 +1,10 @@
-"""From a test's record to its statistic: a built-in one, or a plugin's behind checks."""
+"""From a method to its statistic: a built-in one, or a plugin's behind checks."""
 
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qdep._statistics.design import Design
 from qdep._statistics.method import N_RESAMPLES, Method
@@ -17,18 +18,49 @@ from qdep._tools.runner import Runner
 from qdep._tools.types import Floats, Ints
 
 _CALIBRATION_SEED = seeds.derive("calibration")
+"""Fixed, so that a plugin's statistic is the same function of the ranks whatever `rng` is."""
+
 _FEWEST_CALIBRATION_DRAWS = 499
-_INFINITE = " It was given infinite values: find them with np.isinf, and replace them with NaN."
+"""Fewer would be quicker, but weigh a plugin's components more unevenly. That costs only power."""
+
+_MOST_VALUE_SAMPLES_PER_BATCH = 64
+"""A test on values is called from Python for each sample, so even small samples take time."""
+
+_INFINITY_HINT = (
+    " It was given infinite values: find them with np.isinf, and replace them with NaN."
+)
 
 
-def _checked(method: Method, result: Any, samples: int, most_dims: int, hint: str = "") -> Floats:
+def rank_statistic(method: Method, design: Design, runner: Runner) -> Statistic:
+    """Bind any test on ranks to a design."""
+    method.check_columns(design.m, design.nominal_count)
+    method.check_rows(design.n)
+    if method.names_patterns:
+        return Omnibus(method, design)
+    if method.is_builtin:
+        return SurfaceStatistic(method, design)
+    statistic = RankStatistic(method, design.n, method.levels(design.n, 2), runner)
+    if design.has_strata:
+        return _MergedStrata(statistic, design)
+    return statistic
+
+
+def _checked_result(
+    method: Method, result: object, samples: int, *, allow_components: bool, hint: str = ""
+) -> Floats:
+    """Return what a plugin's statistic gave for a batch as floats, or raise if it is unusable.
+
+    It must have one number for each sample or, with `allow_components`, one row of them.
+    """
     values = np.asarray(result)
-    expected = f"({samples},) or ({samples}, k)" if most_dims == 2 else "a single float"
+    allowed_ndims = (1, 2) if allow_components else (1,)
+    has_right_shape = values.ndim in allowed_ndims and len(values) == samples and values.size > 0
     if values.dtype.kind not in "biuf":
         fault = f"{values.dtype} values, not real numbers"
-    elif not 1 <= values.ndim <= most_dims or len(values) != samples or not values.size:
-        shape = values.shape if most_dims == 2 else values.shape[1:]
-        fault = f"the shape {shape}, not {expected}"
+    elif not has_right_shape and allow_components:
+        fault = f"the shape {values.shape}, not ({samples},) or ({samples}, k)"
+    elif not has_right_shape:
+        fault = f"the shape {values.shape[1:]}, not a single float"
     elif np.isnan(values).any():
         fault = "NaN"
     else:
@@ -36,100 +68,135 @@ def _checked(method: Method, result: Any, samples: int, most_dims: int, hint: st
     raise ValueError(f"The statistic of the method {method.test} returned {fault}.{hint}")
 
 
-def _keywords(method: Method) -> dict[str, Any]:
-    sided = {"alternative": method.alternative} if method.record.one_sided else {}
-    return method.options | sided
+def _plugin_keywords(method: Method) -> dict[str, Any]:
+    """Return the user's options for a plugin's statistic, and `alternative` if it takes that."""
+    keywords = dict(method.options)
+    if method.record.one_sided:
+        keywords["alternative"] = method.alternative
+    return keywords
 
 
 class RankStatistic(Statistic):
-    """A plugin's rank statistic.
+    """A plugin's statistic of a pair's ranks.
 
-    Several components become one through fixed draws of their own, so the result is an ordinary
-    statistic, and its own null calibrates it.
+    A plugin may return several components for each sample. Fixed draws then put them on one
+    scale, and the largest is the statistic. That is an ordinary statistic, so its own null gives
+    its p-value.
     """
 
     def __init__(self, method: Method, n: int, levels: Floats, runner: Runner) -> None:
-        self.n, self.m = n, 2
-        # The cost is unknown, so allow for one of n².
-        self.batch_size = samples_per_batch(n, 2, max(n * n // 4, 1))
-        self._method, self._keywords = method, _keywords(method)
-        grid: Hashable = None
+        self._method = method
+        self.n = n
+        self.m = 2
+        # The cost is unknown, so allow for one that grows as n².
+        self.batch_size = samples_per_batch(n, self.m, max(n * n // 4, 1))
+
+        self._keywords = _plugin_keywords(method)
+        grid_key: Hashable = None
         if method.uses_grid:
-            self._keywords |= {"levels": levels, "t": method.trimming(n)}
-            grid = (levels.tobytes(), method.trimming(n))
-        draws = method.draws or N_RESAMPLES
-        self._draws = min(max(draws, _FEWEST_CALIBRATION_DRAWS), N_RESAMPLES)
-        identity = method.record._identity
-        self.key = (identity, n, grid, method.options_key, method.alternative, self._draws)
-        self._scores = CACHE.get(("scores", self.key), lambda: self._calibrate(runner))
+            t = method.trimming(n)
+            self._keywords |= {"levels": levels, "t": t}
+            grid_key = (levels.tobytes(), t)
 
-    def _components(self, perms: Ints) -> Floats:
-        # A copy, since a plugin may work in place.
-        result = self._method.record.statistic(perms[:, 0].copy(), **self._keywords)
-        return _checked(self._method, result, len(perms), 2).reshape(len(perms), -1)
-
-    def _calibrate(self, runner: Runner) -> Combination | None:
-        def draw(part: slice) -> Floats:
-            numbers = np.arange(part.start, part.stop)
-            return self._components(shuffles(_CALIBRATION_SEED, numbers, self.n, 2))
-
-        if draw(slice(0, 1)).shape[1] == 1:
-            return None
-        return Combination(
-            np.concatenate(runner.map(draw, self._draws, self.batch_size, "calibrating"))
+        # A call that asks for no p-value still gets the statistic of a call with the defaults.
+        draws = N_RESAMPLES if method.draws == 0 else method.draws
+        self._calibration_draws = min(max(draws, _FEWEST_CALIBRATION_DRAWS), N_RESAMPLES)
+        self.key = (
+            method.record._identity,
+            n,
+            grid_key,
+            method.options_key,
+            method.alternative,
+            self._calibration_draws,
         )
+        self._combination = CACHE.get(("scores", self.key), lambda: self._calibrate(runner))
 
     def __call__(self, perms: Ints) -> Floats:
         components = self._components(perms)
-        if components.shape[1] != (len(self._scores.parts) if self._scores else 1):
+        expected_count = 1 if self._combination is None else len(self._combination.parts)
+        if components.shape[1] != expected_count:
             raise ValueError(
                 f"The statistic of the method {self._method.test} returned a shape whose "
                 "number of columns changes from one batch to another."
             )
-        return self._scores.largest(components) if self._scores else components[:, 0]
+        if self._combination is None:
+            return components[:, 0]
+        return self._combination.largest(components)
+
+    def _components(self, perms: Ints) -> Floats:
+        """Call the plugin, and return its result shaped (samples, components)."""
+        # A copy, since a plugin may work in place.
+        result = self._method.record.statistic(perms[:, 0].copy(), **self._keywords)
+        values = _checked_result(self._method, result, len(perms), allow_components=True)
+        return values.reshape(len(perms), -1)
+
+    def _calibrate(self, runner: Runner) -> Combination | None:
+        """Learn the scale of each component from fixed draws. A single component needs none."""
+
+        def draw(batch: slice) -> Floats:
+            numbers = np.arange(batch.start, batch.stop)
+            return self._components(shuffles(_CALIBRATION_SEED, numbers, self.n, self.m))
+
+        component_count = draw(slice(0, 1)).shape[1]
+        if component_count == 1:
+            return None
+        batches = runner.map(draw, self._calibration_draws, self.batch_size, "calibrating")
+        return Combination(np.concatenate(batches))
 
 
 class ValueStatistic(Statistic):
-    """A plugin's statistic of one pair's values. A sample reorders the rows of one of them."""
+    """A plugin's statistic of one pair's values.
+
+    A sample reorders the rows of x if `moves_x`, and otherwise those of y.
+    """
 
     def __init__(self, method: Method, x: Floats, y: Floats, moves_x: bool) -> None:
-        self.n, self.m, self.key = x.size, 2, None
-        self.batch_size = min(samples_per_batch(x.size, 2, x.size**2), 64)
-        self._method, self._keywords = method, _keywords(method)
-        self._x, self._y, self._moves_x = x, y, moves_x
-        self._hint = _INFINITE if np.isinf([x, y]).any() else ""
+        self._method = method
+        self._keywords = _plugin_keywords(method)
+        self._x = x
+        self._y = y
+        self._moves_x = moves_x
+        self._hint = _INFINITY_HINT if np.isinf([x, y]).any() else ""
+        self.n = x.size
+        self.m = 2
+        self.key = None
+        batch_size = samples_per_batch(self.n, self.m, self.n**2)
+        self.batch_size = min(batch_size, _MOST_VALUE_SAMPLES_PER_BATCH)
 
     def __call__(self, perms: Ints) -> Floats:
-        x, y, statistic = self._x, self._y, self._method.record.statistic
-        pairs = (
-            (x[rows], y.copy()) if self._moves_x else (x.copy(), y[rows]) for rows in perms[:, 0]
+        results = [self._of_reordered(rows) for rows in perms[:, 0]]
+        return _checked_result(
+            self._method, results, len(perms), allow_components=False, hint=self._hint
         )
-        results = [statistic(*pair, **self._keywords) for pair in pairs]
-        return _checked(self._method, results, len(perms), 1, self._hint)
+
+    def _of_reordered(self, rows: Ints) -> ArrayLike:
+        # The column that stays is copied, since a plugin may work in place.
+        statistic = self._method.record.statistic
+        if self._moves_x:
+            return statistic(self._x[rows], self._y.copy(), **self._keywords)
+        return statistic(self._x.copy(), self._y[rows], **self._keywords)
 
 
-class _Pooled(Statistic):
-    """A plugin's statistic of ranks that were taken inside groups, and merged by their levels."""
+class _MergedStrata(Statistic):
+    """A plugin's statistic of a pair that was ranked inside strata.
 
-    def __init__(self, plain: Statistic, design: Design) -> None:
-        self.n, self.m, self.batch_size, self._plain = plain.n, 2, plain.batch_size, plain
-        self.key = design.key and (plain.key, design.key)
-        # Equal levels are merged in an order of each variable's own, or they would look dependent.
-        chances = np.random.default_rng(_CALIBRATION_SEED).random((2, design.n))
-        self._x_order, y_order = (np.lexsort((own, np.add(*design.spans(0)))) for own in chances)
-        self._y_ranks = np.argsort(y_order)
+    A plugin knows nothing of strata, so the rows of all of them are ranked together, by their
+    levels inside their own stratum.
+    """
+
+    def __init__(self, statistic: Statistic, design: Design) -> None:
+        self._statistic = statistic
+        self.n = statistic.n
+        self.m = 2
+        self.batch_size = statistic.batch_size
+        self.key = None if design.key is None else (statistic.key, design.key)
+
+        low, high = design.spans(0)
+        middles = (low + high) / 2
+        # Each column breaks the ties between strata its own way, or they would look dependent.
+        x_breaks, y_breaks = np.random.default_rng(_CALIBRATION_SEED).random((2, design.n))
+        self._x_order = np.lexsort((x_breaks, middles))
+        self._merged_y_ranks = np.argsort(np.lexsort((y_breaks, middles)))
 
     def __call__(self, perms: Ints) -> Floats:
-        return self._plain(self._y_ranks[perms[..., self._x_order]])
-
-
-def rank_statistic(method: Method, design: Design, runner: Runner) -> Statistic:
-    """The statistic of any test on ranks."""
-    method.check_columns(design.m, design.nominal_count)
-    method.check_rows(design.n)
-    if method.names_patterns:
-        return Omnibus(method, design)
-    if method.is_builtin:
-        return SurfaceStatistic(method, design)
-    plain = RankStatistic(method, design.n, method.levels(design.n, 2), runner)
-    return plain if design.strata_starts is None else _Pooled(plain, design)
+        return self._statistic(self._merged_y_ranks[perms[..., self._x_order]])

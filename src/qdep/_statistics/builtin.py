@@ -1,5 +1,9 @@
-"""T_n, V_n, the omnibus test and the dyadic grid, registered through the same hooks as any
-plugin's."""
+"""T_n, V_n, the omnibus test and the dyadic grid, registered through the hooks of plugins.
+
+The library itself binds these tests to a design in `binding`. The functions here are what users
+and plugins find in the records, so they check their arguments. Each takes `perms` as a plugin's
+statistic does: shaped (B, n), with the ranks of y in the order of x.
+"""
 
 import math
 import sys
@@ -19,30 +23,41 @@ from qdep._statistics.surface import Surface
 from qdep._tools import checks
 from qdep._tools.types import Alternative, Floats, Ints
 
+_PERMS_DIMS = ("sample", "row")
 
-def _samples(perms: ArrayLike, levels: ArrayLike | None) -> tuple[Ints, Floats]:
+
+def _checked_samples(perms: ArrayLike) -> Ints:
+    """Check a (B, n) array of ranks, and return it as the kernels take it: (B, 1, n)."""
     ranks = np.asarray(perms)
-    if ranks.ndim != 2 or ranks.dtype.kind not in "iu" or not ranks.shape[1]:
+    has_right_shape = ranks.ndim == len(_PERMS_DIMS) and ranks.shape[1] > 0
+    if not has_right_shape or ranks.dtype.kind not in "iu":
         raise ValueError("perms must be a (B, n) array of integers.")
     n = ranks.shape[1]
-    if ranks.size and not 0 <= ranks.min() <= ranks.max() < n:
+    if ranks.size and (ranks.min() < 0 or ranks.max() >= n):
         raise ValueError(f"perms must hold 0-based ranks, from 0 to {n - 1}.")
-    axis = (
-        grids.dyadic(n, grids.default_d(n)) if levels is None else checks.levels("levels", levels)
-    )
-    grids.check_size([axis.size] * 2)
-    return np.require(ranks, np.int64, ["C", "W"]).reshape(len(ranks), 1, n), axis
+    return np.require(ranks, np.int64, ["C", "W"]).reshape(len(ranks), 1, n)
 
 
-def _top_mean(
+def _checked_levels(levels: ArrayLike | None, n: int) -> Floats:
+    """Check the levels of both axes, or return the default ones for n rows."""
+    if levels is None:
+        checked = grids.dyadic(n, grids.default_d(n))
+    else:
+        checked = checks.levels("levels", levels)
+    grids.check_size([checked.size] * 2)
+    return checked
+
+
+def _scaled_top_mean(
     perms: ArrayLike, levels: ArrayLike | None, t: float | None, alternative: Alternative
 ) -> Floats:
-    """With `t` None, the maximum."""
-    samples, axis = _samples(perms, levels)
+    """Return T_n with the trimming level `t`, or V_n if that is None."""
+    samples = _checked_samples(perms)
     n = samples.shape[-1]
-    surface = Surface(Design(n), [axis, axis])
-    how = surface.top_mean(1 if t is None else grids.top_count(surface.points, t), alternative)
-    return math.sqrt(n) * surface.reduce(samples, how)[:, 0]
+    surface = Surface(Design(n), [_checked_levels(levels, n)] * 2)
+    top = 1 if t is None else grids.top_count(surface.points, t)
+    reduced = surface.reduce(samples, surface.top_mean(top, alternative))
+    return math.sqrt(n) * reduced[:, 0]
 
 
 def tn(
@@ -52,8 +67,10 @@ def tn(
     t: float | None = None,
     alternative: Alternative = "two-sided",
 ) -> Floats:
-    t = grids.default_t(np.shape(perms)[-1]) if t is None else checks.fraction("t", t)
-    return _top_mean(perms, levels, t, alternative)
+    """Return T_n of each row of `perms`."""
+    if t is None:
+        return _scaled_top_mean(perms, levels, grids.default_t(np.shape(perms)[-1]), alternative)
+    return _scaled_top_mean(perms, levels, checks.fraction("t", t), alternative)
 
 
 def vn(
@@ -62,14 +79,19 @@ def vn(
     levels: ArrayLike | None = None,
     alternative: Alternative = "two-sided",
 ) -> Floats:
-    return _top_mean(perms, levels, None, alternative)
+    """Return V_n of each row of `perms`."""
+    return _scaled_top_mean(perms, levels, t=None, alternative=alternative)
 
 
 def omnibus(perms: ArrayLike, *, levels: ArrayLike | None = None, t: float | None = None) -> Floats:
-    samples, axis = _samples(perms, levels)
-    t = None if t is None else checks.fraction("t", t)
-    method = Method(REGISTRY.resolve(TESTS, "omnibus"), {}, axis, None, t, "two-sided", "random", 0)
-    return Omnibus(method, Design(samples.shape[-1]))(samples)
+    """Return the omnibus statistic of each row of `perms`."""
+    samples = _checked_samples(perms)
+    n = samples.shape[-1]
+    grid = _checked_levels(levels, n)
+    if t is not None:
+        t = checks.fraction("t", t)
+    method = Method.on_levels(REGISTRY.resolve(TESTS, "omnibus"), grid, t)
+    return Omnibus(method, Design(n))(samples)
 
 
 @hookimpl
@@ -83,7 +105,11 @@ def qdep_tests() -> Iterator[RankTest]:
         smooth_null=True,
     )
     yield MaximumTest(
-        "vn", vn, "V_n: the largest value of √n·|q̄_n| on the grid.", uses_grid=True, one_sided=True
+        "vn",
+        vn,
+        "V_n: the largest value of √n·|q̄_n| on the grid.",
+        uses_grid=True,
+        one_sided=True,
     )
     yield OmnibusTest(
         "omnibus",
@@ -99,4 +125,5 @@ def qdep_grids() -> Iterator[Grid]:
     yield Grid(grids.DEFAULT, grids.dyadic, "Evenly spaced levels j/(d + 1).")
 
 
+# The registry lies in a layer below this one, so it cannot import this module itself.
 REGISTRY.builtin = sys.modules[__name__]

@@ -1,19 +1,29 @@
 """What is known of a call's rows and columns besides their values."""
 
 import dataclasses
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from qdep._tools.types import Bools, Floats, Ints, TimeOrders
 
 _SEASON_NAMES = ("month", "season", "quarter", "week", "weekday", "dayofweek", "hour")
+"""The names of the parts of a calendar's cycles, as a user would give them in `within=`."""
 
 
 class Categories(NamedTuple):
-    """A nominal column's labels by code, the codes in the order to show them, and how many rare
-    categories share the last code."""
+    """The categories of a nominal column.
+
+    Attributes
+    ----------
+    labels
+        The label of each code.
+    shown
+        The codes, in the order in which to show them.
+    pooled
+        How many rare categories share the last code.
+    """
 
     labels: tuple[Hashable, ...]
     shown: Ints
@@ -22,10 +32,25 @@ class Categories(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Conditions:
-    """`strata` numbers each row's group, by the columns `within`, or is −1 where one is missing.
-    `covariates` has a row for each of the columns `given`. `categories` goes by label.
-    `seasonal` groups are parts of one series, even if each comes only once, as months do in a
-    year."""
+    """The rows' order in time, their strata and covariates, and the columns' categories.
+
+    Attributes
+    ----------
+    time_orders
+        The orders of the rows in which neighbours may be alike. See `TimeOrders`.
+    strata
+        Each row's stratum, or −1 where that is missing. Strata are numbered from 0, in the order
+        in which they first appear in time.
+    covariates
+        The covariates' values, shaped (covariates, rows).
+    within, given
+        The labels of the variables that the strata and the covariates come from.
+    categories
+        The categories of each nominal variable, by its label.
+    seasonal
+        Whether the strata are known to be seasons of one series, even if each comes only once, as
+        the months of one year do.
+    """
 
     time_orders: TimeOrders = ()
     strata: Ints | None = None
@@ -37,8 +62,10 @@ class Conditions:
 
     @property
     def time_order(self) -> Ints | None:
-        """The order of the rows in time, unless it is their own."""
-        return self.time_orders[0] if self.time_orders else None
+        """The order of the rows in time, or None if it is the order they came in."""
+        if not self.time_orders:
+            return None
+        return self.time_orders[0]
 
     def rows_in_time(self, rows: int) -> Ints:
         """Return the rows in their order in time, which by default is the order they came in."""
@@ -47,51 +74,79 @@ class Conditions:
         return self.time_order
 
     def strata_in_time(self) -> Ints:
-        own = np.zeros(0, np.int32) if self.strata is None else self.strata
-        own = own if self.time_order is None or not own.size else own[self.time_order]
-        return own[own >= 0]
+        """Return the stratum of each row that has one, in the order of time."""
+        if self.strata is None or self.strata.size == 0:
+            return np.zeros(0, np.int32)
+        strata = self.strata[self.rows_in_time(self.strata.size)]
+        return strata[strata >= 0]
 
     @property
     def named_as_seasons(self) -> bool:
-        return all(str(own).rpartition(".")[2].casefold() in _SEASON_NAMES for own in self.within)
+        """Whether every label in `within` names a part of a cycle, as "time.month" does."""
+        names = [str(label).rpartition(".")[2].casefold() for label in self.within]
+        return all(name in _SEASON_NAMES for name in names)
 
     @property
     def are_separate_series(self) -> bool:
-        """Whether each group is a series of its own, as subjects are and months are not."""
-        own = self.strata_in_time()
-        return bool(own.size and own[-1] and np.all(np.diff(own) >= 0)) and not self.seasonal
+        """Whether each stratum is a series of its own, as subjects are and months are not.
+
+        That takes at least two strata, each of which ends before the next begins. Strata that take
+        turns are seasons of one series. So are those marked `seasonal`, since the months of a
+        single year follow one another just as subjects do.
+        """
+        if self.seasonal:
+            return False
+        strata = self.strata_in_time()
+        if strata.size == 0:
+            return False
+        # Strata are numbered as they first appear, so the number falls only where one comes back.
+        none_comes_back = np.all(np.diff(strata) >= 0)
+        are_several = strata[-1] > 0
+        return bool(none_comes_back and are_several)
 
     @property
     def series_lengths(self) -> Ints | None:
-        return np.bincount(self.strata_in_time()) if self.are_separate_series else None
+        """The number of rows in each of the separate series, or None if the rows are not such."""
+        if not self.are_separate_series:
+            return None
+        return np.bincount(self.strata_in_time())
 
     def nominal(self, labels: Sequence[Hashable]) -> Bools:
+        """Return whether each of these variables is nominal."""
         if not self.categories:
             return np.zeros(len(labels), bool)
         return np.array([label in self.categories for label in labels])
 
     def known(self, rows: int) -> Bools:
-        """The rows that miss neither their group nor a covariate."""
+        """Mark the rows that miss neither their stratum nor a covariate."""
         known = np.ones(rows, bool) if self.strata is None else self.strata >= 0
-        return known if self.covariates is None else known & ~np.isnan(self.covariates).any(axis=0)
+        if self.covariates is None:
+            return known
+        return known & ~np.isnan(self.covariates).any(axis=0)
 
     def usable(self, present: Bools) -> Bools:
+        """Mark the rows that a test can use, among those whose values are `present`."""
         return without_singletons(present & self.known(present.size), self.strata)
 
-    def recorded(self) -> dict[str, Any]:
-        """The attrs of a result, where there is anything to say."""
-        pooled = [label for label, own in self.categories.items() if own.pooled]
-        named = {
+    def recorded(self) -> dict[str, str]:
+        """Return the attrs that record these conditions in a result, leaving out empty ones."""
+        labels_by_attr: dict[str, Collection[Hashable]] = {
             "within": self.within,
             "given": self.given,
-            "nominal": self.categories,
-            "pooled": pooled,
+            "nominal": self.categories.keys(),
+            "pooled": [label for label in self.categories if self.categories[label].pooled],
         }
-        return {name: repr(list(map(str, labels))) for name, labels in named.items() if labels}
+        return {
+            attr: repr([str(label) for label in labels])
+            for attr, labels in labels_by_attr.items()
+            if labels
+        }
 
 
 def without_singletons(rows: Bools, strata: Ints | None) -> Bools:
-    """Without those that are alone in their group, which say nothing."""
-    if strata is None or not strata.size:
+    """Unmark the rows that are alone in their stratum, since they say nothing of dependence."""
+    if strata is None or strata.size == 0:
         return rows
-    return rows & (np.bincount(strata[rows], minlength=strata.max() + 2)[strata] > 1)
+    # One spare, empty count at the end serves the rows whose stratum is −1.
+    sizes = np.bincount(strata[rows], minlength=strata.max() + 2)
+    return rows & (sizes[strata] > 1)

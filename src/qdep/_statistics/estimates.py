@@ -1,74 +1,96 @@
-"""C̄_n and q̄_n of groups of columns, at given levels."""
+"""C̄_n and q̄_n of column sets, at chosen levels."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from qdep._statistics.column_sets import ColumnSets
-from qdep._statistics.design import Design
+from qdep._statistics.design import PAIR_SIZE, Design
 from qdep._statistics.surface import Surface
 from qdep._tools.runner import Runner
 from qdep._tools.types import Floats, Ints, Ties
 
 
 def each_surface(
-    groups: ColumnSets,
+    column_sets: ColumnSets,
     ties: Ties,
     runner: Runner,
     build: Callable[[Design], Surface],
     visit: Callable[[Ints, Surface, Ints], None],
 ) -> list[tuple[Surface, Ints]]:
-    """Call ``visit(indices, surface, samples)`` on batches that cover the testable groups.
+    """Call ``visit(indices, surface, perms)`` on batches that cover the testable column sets.
 
-    Return each surface with the groups that it serves: those of one design. The members must be
-    in the order that a design has them.
+    `build` makes the surface of a design. Nominal members must come first, as in a design.
+    Return each surface, with the indices of the column sets that it serves.
     """
-    columns, alone = groups.columns, groups.needs_own_design(ties)
-    served = [(build(design), at) for design, at in groups.by_design(groups.testable & ~alone)]
-    for index in np.flatnonzero(groups.testable & alone):
-        served.append(
-            (build(columns.design(groups.members[index], ties, False)), np.array([index]))
-        )
+    columns = column_sets.columns
+    testable = column_sets.testable
+    needs_own_design = column_sets.needs_own_design(ties)
+
+    surfaces = []
+    for design, indices in column_sets.by_design(testable & ~needs_own_design):
+        surfaces.append((build(design), indices))
+    for index in np.flatnonzero(testable & needs_own_design):
+        design = columns.design(column_sets.members[index], ties, shared=False)
+        surfaces.append((build(design), np.array([index])))
+
     batches = [
         (surface, indices[start : start + surface.batch_size])
-        for surface, indices in served
+        for surface, indices in surfaces
         for start in range(0, indices.size, surface.batch_size)
     ]
 
-    def work(part: slice) -> None:
-        surface, at = batches[part.start]
-        visit(at, surface, columns.samples(groups.members[at], surface.n))
+    def visit_batch(position: slice) -> None:
+        surface, indices = batches[position.start]
+        visit(indices, surface, columns.samples(column_sets.members[indices], surface.n))
 
-    runner.map(work, len(batches), 1, "estimating")
-    return served
+    runner.map(visit_batch, len(batches), 1, "estimating")
+    return surfaces
 
 
 def estimate(
-    groups: ColumnSets, levels: Sequence[Floats], copula: bool, ties: Ties, runner: Runner
+    column_sets: ColumnSets, levels: Sequence[Floats], copula: bool, ties: Ties, runner: Runner
 ) -> Floats:
-    """One grid per group. Each axis's levels may come in any order, and may repeat. Those of
-    a nominal column are its codes."""
-    nominal = groups.columns.nominal[groups.members[:1]].ravel().tolist()
-    if nominal == [False, True]:
-        turned = groups._replace(members=groups.members[:, ::-1].copy())
-        return estimate(turned, levels[::-1], copula, ties, runner).swapaxes(1, 2)
-    ordered, places = zip(*(np.unique(own, return_inverse=True) for own in levels), strict=True)
-    grids = np.full((len(groups.members), *map(len, ordered)), np.nan)
+    """Return q̄_n, or C̄_n if `copula`, shaped (column sets, levels of each axis...).
 
-    def visit(at: Ints, surface: Surface, perms: Ints) -> None:
-        present = (np.searchsorted(*own) for own in zip(ordered, surface.levels, strict=True))
-        grids[np.ix_(at, *present) if any(nominal) else at] = surface.values(perms)
+    An axis's levels may come in any order, and may repeat. Those of a nominal column are its
+    codes. The result is NaN for a column set that cannot be tested, and for an absent category.
+    """
+    # Every column set has the same kinds of columns, so the first speaks for all.
+    is_nominal = column_sets.columns.nominal[column_sets.members[:1]].ravel().tolist()
+    if is_nominal == [False, True]:  # A design has its nominal column first.
+        swapped = column_sets._replace(members=column_sets.members[:, ::-1].copy())
+        return estimate(swapped, levels[::-1], copula, ties, runner).swapaxes(1, 2)
 
-    each_surface(
-        groups,
-        ties,
-        runner,
-        lambda design: Surface(design, ordered, copula=copula),
-        visit,
-    )
-    for axis, place in enumerate(places, 1):
-        if not np.array_equal(place, np.arange(place.size)):
-            grids = np.take(grids, place, axis)
-    if copula or len(levels) == 2:  # Rounding must not leave the range.
-        np.clip(grids, 0 if copula else -1, 1, out=grids)
-    return grids
+    # The kernels need distinct levels in increasing order.
+    sorted_levels = [np.unique(axis_levels) for axis_levels in levels]
+    grid_shape = [axis_levels.size for axis_levels in sorted_levels]
+    values = np.full((len(column_sets.members), *grid_shape), np.nan)
+
+    def build(design: Design) -> Surface:
+        return Surface(design, sorted_levels, copula=copula)
+
+    def fill(indices: Ints, surface: Surface, perms: Ints) -> None:
+        if not any(is_nominal):
+            values[indices] = surface.values(perms)
+            return
+        # A surface has only the categories that are present in its rows.
+        places = [
+            np.searchsorted(wanted, present)
+            for wanted, present in zip(sorted_levels, surface.levels, strict=True)
+        ]
+        values[np.ix_(indices, *places)] = surface.values(perms)
+
+    each_surface(column_sets, ties, runner, build, fill)
+
+    for axis, axis_levels in enumerate(levels):
+        if not np.array_equal(axis_levels, sorted_levels[axis]):
+            places = np.searchsorted(sorted_levels[axis], axis_levels)
+            values = np.take(values, places, axis=axis + 1)
+
+    # Rounding must not take a value out of its range.
+    if copula:
+        np.clip(values, 0, 1, out=values)
+    elif len(levels) == PAIR_SIZE:
+        np.clip(values, -1, 1, out=values)
+    return values

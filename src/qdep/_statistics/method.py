@@ -1,4 +1,4 @@
-"""A test with its options, before it is bound to a sample size."""
+"""A test with its options, before it is bound to a design."""
 
 import dataclasses
 import inspect
@@ -11,29 +11,41 @@ import numpy as np
 from qdep._plugins.records import RankTest, ValueTest
 from qdep._plugins.registry import Provided
 from qdep._statistics import grids
+from qdep._statistics.design import PAIR_SIZE
 from qdep._tools.types import Alternative, Floats, Ties
 
 N_RESAMPLES = 9999
+"""The default number of draws. With the observed sample, the smallest p-value is 1/10,000."""
 
 
 class SurfaceTest(RankTest):
-    """Built on a top mean of q̄_n. The host takes these to ties, categories and groups."""
+    """The record of a built-in test, which rests on a top mean of q̄_n.
+
+    Unlike a plugin's test, it extends to checkerboard ties, categories and strata.
+    """
 
 
 class MaximumTest(SurfaceTest):
+    """The record of V_n, which takes the largest value alone, and so has no use for `t`."""
+
     trims = False
 
 
 class OmnibusTest(SurfaceTest):
-    """T_n and smooth parts, combined."""
+    """The record of the omnibus test, which combines T_n with smooth parts."""
 
 
-def _key_of(value: Any) -> Hashable:
-    """Equal for equal plain data. Anything else may change unseen, so it matches nothing."""
+def _cache_key_of(value: object) -> Hashable:
+    """Return a key that is equal for equal plain data.
+
+    Any other object may change unseen, so its key matches nothing.
+    """
     if isinstance(value, dict):
-        return ("dict", *sorted((repr(name), _key_of(item)) for name, item in value.items()))
+        entries = [(repr(name), _cache_key_of(item)) for name, item in value.items()]
+        return ("dict", *sorted(entries))
     if isinstance(value, list | tuple):
-        return (type(value).__name__, *map(_key_of, value))
+        items = [_cache_key_of(item) for item in value]
+        return (type(value).__name__, *items)
     if isinstance(value, np.ndarray | np.generic) and value.dtype != object:
         return (value.dtype.str, value.shape, value.tobytes())
     if value is None or type(value) in (bool, int, float, str, bytes):
@@ -43,11 +55,29 @@ def _key_of(value: Any) -> Hashable:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Method:
-    """`test` and `grid` are resolved records, since a worker may not know their names.
+    """A test with the options that shape its statistic.
 
-    `draws` bounds the effort of putting a plugin's components on one scale. `default_d` stands in
-    for the default that n would give, and `scaled_for` for the n at which parts are put on one
-    scale.
+    Attributes
+    ----------
+    test
+        The test's record. It is held itself, since a Dask worker may not know it by name.
+    options
+        The keywords for a plugin's statistic.
+    grid
+        The grid's record, or an array of levels.
+    d, t
+        The user's number of levels and trimming level, or None for the defaults.
+    alternative, ties
+        The options of those names.
+    draws
+        The call's number of draws, which limits the effort of putting a plugin's components on
+        one scale.
+    default_d
+        The d to use, if the user gave none, in place of the one that n would give.
+    scaled_for
+        The number of rows for which the omnibus test weighs its parts, if not the design's.
+    options_key
+        The cache key of `options`. It is made once, and copies of the method keep it.
     """
 
     test: Provided
@@ -63,12 +93,31 @@ class Method:
     options_key: Hashable = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "options_key", self.options_key or _key_of(self.options))
+        if self.options_key is None:
+            object.__setattr__(self, "options_key", _cache_key_of(self.options))
 
-    def __dask_tokenize__(self) -> Any:
-        """By the records' identities, which spares Dask from hashing a plugin's code."""
-        grid = self.grid.record._identity if isinstance(self.grid, Provided) else self.grid_name
-        return repr(vars(self) | {"test": self.record._identity, "grid": grid, "options": None})
+    @classmethod
+    def on_levels(cls, test: Provided, levels: Floats, t: float | None) -> "Method":
+        """Return a built-in test on these levels: two-sided, and with ties broken at random."""
+        return cls(
+            test,
+            options={},
+            grid=levels,
+            d=None,
+            t=t,
+            alternative="two-sided",
+            ties="random",
+            draws=0,
+        )
+
+    def __dask_tokenize__(self) -> str:
+        """Describe the records by their identities, which spares Dask from hashing their code."""
+        replaced = {"test": self.record._identity, "options": None}
+        if isinstance(self.grid, Provided):
+            replaced["grid"] = self.grid.record._identity
+        else:
+            replaced["grid"] = self.grid_name
+        return repr(vars(self) | replaced)
 
     @property
     def record(self) -> RankTest | ValueTest:
@@ -80,10 +129,12 @@ class Method:
 
     @property
     def names_patterns(self) -> bool:
+        """Whether this is the omnibus test, whose results have a `pattern`."""
         return isinstance(self.record, OmnibusTest)
 
     @property
     def on_values(self) -> bool:
+        """Whether the statistic takes the columns' values, and not their ranks."""
         return isinstance(self.record, ValueTest)
 
     @property
@@ -92,6 +143,7 @@ class Method:
 
     @property
     def uses_t(self) -> bool:
+        """Whether the test takes a trimming level, as all those on a grid do but V_n."""
         return getattr(self.record, "trims", self.uses_grid)
 
     @property
@@ -100,44 +152,58 @@ class Method:
 
     @property
     def grid_name(self) -> str:
-        return (
-            self.grid.record.name if isinstance(self.grid, Provided) else repr(self.grid.tolist())
-        )
+        """The grid's registered name, or its levels as text."""
+        if isinstance(self.grid, Provided):
+            return self.grid.record.name
+        return repr(self.grid.tolist())
 
     def with_default_d(self, d: int) -> "Method":
         return dataclasses.replace(self, default_d=d)
 
-    def as_at(self, n: int) -> "Method":
-        """With the defaults that n rows give, for use on fewer."""
-        return dataclasses.replace(self, t=self.trimming(n), scaled_for=self.scaled_for or n)
+    def with_defaults_for(self, n: int) -> "Method":
+        """Return a copy that trims, and weighs its parts, as for n rows even when it has fewer."""
+        scaled_for = n if self.scaled_for is None else self.scaled_for
+        return dataclasses.replace(self, t=self.trimming(n), scaled_for=scaled_for)
 
     def levels(self, n: int, m: int) -> Floats:
+        """Return the levels on each axis, for n rows of m columns."""
         return grids.levels_of(self.grid, n, m, self.d, self.default_d)
 
     def trimming(self, n: int) -> float:
-        return grids.default_t(n) if self.t is None else self.t
+        """Return the trimming level t for n rows."""
+        if self.t is None:
+            return grids.default_t(n)
+        return self.t
 
     def check_columns(self, m: int, nominal: int = 0) -> None:
-        if m > 2 and (self.names_patterns or not self.is_builtin):
+        """Raise unless the test can take m columns, of which `nominal` are nominal."""
+        takes_only_pairs = self.names_patterns or not self.is_builtin
+        if m > PAIR_SIZE and takes_only_pairs:
             raise ValueError(
                 f"The method {self.test} tests pairs, not {m} columns. "
                 "Use method='tn', matrix or mutual_test."
             )
-        if nominal and (fault := self.against_categories(m)):
-            raise TypeError(f"A column has categories with no order, {fault}")
+        if nominal:
+            objection = self.against_categories(m)
+            if objection:
+                raise TypeError(f"A column has categories with no order, {objection}")
 
     def check_pair(self, m: int, nominal: int) -> None:
-        """As `check_columns`, for a call in which no other pair could use the grid."""
+        """Check the columns of a call with one column set, which must then use the grid.
+
+        In a matrix, other pairs can use a grid that two nominal columns ignore.
+        """
         self.check_columns(m, nominal)
-        if nominal == 2 and (self.d is not None or self.grid_name != grids.DEFAULT):
+        both_are_nominal = nominal == PAIR_SIZE
+        if both_are_nominal and (self.d is not None or self.grid_name != grids.DEFAULT):
             raise ValueError(
                 "Both columns have categories, which take the place of levels, so grid and d "
                 "cannot be honoured. Leave them out."
             )
 
     def against_categories(self, m: int) -> str:
-        """Why nominal columns cannot be taken, as the end of a sentence; or nothing."""
-        if m > 2:
+        """Return why a nominal column cannot be tested, as the end of a sentence; or ``""``."""
+        if m > PAIR_SIZE:
             return "so it can be tested only in a pair. Use matrix, or hold it fixed with within=."
         if not self.is_builtin:
             return f"which the method {self.test} cannot take. Use 'omnibus', 'tn' or 'vn'."
@@ -146,17 +212,23 @@ class Method:
         return ""
 
     def check_rows(self, n: int) -> None:
-        if self.record.max_n is not None and n > self.record.max_n:
+        """Raise if the test has a limit on its rows, and n is over it."""
+        max_n = self.record.max_n
+        if max_n is not None and n > max_n:
             raise ValueError(
-                f"The method {self.test} takes at most n = {self.record.max_n:,} rows, but there "
-                f"are {n:,}. Use a random subset of the rows, or method='tn'."
+                f"The method {self.test} takes at most n = {max_n:,} rows, but there are {n:,}. "
+                "Use a random subset of the rows, or method='tn'."
             )
 
     def check(self, also_refused: Mapping[str, bool]) -> None:
-        """Refuse the options that this test cannot honour."""
+        """Refuse the options that this test cannot honour.
+
+        `also_refused` says the same of options that other records hold, by their names in the
+        message.
+        """
         if self.d is not None and not isinstance(self.grid, Provided):
             raise ValueError("d cannot be given with an array of levels as the grid. Leave d out.")
-        refused = {
+        is_refused = {
             "grid": self.grid_name != grids.DEFAULT and not self.uses_grid,
             "d": self.d is not None and not self.uses_grid,
             "t": self.t is not None and not self.uses_t,
@@ -165,22 +237,30 @@ class Method:
             **also_refused,
             "options": self.is_builtin and bool(self.options),
         }
-        if names := " or ".join(name for name, is_refused in refused.items() if is_refused):
+        refused = [name for name in is_refused if is_refused[name]]
+        if refused:
             raise ValueError(
-                f"The method {self.test} cannot honour {names}. Leave that out, or use a method "
-                "that can."
+                f"The method {self.test} cannot honour {' or '.join(refused)}. "
+                "Leave that out, or use a method that can."
             )
         if self.options:
             self._check_options()
 
     def _check_options(self) -> None:
-        data = (None, None) if self.on_values else (None,)
-        from_host = {"levels", "t"} if self.uses_grid else set()
-        from_host |= {"alternative"} if self.record.one_sided else set()
-        if taken := from_host & self.options.keys():
-            raise ValueError(f"Give {sorted(taken)} as grid=, t= or alternative=, not in options.")
+        """Raise unless a plugin's statistic can be called with `options`."""
+        passed_by_qdep = set()
+        if self.uses_grid:
+            passed_by_qdep |= {"levels", "t"}
+        if self.record.one_sided:
+            passed_by_qdep.add("alternative")
+        clashes = sorted(passed_by_qdep & self.options.keys())
+        if clashes:
+            raise ValueError(f"Give {clashes} as grid=, t= or alternative=, not in options.")
+
+        # A test on values takes x and y, and a test on ranks takes perms.
+        placeholders = (None, None) if self.on_values else (None,)
         try:
-            inspect.signature(self.record.statistic).bind_partial(*data, **self.options)
+            inspect.signature(self.record.statistic).bind_partial(*placeholders, **self.options)
         except TypeError as error:
             raise TypeError(f"The method {self.test} cannot take these options: {error}.") from None
         except ValueError:  # A compiled function with no signature checks its own arguments.

@@ -1,36 +1,65 @@
-"""The one path from columns of numbers to ranks, and to the samples of groups of columns."""
+"""The one path from columns of numbers to ranks, and on to the samples of column sets.
+
+See "Ties" in docs/method.md.
+"""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qdep._kernels import ranks as kernels
 from qdep._statistics.conditions import without_singletons
-from qdep._statistics.design import Design
+from qdep._statistics.design import PAIR_SIZE, Design
 from qdep._tools.runner import Runner
 from qdep._tools.types import Bools, Floats, Ints, Ties
 
-_VALUES_PER_BATCH = 2**17
-_ROWS_PER_SURVEY = 2**24
-_HARMFUL_DUST = 0.05
-"""About how far dust could move T_n."""
+# Batches are large enough to hide Python's overhead, and short enough that Ctrl-C is heard.
+_VALUES_PER_RANKING_BATCH = 2**17
+_ROWS_PER_SURVEY_BATCH = 2**24
+
+_HARMFUL_SHIFT = 0.05
+"""A column is suspect if ordering by rounding error could move T_n by about this much."""
+
+_SHORT_COLUMN_DIVISOR = 30
+"""Below its square in rows, near ties count for less, so that a few pairs raise no alarm."""
 
 
 class Ranked(NamedTuple):
-    """Columns along the first axis. Missing entries have code and rank −1.
+    """Ranked columns. Every field but `strata` has the columns along its first axis.
 
-    `order` lists the rows by rank. `tie_shares` is the chance that two rows are tied.
-    `values` is kept only for tests that need more than ranks, and has no rows otherwise.
-    `rounding_suspects` holds the distinct values of a column that may be ordered by rounding
-    error, or None.
+    With covariates, it is the residuals that are ranked. With strata, codes and ranks run through
+    one stratum after another.
 
-    Inside `strata`, which gives each row's group or is empty, codes and ranks run through one group
-    after another, and `tie_shares` is for two rows of a group. `raw_codes` holds the codes from
-    before groups and covariates, and `distinct_counts` counts them; for a `nominal` column they are
-    its categories, and its ties do not count. `adjustment_faults` are those of the covariates.
+    Attributes
+    ----------
+    keys
+        The seed that breaks each column's ties. Keys also give columns an order of their own.
+    codes, ranks
+        Each row's code and rank, or −1 where its value is missing.
+    order
+        The row that has each rank. Only a column's first `counts` entries are meaningful.
+    counts
+        The number of values that are not missing.
+    tie_shares
+        The chance that two rows of one stratum are tied. It is 0 for a nominal column, unless
+        that is constant.
+    values
+        The values themselves, for tests that need more than ranks. Otherwise it has no rows.
+    rounding_suspects
+        The distinct values of a column that may be ordered by rounding error, or else None.
+    raw_codes
+        The codes from before strata and covariates. For a nominal column, its categories.
+    distinct_counts
+        The number of distinct raw codes.
+    nominal
+        Whether the column is nominal.
+    adjustment_faults
+        What went wrong in adjusting the column for covariates, as a `Fault`.
+    strata
+        Each row's stratum. It is empty if there are no strata.
     """
 
     keys: Ints
@@ -49,205 +78,303 @@ class Ranked(NamedTuple):
 
     @property
     def rows(self) -> int:
+        """The number of rows, with or without values."""
         return self.codes.shape[1]
 
+    @property
+    def has_strata(self) -> bool:
+        return self.strata.size > 0
+
+    def has_ties(self, members: Ints) -> Bools:
+        """Return whether any column of each column set has ties."""
+        return np.any(self.tie_shares[members] > 0, axis=-1)
+
+    def usable_rows(self, column_set: Ints) -> Bools:
+        """Mark the rows that miss none of these columns, and are not alone in their stratum."""
+        is_complete = np.all(self.codes[column_set] >= 0, axis=0)
+        return without_singletons(is_complete, self.strata)
+
     def survey(self, members: Ints, runner: Runner) -> tuple[Ints, Ints]:
-        """Each group's number of usable rows, and a column that is constant on them, or −1."""
-        sizes, constant = np.empty((2, len(members)), np.int32)
+        """Return each column set's number of usable rows, and a column constant on them or −1."""
+        sizes = np.empty(len(members), np.int32)
+        constant_column = np.empty(len(members), np.int32)
 
-        def work(part: slice) -> None:
-            kernels.survey(
-                self.codes,
-                self.order,
-                self.counts,
-                self.strata,
-                members[part],
-                sizes[part],
-                constant[part],
-                np.empty(self.rows, bool),
-                np.empty(self.rows, np.int32),
-            )
+        def survey_batch(batch: slice) -> None:
+            inputs = (self.codes, self.order, self.counts, self.strata, members[batch])
+            scratch = (np.empty(self.rows, bool), np.empty(self.rows, np.int32))
+            kernels.survey(*inputs, sizes[batch], constant_column[batch], *scratch)
 
-        runner.map(work, len(members), max(_ROWS_PER_SURVEY // max(self.rows, 1), 1), "counting")
-        return sizes, constant
+        batch_size = max(_ROWS_PER_SURVEY_BATCH // max(self.rows, 1), 1)
+        runner.map(survey_batch, len(members), batch_size, "counting")
+        return sizes, constant_column
 
     def samples(self, members: Ints, n: int) -> Ints:
-        """The samples of groups that all have n usable rows."""
-        perms = np.empty((len(members), members.shape[1] - 1, n), np.int64)
-        reranked, kept = np.empty((2, self.rows + 1), np.int32)
-        shared = np.empty(self.rows, bool)
-        kernels.compose(
-            self.ranks, self.order, self.counts, self.strata, members, perms, shared, reranked, kept
-        )
+        """Return the samples of column sets that all have n usable rows: (sets, m − 1, n)."""
+        set_count, m = members.shape
+        perms = np.empty((set_count, m - 1, n), np.int64)
+        scratch = (np.empty(self.rows, bool), *np.empty((2, self.rows + 1), np.int32))
+        kernels.compose(self.ranks, self.order, self.counts, self.strata, members, perms, *scratch)
         return perms
 
     def in_key_order(self, members: Ints) -> Ints:
-        """Groups in an order that their labels fix, so that not even rounding depends on theirs."""
+        """Sort each column set by its keys, so that not even rounding depends on its order."""
         keys = self.keys[members]
-        if members.shape[1] == 2:
-            ordered, swapped = np.empty_like(members), keys[:, 0] > keys[:, 1]
-            for axis in (0, 1):
-                ordered[:, axis] = np.where(swapped, members[:, 1 - axis], members[:, axis])
-            return ordered
-        return np.take_along_axis(members, np.argsort(keys, axis=1, kind="stable"), axis=1)
-
-    def has_ties(self, members: Ints) -> Bools:
-        return np.any(self.tie_shares[members] > 0, axis=-1)
-
-    def usable_rows(self, group: Ints) -> Bools:
-        return without_singletons(np.all(self.codes[group] >= 0, axis=0), self.strata)
-
-    def design(self, group: Ints, ties: Ties, shared: bool) -> Design:
-        """On the group's usable rows. Its nominal columns must come first."""
-        complete = not self.strata.size and self.counts[group].min() == self.rows
-        rows: Any = slice(None) if complete else self.usable_rows(group)
-
-        def starts(codes: Ints) -> Ints:
-            counts = np.bincount(codes[rows])
-            return np.append(0, np.cumsum(counts[counts > 0]))
-
-        tied = self.nominal[group] | ((self.tie_shares[group] > 0) & (ties == "checkerboard"))
-        blocks = tuple(
-            starts(self.codes[own]) if is_tied else None
-            for own, is_tied in zip(group, tied, strict=True)
-        )
-        categories = []
-        for column in group[self.nominal[group]]:
-            by_code = np.full(self.codes[column].max() + 1, -1)
-            by_code[self.codes[column, rows]] = self.raw_codes[column, rows]
-            categories.append(by_code[by_code >= 0])
-        strata = starts(self.strata) if self.strata.size else None
-        n = self.rows if complete else int(rows.sum())
-        return Design(n, len(group), blocks, tuple(categories), strata, shared)
+        if members.shape[1] != PAIR_SIZE:
+            return np.take_along_axis(members, np.argsort(keys, axis=1, kind="stable"), axis=1)
+        # Pairs come in their millions, and a comparison is cheaper than a sort of each.
+        is_reversed = keys[:, 0] > keys[:, 1]
+        ordered = np.empty_like(members)
+        ordered[:, 0] = np.where(is_reversed, members[:, 1], members[:, 0])
+        ordered[:, 1] = np.where(is_reversed, members[:, 0], members[:, 1])
+        return ordered
 
     def in_design_order(self, members: Ints, ties: Ties) -> Ints:
-        """In key order; but in a pair a nominal column leads, or else the one with fewer blocks."""
-        members = self.in_key_order(members)
-        if members.shape[1] > 2 or not (ties == "checkerboard" or self.nominal.any()):
-            return members
-        blocks = np.where(self.nominal, 0, self.distinct_counts if ties == "checkerboard" else 1)[
-            members
-        ]
-        swapped = (blocks[:, 1] < blocks[:, 0]) & (self.has_ties(members) | (blocks[:, 1] == 0))
-        return np.where(swapped[:, None], members[:, ::-1], members)
+        """Order each column set as its design needs, and otherwise by its keys.
 
-    def ranks_by_row(self, group: Ints, sequence: Ints | None = None) -> Ints:
-        """The columns' ranks among the usable rows, which are taken in `sequence`."""
-        usable = self.usable_rows(group)
+        In a pair a nominal column leads. Under checkerboard ties, so does the column with fewer
+        tie blocks.
+        """
+        members = self.in_key_order(members)
+        keeps_ties = ties == "checkerboard"
+        if members.shape[1] > PAIR_SIZE or not (keeps_ties or self.nominal.any()):
+            return members
+        # The lower precedence leads, and only a nominal column has 0.
+        if keeps_ties:
+            precedence = np.where(self.nominal, 0, self.distinct_counts)
+        else:
+            precedence = np.where(self.nominal, 0, 1)
+        first, second = precedence[members].T
+        order_matters = self.has_ties(members) | (second == 0)
+        must_swap = (second < first) & order_matters
+        return np.where(must_swap[:, None], members[:, ::-1], members)
+
+    def design(self, column_set: Ints, ties: Ties, shared: bool) -> Design:
+        """Return the design of a column set on its usable rows. Nominal columns must come first."""
+        rows: slice | Bools
+        if not self.has_strata and self.counts[column_set].min() == self.rows:
+            rows = slice(None)
+            n = self.rows
+        else:
+            rows = self.usable_rows(column_set)
+            n = int(rows.sum())
+
+        tie_blocks: list[Ints | None] = []
+        categories = []
+        for column in column_set:
+            keeps_ties = ties == "checkerboard" and self.tie_shares[column] > 0
+            if keeps_ties or self.nominal[column]:
+                tie_blocks.append(_block_edges(self.codes[column, rows]))
+            else:
+                tie_blocks.append(None)
+            if self.nominal[column]:
+                categories.append(self._category_by_block(column, rows))
+
+        strata_starts = _block_edges(self.strata[rows]) if self.has_strata else None
+        m = len(column_set)
+        return Design(n, m, tuple(tie_blocks), tuple(categories), strata_starts, shared)
+
+    def _category_by_block(self, column: int, rows: slice | Bools) -> Ints:
+        """Return the category of each tie block that a nominal column has on these rows."""
+        category_by_code = np.full(self.codes[column].max() + 1, -1)
+        category_by_code[self.codes[column, rows]] = self.raw_codes[column, rows]
+        return category_by_code[category_by_code >= 0]
+
+    def ranks_by_row(self, column_set: Ints, sequence: Ints | None = None) -> Ints:
+        """Return a column set's ranks among its usable rows, shaped (m, n).
+
+        The rows are taken in the order `sequence`, if there is one.
+        """
+        usable = self.usable_rows(column_set)
         rows = np.flatnonzero(usable) if sequence is None else sequence[usable[sequence]]
-        ranks = np.empty((len(group), rows.size), np.int64)
-        for axis, column in enumerate(group):
-            usable_below = np.cumsum(usable[self.order[column, : self.counts[column]]]) - 1
-            ranks[axis] = usable_below[self.ranks[column, rows]]
+        ranks = np.empty((len(column_set), rows.size), np.int64)
+        for axis, column in enumerate(column_set):
+            rows_by_rank = self.order[column, : self.counts[column]]
+            new_rank_by_rank = np.cumsum(usable[rows_by_rank]) - 1
+            ranks[axis] = new_rank_by_rank[self.ranks[column, rows]]
         return ranks
 
     def mid_rank_series(self, columns: Ints, sequence: Ints) -> Floats:
-        """Centred mid-ranks in this order of the rows. Gaps are closed, and zeros fill the end."""
-        series = np.empty((columns.size, self.rows))
-        kernels.mid_ranks(self.codes, columns, sequence, series, np.empty(self.rows))
-        if self.strata.size:
-            for own, column in zip(series, columns, strict=True):
-                groups = self.strata[sequence[self.codes[column, sequence] >= 0]]
-                sizes, present = np.bincount(groups)[groups], own[: groups.size]
-                present -= np.bincount(groups, present)[groups] / sizes
-                present *= groups.size / sizes
-        return series
+        """Return each column's centred mid-ranks, with the rows in the order `sequence`.
+
+        Missing values are skipped, and as many zeros fill the end. Each stratum is centred by
+        itself, and stretched to the range of the whole column.
+        """
+        all_series = np.empty((columns.size, self.rows))
+        kernels.mid_ranks(self.codes, columns, sequence, all_series, np.empty(self.rows))
+        if not self.has_strata:
+            return all_series
+        for series, column in zip(all_series, columns, strict=True):
+            rows = sequence[self.codes[column, sequence] >= 0]
+            strata = self.strata[rows]
+            stratum_size = np.bincount(strata)[strata]
+            present = series[: rows.size]
+            present -= np.bincount(strata, weights=present)[strata] / stratum_size
+            present *= rows.size / stratum_size
+        return all_series
+
+
+_PER_COLUMN_FIELDS = tuple(name for name in Ranked._fields if name != "strata")
+
+
+def _block_edges(codes: Ints) -> Ints:
+    """Return the ranks at which each code that occurs starts, followed by their total."""
+    counts = np.bincount(codes)
+    return np.append(0, np.cumsum(counts[counts > 0]))
 
 
 def rank_columns(
     blocks: Sequence[Floats], keys: Ints, runner: Runner, *, keep_values: bool = False
 ) -> Ranked:
-    """Rank the rows of 2-D blocks, in which NaN is missing. `keys` seed the breaking of ties."""
-    columns, rows = len(keys), blocks[0].shape[1]
-    codes, ranks, order = np.empty((3, columns, rows), np.int32)
-    counts, tie_shares = np.empty(columns, np.int64), np.empty(columns)
-    keys, dusty = np.array(keys, np.int64), np.full(columns, None)
-    batch = max(_VALUES_PER_BATCH // max(rows, 1), 1)
-    starts = np.cumsum([0, *map(len, blocks)])
-    pieces = [
-        (start + at, block[at : at + batch])
-        for start, block in zip(starts, blocks, strict=False)
-        for at in range(0, len(block), batch)
-    ]
+    """Rank columns, with no strata or covariates.
 
-    def work(part: slice) -> None:
-        for start, piece in pieces[part]:
-            values, at = np.require(piece, np.float64, ["C", "W"]), slice(start, start + len(piece))
-            missing = np.isnan(values)
-            # NaN would send argsort down its slow path. The kernel skips those rows anyway.
-            sorter = np.argsort(np.where(missing, np.inf, values) if missing.any() else values)
-            near = np.empty(len(piece))
-            outputs = codes[at], ranks[at], order[at], counts[at], tie_shares[at], near
-            kernels.rank_sorted(
-                values, sorter, keys[at], *outputs, np.empty(rows), np.empty(rows, np.int32)
-            )
-            harm = near * np.minimum(np.sqrt(counts[at]), counts[at] / 30)  # Pairs do none.
-            for own in np.flatnonzero(harm >= _HARMFUL_DUST):
-                dusty[start + own] = np.unique(values[own, np.isfinite(values[own])])
-
-    runner.map(work, len(pieces), 1 if columns > batch else max(len(pieces), 1), "ranking")
-    values = np.concatenate(blocks) if keep_values else np.empty((columns, 0))
-    distinct, full = np.zeros(columns, np.int64), np.flatnonzero(counts)
-    distinct[full] = codes[full, order[full, counts[full] - 1]] + 1
-    unconditioned = np.zeros(columns, bool), np.zeros(columns, np.int8), np.zeros(0, np.int32)
-    return Ranked(
-        keys,
-        codes,
-        ranks,
-        order,
-        counts,
-        tie_shares,
-        values,
-        dusty,
-        codes,
-        distinct,
-        *unconditioned,
+    Each of `blocks` is shaped (columns, rows), with NaN where a value is missing. `keys` seed the
+    breaking of ties, with one for each column of all the blocks.
+    """
+    column_count = len(keys)
+    rows = blocks[0].shape[1]
+    codes, ranks, order = np.empty((3, column_count, rows), np.int32)
+    ranked = Ranked(
+        keys=np.array(keys, np.int64),
+        codes=codes,
+        ranks=ranks,
+        order=order,
+        counts=np.empty(column_count, np.int64),
+        tie_shares=np.empty(column_count),
+        values=np.empty((column_count, 0)),
+        rounding_suspects=np.full(column_count, None),
+        raw_codes=codes,
+        distinct_counts=np.zeros(column_count, np.int64),
+        nominal=np.zeros(column_count, bool),
+        adjustment_faults=np.zeros(column_count, np.int8),
+        strata=np.zeros(0, np.int32),
     )
+
+    columns_per_piece = max(_VALUES_PER_RANKING_BATCH // max(rows, 1), 1)
+    pieces = _cut_into_pieces(blocks, columns_per_piece)
+
+    def rank_pieces(batch: slice) -> None:
+        for first_column, values in pieces[batch]:
+            _rank_into(ranked, first_column, values)
+
+    # If all the pieces together are small, threads would cost more than they save.
+    batch_size = 1 if column_count > columns_per_piece else max(len(pieces), 1)
+    runner.map(rank_pieces, len(pieces), batch_size, "ranking")
+
+    not_empty = np.flatnonzero(ranked.counts)
+    row_of_largest = order[not_empty, ranked.counts[not_empty] - 1]
+    ranked.distinct_counts[not_empty] = codes[not_empty, row_of_largest] + 1
+    if keep_values:
+        return ranked._replace(values=np.concatenate(blocks))
+    return ranked
+
+
+def _cut_into_pieces(blocks: Sequence[Floats], most_columns: int) -> list[tuple[int, Floats]]:
+    """Return views of a few columns each, with the number of each view's first column."""
+    pieces = []
+    columns_before = 0
+    for block in blocks:
+        for start in range(0, len(block), most_columns):
+            pieces.append((columns_before + start, block[start : start + most_columns]))
+        columns_before += len(block)
+    return pieces
+
+
+def _rank_into(ranked: Ranked, first_column: int, values: Floats) -> None:
+    """Rank some columns, and write the results into `ranked` from `first_column` on."""
+    values = np.require(values, np.float64, ["C", "W"])
+    column_count, rows = values.shape
+    columns = slice(first_column, first_column + column_count)
+
+    # NaN would send argsort down its slow path. The kernel skips those rows anyway.
+    missing = np.isnan(values)
+    sorter = np.argsort(np.where(missing, np.inf, values) if missing.any() else values)
+
+    counts = ranked.counts[columns]
+    near_tie_shares = np.empty(column_count)
+    outputs = (
+        ranked.codes[columns],
+        ranked.ranks[columns],
+        ranked.order[columns],
+        counts,
+        ranked.tie_shares[columns],
+        near_tie_shares,
+    )
+    scratch = (np.empty(rows), np.empty(rows, np.int32))
+    kernels.rank_sorted(values, sorter, ranked.keys[columns], *outputs, *scratch)
+
+    # Two rows are nearly tied if rounding error could explain their difference.
+    possible_shift = near_tie_shares * np.minimum(np.sqrt(counts), counts / _SHORT_COLUMN_DIVISOR)
+    for index in np.flatnonzero(possible_shift >= _HARMFUL_SHIFT):
+        column = values[index]
+        ranked.rounding_suspects[first_column + index] = np.unique(column[np.isfinite(column)])
 
 
 def joined(first: Ranked, second: Ranked) -> Ranked:
-    parts = zip(first[:-1], second[:-1], strict=True)
-    return Ranked._make([*map(np.concatenate, parts), first.strata])
+    """Return the columns of `first` followed by those of `second`, which has the same rows."""
+    fields = {
+        name: np.concatenate([getattr(first, name), getattr(second, name)])
+        for name in _PER_COLUMN_FIELDS
+    }
+    return first._replace(**fields)
+
+
+class TwinsApart(NamedTuple):
+    """Columns and column sets in which no two members break their ties alike.
+
+    Attributes
+    ----------
+    columns
+        The columns as they were, followed by the copies that were ranked anew.
+    members
+        The column sets, with the copies in place of their originals.
+    originals
+        For each of the columns, the one that it is a copy of, or else itself.
+    """
+
+    columns: Ranked
+    members: Ints
+    originals: Ints
+
+
+def with_twins_apart(columns: Ranked, members: Ints, runner: Runner) -> TwinsApart:
+    """Rank anew each member of a column set that is the twin of an earlier member.
+
+    Twins have the same key and the same ties, which would be broken alike and pass for dependence.
+    """
+    column_count = len(columns.keys)
+    earlier_twins = _count_earlier_twins(columns, members)
+    is_twin = earlier_twins > 0
+    twins = members[is_twin]
+    originals = np.append(np.arange(column_count), twins)
+    if twins.size == 0:
+        return TwinsApart(columns, members, originals)
+
+    copies = columns._replace(
+        **{name: getattr(columns, name)[twins] for name in _PER_COLUMN_FIELDS}
+    )
+    new_keys = copies.keys ^ earlier_twins[is_twin]
+    reranked = rank_columns([np.where(copies.codes < 0, np.nan, copies.codes)], new_keys, runner)
+    copies = copies._replace(keys=new_keys, ranks=reranked.ranks, order=reranked.order)
+
+    members = members.copy()
+    members[is_twin] = column_count + np.arange(twins.size)
+    return TwinsApart(joined(columns, copies), members, originals)
+
+
+def _count_earlier_twins(columns: Ranked, members: Ints) -> Ints:
+    """Count, for each member of each column set, its twins among the members before it."""
+    counts = np.zeros(members.shape, np.int64)
+    tie_shares = columns.tie_shares[members]
+    for i, j in itertools.combinations(range(members.shape[1]), 2):
+        same_key = columns.keys[members[:, i]] == columns.keys[members[:, j]]
+        equally_tied = (tie_shares[:, i] == tie_shares[:, j]) & (tie_shares[:, i] > 0)
+        candidates = np.flatnonzero(same_key & equally_tied)
+        earlier_codes = _gaps_last(columns.codes[members[candidates, i]])
+        later_codes = _gaps_last(columns.codes[members[candidates, j]])
+        counts[candidates, j] += (earlier_codes == later_codes).all(axis=1)
+    return counts
 
 
 def _gaps_last(codes: Ints) -> Ints:
+    """Move each column's missing values to its end, since they play no part in breaking ties."""
     return np.take_along_axis(codes, np.argsort(codes < 0, axis=1, kind="stable"), axis=1)
-
-
-def with_twins_apart(columns: Ranked, members: Ints, runner: Runner) -> tuple[Ranked, Ints, Ints]:
-    """Rank anew the members of a group that have the key and the ties of an earlier one.
-
-    Broken alike, their ties would pass for dependence. Return the columns with the new ones after
-    them, the groups, and the original of each column.
-    """
-    earlier, shares = np.zeros(members.shape, np.int64), columns.tie_shares[members]
-    for i, j in itertools.combinations(range(members.shape[1]), 2):
-        same_key = columns.keys[members[:, i]] == columns.keys[members[:, j]]
-        alike = np.flatnonzero(same_key & (shares[:, i] == shares[:, j]) & (shares[:, i] > 0))
-        first, second = (_gaps_last(columns.codes[members[alike, axis]]) for axis in (i, j))
-        earlier[alike, j] += (first == second).all(axis=1)
-    count, twins = len(columns.keys), members[earlier > 0]
-    if twins.size:
-        codes, members = columns.codes[twins], members.copy()
-        keys = columns.keys[twins] ^ earlier[earlier > 0]
-        copies = rank_columns([np.where(codes < 0, np.nan, codes)], keys, runner)
-        originals = Ranked._make([*(own[twins] for own in columns[:-1]), columns.strata])
-        columns = joined(
-            columns, originals._replace(keys=keys, ranks=copies.ranks, order=copies.order)
-        )
-        members[earlier > 0] = count + np.arange(twins.size)
-    return columns, members, np.append(np.arange(count), twins)
-
-
-def by_size(sizes: Ints, chosen: Bools) -> Iterator[tuple[int, Ints]]:
-    """Each size among the chosen groups, with their indices. The largest comes first."""
-    indices = np.flatnonzero(chosen)
-    if not indices.size:
-        return
-    own = sizes[indices]
-    if own.min() == own.max():
-        yield int(own[0]), indices
-        return
-    indices = indices[np.argsort(-own, kind="stable")]
-    for run in np.split(indices, np.flatnonzero(np.diff(sizes[indices])) + 1):
-        yield int(sizes[run[0]]), run

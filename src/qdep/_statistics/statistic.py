@@ -1,26 +1,51 @@
-"""A test's statistic, bound to a sample size and to its options."""
+"""A test's statistic, bound to a design and to its options."""
 
 import abc
 import math
 from collections.abc import Hashable
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
 from qdep._kernels.reduce import Reduction
 from qdep._statistics import grids
-from qdep._statistics.design import Design
+from qdep._statistics.design import PAIR_SIZE, Design
 from qdep._statistics.method import Method
 from qdep._statistics.surface import Surface, shuffles
-from qdep._tools.types import Fields, Floats, Ints
+from qdep._tools.types import Floats, Ints
 
-ENOUGH_ROWS = 2**16
+STAND_IN_ROWS = 2**16
 """From here on, more rows hardly change the tail of a top mean on a given grid."""
 
 
-class Statistic(abc.ABC):
-    """Maps samples, shaped (B, m − 1, n), to B floats that grow with dependence.
+class ObservedFields(TypedDict):
+    """The fields of a result that need no null, each with an entry for every sample.
 
-    Statistics with equal `key` share a null; None means that it depends on the data.
+    The built-in tests add `strength`, the top mean of q̄_n, and `q_min` and `q_max`, its range
+    over the grid. Only the omnibus test adds `pattern`, the code of a `Pattern`.
+    """
+
+    statistic: Floats
+    strength: NotRequired[Floats]
+    q_min: NotRequired[Floats]
+    q_max: NotRequired[Floats]
+    pattern: NotRequired[Ints]
+
+
+class Statistic(abc.ABC):
+    """A map from a batch of samples to one number each, which grows with dependence.
+
+    The batch, `perms`, is shaped (samples, m − 1, n). A subclass must set the attributes and define
+    `__call__`. The other methods have defaults, and are there for statistics that have shortcuts.
+
+    Attributes
+    ----------
+    n, m
+        The numbers of rows and of columns.
+    batch_size
+        How many samples to pass in one call.
+    key
+        Equal for statistics that share a null. It is None if the null depends on the data.
     """
 
     n: int
@@ -29,68 +54,111 @@ class Statistic(abc.ABC):
     key: Hashable
 
     @abc.abstractmethod
-    def __call__(self, perms: Ints) -> Floats: ...
+    def __call__(self, perms: Ints) -> Floats:
+        """Return the statistic of each sample."""
+
+    @property
+    def is_pair(self) -> bool:
+        return self.m == PAIR_SIZE
 
     @property
     def null_batch_size(self) -> int:
+        """How many draws to ask of `null_draws` in one call."""
         return self.batch_size
 
     @property
     def surface_statistic(self) -> "SurfaceStatistic | None":
-        """For a built-in test, the top mean of q̄_n that it is or holds."""
+        """The top mean of q̄_n that a built-in test is or holds. Other tests have none."""
         return None
 
     def needed_for(self, pvalue: float) -> float:
-        """A value that must be reached too, before a bound on the top mean gives this p-value."""
+        """Return what the statistic must reach before a bound on its top mean gives `pvalue`."""
         return -np.inf
 
-    def observe(self, perms: Ints) -> Fields:
-        """The fields of a result that these samples give."""
+    def observe(self, perms: Ints) -> ObservedFields:
+        """Return the fields of a result that these samples give."""
         return {"statistic": self(perms)}
 
     def null_draws(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
-        """The statistic of numbered uniform permutations, for which some have a faster way.
+        """Return the statistic of the uniform permutations that have the numbers `draws`.
 
-        Here, in `exact_above` and in `approximate`, a value below `at_least` may be replaced by
-        any other below it.
+        A value below `at_least` may be replaced by any other value below it.
         """
         return self(shuffles(seed, draws, self.n, self.m))
 
     def exact_above(self, perms: Ints, at_least: Floats) -> Floats:
+        """Return each sample's statistic, or an upper bound on it that is below `at_least`."""
         values = self.upper_bounds(perms, at_least)
-        if (open_ := values >= at_least).any():
-            values[open_] = self(perms if open_.all() else perms[open_])
+        may_reach = values >= at_least
+        if not may_reach.any():
+            return values
+        if not may_reach.all():  # Selecting them all would only make a copy.
+            perms = perms[may_reach]
+        values[may_reach] = self(perms)
         return values
 
     def approximate(self, perms: Ints, at_least: float) -> Floats:
-        """To six digits, which is enough for estimating a tail."""
+        """Return the statistic to six digits, which is enough for estimating a tail.
+
+        A value below `at_least` may be replaced by any other value below it.
+        """
         return self(perms)
 
     def upper_bounds(self, perms: Ints, near: Floats) -> Floats:
-        """Upper bounds that cost less than the statistic, and are tightest near these values."""
+        """Return bounds that cost less than the statistic, and are tightest near these values."""
         return np.full(len(perms), np.inf)
 
     def stand_in(self) -> "Statistic":
-        """One of fewer rows with the same far tail, or a slightly heavier one; or else itself."""
+        """Return a statistic of fewer rows whose far tail is the same or slightly heavier.
+
+        One that has no such stand-in returns itself.
+        """
         return self
 
 
 class SurfaceStatistic(Statistic):
-    """T_n or V_n."""
+    """T_n or V_n: √n times the mean of the `top` largest values of a surface.
+
+    See "Definitions" in docs/method.md.
+    """
 
     def __init__(self, method: Method, design: Design) -> None:
-        n, m = design.n, design.m
-        levels = np.zeros(0) if design.nominal_count == m else method.levels(n, m)
-        self.surface = surface = Surface(design, [levels] * m)
         self._method = method
-        self.n, self.m, self.batch_size = n, m, surface.batch_size
-        maximum = method.is_builtin and not method.uses_t
-        self.top = top = 1 if maximum else grids.top_count(surface.points, method.trimming(n))
-        self.reduction = surface.top_mean(top, method.alternative)
-        self.key = surface.key and (surface.key, top, method.alternative)
+        self.n = design.n
+        self.m = design.m
+
+        if design.nominal_count == design.m:
+            levels = np.zeros(0)  # Categories take the place of levels on every axis.
+        else:
+            levels = method.levels(design.n, design.m)
+        self.surface = Surface(design, [levels] * design.m)
+        self.batch_size = self.surface.batch_size
+
+        is_vn = method.is_builtin and not method.uses_t
+        if is_vn:
+            self.top = 1
+        else:
+            self.top = grids.top_count(self.surface.points, method.trimming(design.n))
+        self.reduction = self.surface.top_mean(self.top, method.alternative)
+
+        self.key = None
+        if self.surface.key is not None:
+            self.key = (self.surface.key, self.top, method.alternative)
 
     def __call__(self, perms: Ints) -> Floats:
-        return math.sqrt(self.n) * self.surface.reduce(perms, self.reduction)[:, 0]
+        return self.of_reduced(self.surface.reduce(perms, self.reduction))
+
+    def of_reduced(self, reduced: Floats) -> Floats:
+        """Return the statistic from reduced surfaces, whose first column is the top mean."""
+        return math.sqrt(self.n) * reduced[:, 0]
+
+    def of_tables(self, tables: Ints) -> Floats:
+        """Return the statistic of samples that are given as tables of counts."""
+        return self.of_reduced(self.surface.reduce_tables(tables, self.reduction))
+
+    def reduction_above(self, at_least: float) -> Reduction:
+        """Return the reduction that is exact only where the statistic reaches `at_least`."""
+        return self.reduction._replace(at_least=float(at_least / math.sqrt(self.n)))
 
     @property
     def null_batch_size(self) -> int:
@@ -100,38 +168,32 @@ class SurfaceStatistic(Statistic):
     def surface_statistic(self) -> "SurfaceStatistic":
         return self
 
-    def null_draws(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
-        return (
-            math.sqrt(self.n) * self.surface.reduce_null(seed, draws, self.from_up(at_least))[:, 0]
-        )
+    def observe(self, perms: Ints) -> ObservedFields:
+        reduced = self.surface.reduce(perms, self.reduction, ranged=True)
+        if self.is_pair:  # A pair's q̄_n is a correlation, and only rounding takes it past ±1.
+            reduced = np.clip(reduced, -1, 1)
+        strength, q_min, q_max = reduced.T
+        return {
+            "statistic": self.of_reduced(reduced),
+            "strength": strength,
+            "q_min": q_min,
+            "q_max": q_max,
+        }
 
-    def from_up(self, at_least: float) -> Reduction:
-        return self.reduction._replace(at_least=float(at_least / math.sqrt(self.n)))
+    def null_draws(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
+        reduction = self.reduction_above(at_least)
+        return self.of_reduced(self.surface.reduce_null(seed, draws, reduction))
 
     def approximate(self, perms: Ints, at_least: float) -> Floats:
-        return (
-            math.sqrt(self.n) * self.surface.reduce(perms, self.from_up(at_least), rough=True)[:, 0]
-        )
-
-    def of_tables(self, tables: Ints) -> Floats:
-        return math.sqrt(self.n) * self.surface.reduce_tables(tables, self.reduction)[:, 0]
+        reduction = self.reduction_above(at_least)
+        return self.of_reduced(self.surface.reduce(perms, reduction, rough=True))
 
     def upper_bounds(self, perms: Ints, near: Floats) -> Floats:
-        return math.sqrt(self.n) * self.surface.upper_bounds(
-            perms, self.reduction, near / math.sqrt(self.n)
-        )
+        root_n = math.sqrt(self.n)
+        return root_n * self.surface.upper_bounds(perms, self.reduction, near / root_n)
 
     def stand_in(self) -> Statistic:
-        if self.m > 2 or not self.surface.design.is_plain or self.n <= ENOUGH_ROWS:
+        is_plain_pair = self.is_pair and self.surface.design.is_plain
+        if not is_plain_pair or self.n <= STAND_IN_ROWS:
             return self
-        return SurfaceStatistic(self._method.as_at(self.n), Design(ENOUGH_ROWS))
-
-    def observe(self, perms: Ints) -> Fields:
-        described = self.surface.reduce(perms, self.reduction, ranged=True)
-        strength, least, most = (np.clip(described, -1, 1) if self.m == 2 else described).T
-        return {
-            "statistic": math.sqrt(self.n) * strength,
-            "strength": strength,
-            "q_min": least,
-            "q_max": most,
-        }
+        return SurfaceStatistic(self._method.with_defaults_for(self.n), Design(STAND_IN_ROWS))

@@ -1,17 +1,18 @@
-"""q̄_n over a grid, for batches of samples of one size, by the fastest kernel for that size."""
+"""q̄_n over a grid, for batches of samples of one design, by the fastest engine for that design.
+
+See "Kernels" in docs/architecture.md for what each kernel serves and costs.
+"""
 
 import functools
 import math
 import statistics
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from qdep._kernels.draws import permutations
 from qdep._kernels.ramp_walk import RampWalk
 from qdep._kernels.reduce import BIN_RANGES, TOP_MEAN, WHOLE_GRID, Reduction, reduce_grids
-from qdep._kernels.select import PADDING, Scratch
 from qdep._kernels.simd import LANES
 from qdep._kernels.strata import Ramps
 from qdep._kernels.sweep import Samples
@@ -19,193 +20,300 @@ from qdep._kernels.table import Table, count_grids
 from qdep._kernels.walk import MAX_LEVELS, Walk, walk_bounds, walk_top_means
 from qdep._statistics import grids
 from qdep._statistics.design import Design
-from qdep._statistics.engines import setups
-from qdep._statistics.engines.dense import Crosstab, Products
-from qdep._statistics.engines.grouped import ramps_plan, reduce_ramps
-from qdep._statistics.engines.sweeping import Sweeper, Tables, scratch_for
-from qdep._tools.cache import CACHE
+from qdep._statistics.engines import buffers, setups
+from qdep._statistics.engines.dense import Crosstab, WeightProducts
+from qdep._statistics.engines.random_tables import Tables
+from qdep._statistics.engines.stratified import reduce_stratified, stratified_setup
+from qdep._statistics.engines.sweeping import Sweeper
 from qdep._tools.types import Alternative, Floats, Ints
 
-# Where a sweep overtakes a walk: in observations, and for null draws in levels too.
-_WALK_UP_TO = 1023
-_WALK_NULLS_UP_TO = 127
-_BAR = 0.87
-"""Near this share of a top mean lies the smallest value in it."""
+# A walk costs n·d and a sweep n + d², with a larger constant. So a walk is the faster up to some
+# number of rows for each level, where a very small grid costs as much as one of `LANES` levels.
+_WALK_ROWS_PER_LEVEL = 24
 
-_Plan = TypeVar("_Plan")
+_WALK_MOST_ROWS = 1023
+"""Up to here a walk's float32 is exact for every sample on the default grid."""
+
+_WALK_NULLS_MOST_LEVELS = 127
+"""On finer grids a sweep, which has cheaper ways to draw, is the faster for null draws."""
+
+# A walk's bound is tightest when its threshold is the smallest value in the top mean. That lies
+# near the first of these shares of the mean, or just under it where the top is one value.
+_THRESHOLD_SHARE = 0.87
+_THRESHOLD_SHARE_OF_MAXIMUM = 0.999
+
+_TYPICAL_SPREAD = 0.9
+"""The spread of √n·q̄_n over one null surface: mostly under 1, since neighbours are alike."""
+
+_LARGEST_TOP_SHARE = 0.99
+"""This keeps a normal quantile finite where the top is the whole grid."""
 
 _BATCH_WORK = 2**22
+"""The work of a batch, in about the cost of one row: milliseconds, so that Ctrl-C is heard."""
+
 _BATCH_RANKS = 2**17
+"""The most ranks in a batch, which at 1 MiB can stay in the processor's cache."""
+
+_DRAW_OVERHEAD = 256
+"""The work that any null draw costs, however small its design."""
+
 _SIDES = {"two-sided": 0, "greater": 1, "less": -1}
+"""The kernels' code for which values count as large: |q̄_n|, q̄_n or −q̄_n."""
 
 
 def bin_ranges(x_bins: Ints, y_bins: Ints) -> Reduction:
+    """Return the reduction to each diagram cell's range. Bins are given by their first levels."""
     return Reduction(BIN_RANGES, x_bins=x_bins.astype(np.int64), y_bins=y_bins.astype(np.int64))
 
 
 def shuffles(seed: int, draws: Ints, n: int, m: int) -> Ints:
-    """The samples of numbered draws from the null."""
+    """Return the uniform permutations that have the numbers `draws`, shaped (draws, m − 1, n)."""
     perms = np.empty((draws.size, m - 1, n), np.int64)
     permutations.shuffle(seed, draws, perms)
     return perms
 
 
 def samples_per_batch(n: int, m: int, work: int) -> int:
-    """Enough to hide Python's overhead, and few enough for the cache and for Ctrl-C."""
-    return max(1, min(_BATCH_WORK // work, _BATCH_RANKS // (n * (m - 1))))
+    """Return the size of a batch of samples that each cost `work`.
 
-
-def _room(size: int, dtype: type = np.float64) -> tuple[Any, Scratch]:
-    return setups.aligned(size, dtype), scratch_for(size)
+    It is large enough to hide Python's overhead, and small enough for the cache and for Ctrl-C.
+    """
+    by_work = _BATCH_WORK // work
+    by_memory = _BATCH_RANKS // (n * (m - 1))
+    return max(1, min(by_work, by_memory))
 
 
 class Surface:
-    """The estimator for a design, with the levels of each axis. A nominal axis has its categories
-    in their place."""
+    """The estimator q̄_n, or C̄_n if `copula`, for one design and one grid.
+
+    Most callers want a `Reduction` of each surface, such as its top mean, which the kernels give
+    without handing back the grid. The engine depends on the design:
+
+    - two nominal columns: `Crosstab`;
+    - strata: the stratified sweep or walk, or `WeightProducts` for a copula or more than a pair;
+    - a nominal column against an ordered one: `Sweeper`;
+    - the top mean of an ordered pair with the same levels on both axes: the walk if it is small,
+      untied and on an even grid, and otherwise `Sweeper`;
+    - anything else: the kernel `table`.
+
+    Attributes
+    ----------
+    levels
+        The levels of each axis. A nominal axis has the codes of its categories in their place.
+    points
+        The number of points in the grid.
+    batch_size
+        How many samples to pass in one call.
+    key
+        The surface's share of a cache key, or None if nothing should be cached for it.
+    """
 
     def __init__(self, design: Design, levels: Sequence[Floats], *, copula: bool = False) -> None:
-        self.design, self.n, self.m = design, (n := design.n), design.m
-        self.levels = levels = [
-            *(
-                design.present_categories(axis).astype(float)
-                for axis in range(design.nominal_count)
-            ),
-            *levels[design.nominal_count :],
+        self.design = design
+        self.n = design.n
+        self.m = design.m
+        self._copula = copula
+
+        self.levels = [
+            design.present_categories(axis).astype(float) for axis in range(design.nominal_count)
         ]
-        self.points, self._copula = math.prod(map(len, levels)), copula
-        self.batch_size = samples_per_batch(n, self.m, self.points // (4 if self.m == 2 else 1) + n)
-        axes = [level.tobytes() for level in levels]
-        self.key: Hashable = design.key and (design.key, copula, *axes)
-        d = len(levels[-1])
-        self.even = design.is_plain and axes == [grids.dyadic(n, d).tobytes()] * 2
-        self._walks = self.even and d <= MAX_LEVELS and n <= min(_WALK_UP_TO, 24 * max(d, 16))
-        alike = axes == axes[:1] * 2 and not copula and not design.nominal_count
-        self.sweeps = design.strata_starts is None and (alike or design.nominal_count == 1)
-        self.dense: Crosstab | Products | None = None
-        if design.nominal_count == 2:
-            self.dense = Crosstab(design)
-        elif design.strata_starts is not None and (copula or self.m > 2):
-            self.dense, self.batch_size = (
-                Products(design, levels, copula),
-                samples_per_batch(n, self.m, n * self.points // 16 + 1),
-            )
+        self.levels += levels[design.nominal_count :]
+        self.points = math.prod(len(axis_levels) for axis_levels in self.levels)
+
+        level_bytes = [axis_levels.tobytes() for axis_levels in self.levels]
+        self.key: Hashable = None
+        if design.key is not None:
+            self.key = (design.key, copula, *level_bytes)
+
+        d = len(self.levels[-1])
+        is_square = design.is_pair and level_bytes[0] == level_bytes[1]
+        self._is_even = (
+            design.is_plain and is_square and level_bytes[0] == grids.dyadic(self.n, d).tobytes()
+        )
+        most_rows_to_walk = min(_WALK_MOST_ROWS, _WALK_ROWS_PER_LEVEL * max(d, LANES))
+        self._can_walk = self._is_even and d <= MAX_LEVELS and self.n <= most_rows_to_walk
+
+        is_ordered_square = is_square and not copula and design.nominal_count == 0
+        self._can_sweep = not design.has_strata and (is_ordered_square or design.nominal_count == 1)
+
+        self._dense: Crosstab | WeightProducts | None = None
+        if design.is_crosstab:
+            self._dense = Crosstab(design)
+        elif design.has_strata and (copula or not design.is_pair):
+            self._dense = WeightProducts(design, self.levels, copula)
+
+        self.batch_size = samples_per_batch(self.n, self.m, self._work_per_sample())
+
+    def _work_per_sample(self) -> int:
+        """Estimate the cost of one surface. The divisors allow for vector instructions."""
+        if isinstance(self._dense, WeightProducts):
+            return self.n * self.points // 16 + 1
+        if self.design.is_pair:
+            return self.points // 4 + self.n
+        return self.points + self.n
+
+    # The engines and their setups, which are built on first use.
 
     @functools.cached_property
     def sweeper(self) -> Sweeper:
-        return Sweeper(self.design, self.levels[1], self.even, self.key)
-
-    @property
-    def sweeps_nulls(self) -> bool:
-        return self.sweeps and not (self._walks and len(self.levels[0]) <= _WALK_NULLS_UP_TO)
-
-    @property
-    def null_batch_size(self) -> int:
-        engine = self.sweeper if self.sweeps_nulls else self.dense
-        if isinstance(engine, Sweeper | Crosstab):
-            return max(_BATCH_WORK // 2 // (engine.null_work + 256), 1)
-        return self.batch_size
-
-    def _planned(self, what: str, build: Callable[[], _Plan]) -> _Plan:
-        return build() if self.key is None else CACHE.get((what, self.key), build)
+        return Sweeper(self.design, self.levels[1], self._is_even, self.key)
 
     @functools.cached_property
-    def _walk(self) -> Walk:
-        return self._planned("walk", lambda: setups.walk_plan(self.n, len(self.levels[0])))
+    def _walk_setup(self) -> Walk:
+        d = len(self.levels[0])
+        return setups.cached("walk", self.key, lambda: setups.walk_setup(self.n, d))
 
     @functools.cached_property
-    def _table(self) -> Table:
-        return self._planned(
-            "table", lambda: setups.table_plan(self.design, self.levels, self._copula)
+    def _table_setup(self) -> Table:
+        return setups.cached(
+            "table", self.key, lambda: setups.table_setup(self.design, self.levels, self._copula)
         )
 
     @functools.cached_property
-    def _ramps(self) -> Ramps | RampWalk:
-        return self._planned("ramps", lambda: ramps_plan(self.design, self.levels))
+    def _stratified_setup(self) -> Ramps | RampWalk:
+        return setups.cached("ramps", self.key, lambda: stratified_setup(self.design, self.levels))
+
+    # Surfaces of the samples that a caller hands in.
 
     def top_mean(self, top: int, alternative: Alternative) -> Reduction:
-        side = _SIDES[alternative]
-        share = min(top / self.points, 0.99) / (1 if side else 2)
-        # Neighbouring values are alike, so in most samples they spread less than N(0, 1) does.
-        guess = -0.9 * statistics.NormalDist().inv_cdf(share) / math.sqrt(self.n)
-        return Reduction(TOP_MEAN, top, side, guess)
+        """Return the reduction to the mean of the `top` largest values."""
+        tail_share = min(top / self.points, _LARGEST_TOP_SHARE)
+        if alternative == "two-sided":
+            tail_share /= 2
+        # The kernel starts its search for the smallest of those values where the null would put it.
+        guess = -_TYPICAL_SPREAD * statistics.NormalDist().inv_cdf(tail_share) / math.sqrt(self.n)
+        return Reduction(TOP_MEAN, top, _SIDES[alternative], guess)
+
+    def values(self, perms: Ints) -> Floats:
+        """Return the whole surface of each sample, shaped (samples, levels of each axis...)."""
+        if self._dense is not None:
+            return self._dense.values(perms)
+        grid_shape = [len(axis_levels) for axis_levels in self.levels]
+        return self.reduce(perms, Reduction(WHOLE_GRID)).reshape(len(perms), *grid_shape)
 
     def reduce(
-        self, perms: Ints, how: Reduction, *, ranged: bool = False, rough: bool = False
+        self, perms: Ints, reduction: Reduction, *, ranged: bool = False, rough: bool = False
     ) -> Floats:
-        """One row per sample. The range that follows a top mean is true only if `ranged`, and a
-        `rough` top mean only to six digits."""
-        if self.dense:
-            return self.reduce_values(self.dense.values(perms), how)
-        out = self._output(len(perms), how)
-        if self.design.strata_starts is not None:
-            reduce_ramps(perms, self._ramps, how, out)
-        elif not self.sweeps or (how.kind != TOP_MEAN and not self.design.nominal_count):
-            count_grids(perms, self._table, how, *_room(self._table.centre.size), out)
-        elif not self._walks:
-            self.sweeper.reduce(perms, how, out, rough)
+        """Return one row for each sample, which holds what `reduction` keeps of its surface.
+
+        A top mean is followed by the surface's minimum and maximum, which can be trusted only if
+        `ranged`. A `rough` top mean is right to only six digits.
+        """
+        if self._dense is not None:
+            return self.reduce_values(self._dense.values(perms), reduction)
+
+        out = self._empty_output(len(perms), reduction)
+        # The kernel `table` is the one for whole grids, but it knows nothing of categories.
+        prefers_table = reduction.kind != TOP_MEAN and self.design.nominal_count == 0
+        if self.design.has_strata:
+            reduce_stratified(perms, self._stratified_setup, reduction, out)
+        elif prefers_table or not self._can_sweep:
+            self._reduce_by_table(perms, reduction, out)
+        elif self._can_walk:
+            self._reduce_by_walk(perms, reduction, ranged, out)
         else:
-            room = _room(LANES * self._walk.level.size, np.float32)
-            walk_top_means(perms, self._walk, how, ranged, *room, out)
-            if (inexact := np.flatnonzero(np.isnan(out[:, 0]))).size:
-                swept = self._output(inexact.size, how)
-                self.sweeper.reduce(perms[inexact], how, swept)
-                out[inexact] = swept
+            self.sweeper.reduce(perms, reduction, out, rough)
         return out
 
-    def upper_bounds(self, perms: Ints, how: Reduction, near: Floats) -> Floats:
-        """Cheap upper bounds on the top means, which are tightest near these values."""
+    def _reduce_by_table(self, perms: Ints, reduction: Reduction, out: Floats) -> None:
+        size = self._table_setup.centre.size
+        grid = buffers.aligned(size, np.float64)
+        count_grids(perms, self._table_setup, reduction, grid, buffers.scratch_for(size), out)
+
+    def _reduce_by_walk(self, perms: Ints, reduction: Reduction, ranged: bool, out: Floats) -> None:
+        size = LANES * self._walk_setup.level.size
+        grid = buffers.aligned(size, np.float32)
+        scratch = buffers.scratch_for(size)
+        walk_top_means(perms, self._walk_setup, reduction, ranged, grid, scratch, out)
+
+        # The walk gives NaN where dependence is too strong for float32 to be exact.
+        inexact = np.flatnonzero(np.isnan(out[:, 0]))
+        if inexact.size:
+            swept = self._empty_output(inexact.size, reduction)
+            self.sweeper.reduce(perms[inexact], reduction, swept)
+            out[inexact] = swept
+
+    def upper_bounds(self, perms: Ints, reduction: Reduction, near: Floats) -> Floats:
+        """Return cheap upper bounds on the top means, which are tightest near these values.
+
+        Only the walk has such bounds. Elsewhere they are infinite.
+        """
         bounds = np.full(len(perms), np.inf)
-        if self._walks:
-            walk_bounds(
-                perms,
-                self._walk,
-                how,
-                np.clip(near, 0, 1) * (_BAR if how.top > 1 else 0.999),
-                bounds,
-            )
+        if self._can_walk:
+            share = _THRESHOLD_SHARE if reduction.top > 1 else _THRESHOLD_SHARE_OF_MAXIMUM
+            thresholds = np.clip(near, 0, 1) * share
+            walk_bounds(perms, self._walk_setup, reduction, thresholds, bounds)
         return bounds
 
-    def reduce_values(self, values: Floats, how: Reduction) -> Floats:
-        out, room = self._output(len(values), how), _room(-(-self.points // PADDING) * PADDING)
-        reduce_grids(values.reshape(len(values), -1), values.shape[-1], how, *room, out)
+    def reduce_values(self, values: Floats, reduction: Reduction) -> Floats:
+        """Reduce surfaces that have been computed whole."""
+        out = self._empty_output(len(values), reduction)
+        size = buffers.padded_size(self.points)
+        grid = buffers.aligned(size, np.float64)
+        flat = values.reshape(len(values), -1)
+        reduce_grids(flat, values.shape[-1], reduction, grid, buffers.scratch_for(size), out)
         return out
+
+    def _empty_output(self, samples: int, reduction: Reduction) -> Floats:
+        if reduction.kind == TOP_MEAN:
+            width = 3  # The top mean, the minimum and the maximum.
+        elif reduction.kind == BIN_RANGES:
+            diagram_cells = (reduction.x_bins.size - 1) * (reduction.y_bins.size - 1)
+            width = 2 * diagram_cells
+        else:
+            width = self.points
+        return np.empty((samples, width))
+
+    # Surfaces of null draws, which need not be drawn as permutations.
+
+    @property
+    def sweeps_nulls(self) -> bool:
+        """Whether `sweeper` draws the null, in a form that is cheaper than permutations."""
+        walk_is_faster = self._can_walk and len(self.levels[0]) <= _WALK_NULLS_MOST_LEVELS
+        return self._can_sweep and not walk_is_faster
+
+    @property
+    def null_batch_size(self) -> int:
+        """How many null draws to ask for in one call."""
+        if self.sweeps_nulls:
+            work = self.sweeper.null_work
+        elif isinstance(self._dense, Crosstab):
+            work = self._dense.null_work
+        else:
+            return self.batch_size
+        return max(_BATCH_WORK // 2 // (work + _DRAW_OVERHEAD), 1)
 
     @property
     def tables(self) -> Tables | None:
-        """Where a null draw is a table of counts."""
-        if isinstance(self.dense, Crosstab):
-            return self.dense.tables
-        return self.sweeper.tables if self.sweeps_nulls else None
-
-    def reduce_tables(self, tables: Ints, how: Reduction) -> Floats:
-        if isinstance(self.dense, Crosstab):
-            return self.reduce_values(self.dense.of_tables(tables), how)
-        return self.reduce_drawn(self.sweeper.as_samples(tables), how)
-
-    def reduce_drawn(self, samples: Samples, how: Reduction) -> Floats:
-        self.sweeper.reduce_drawn(samples, how, out := self._output(len(samples.deck), how))
-        return out
+        """The source of random tables of counts, if null draws take that form."""
+        if isinstance(self._dense, Crosstab):
+            return self._dense.tables
+        if self.sweeps_nulls:
+            return self.sweeper.tables
+        return None
 
     def null_values(self, seed: int, draws: Ints) -> Floats:
-        if isinstance(self.dense, Crosstab) and self.tables:
-            return self.dense.of_tables(self.tables.draw(seed, draws))
+        """Return the whole surfaces of the null draws that have the numbers `draws`."""
+        if isinstance(self._dense, Crosstab) and self._dense.tables is not None:
+            return self._dense.of_tables(self._dense.tables.draw(seed, draws))
         return self.values(shuffles(seed, draws, self.n, self.m))
 
-    def reduce_null(self, seed: int, draws: Ints, how: Reduction) -> Floats:
-        """As `reduce`, for numbered uniform permutations."""
-        if self.dense:
-            return self.reduce_values(self.null_values(seed, draws), how)
-        if not self.sweeps_nulls:
-            return self.reduce(shuffles(seed, draws, self.n, self.m), how)
-        return self.reduce_drawn(self.sweeper.draw(seed, draws), how)
+    def reduce_null(self, seed: int, draws: Ints, reduction: Reduction) -> Floats:
+        """Reduce the surfaces of the null draws that have the numbers `draws`."""
+        if self._dense is not None:
+            return self.reduce_values(self.null_values(seed, draws), reduction)
+        if self.sweeps_nulls:
+            return self.reduce_drawn(self.sweeper.draw(seed, draws), reduction)
+        return self.reduce(shuffles(seed, draws, self.n, self.m), reduction)
 
-    def values(self, perms: Ints) -> Floats:
-        if self.dense:
-            return self.dense.values(perms)
-        flat = self.reduce(perms, Reduction(WHOLE_GRID))
-        return flat.reshape(len(perms), *map(len, self.levels))
+    def reduce_tables(self, tables: Ints, reduction: Reduction) -> Floats:
+        """Reduce the surfaces of tables of counts, which have the margins of `self.tables`."""
+        if isinstance(self._dense, Crosstab):
+            return self.reduce_values(self._dense.of_tables(tables), reduction)
+        return self.reduce_drawn(self.sweeper.as_samples(tables), reduction)
 
-    def _output(self, samples: int, how: Reduction) -> Floats:
-        cells = (how.x_bins.size - 1) * (how.y_bins.size - 1)
-        widths = {TOP_MEAN: 3, BIN_RANGES: 2 * cells, WHOLE_GRID: self.points}
-        return np.empty((samples, widths[how.kind]))
+    def reduce_drawn(self, samples: Samples, reduction: Reduction) -> Floats:
+        """Reduce the surfaces of samples in the form that `sweeper` draws."""
+        out = self._empty_output(len(samples.deck), reduction)
+        self.sweeper.reduce_drawn(samples, reduction, out)
+        return out

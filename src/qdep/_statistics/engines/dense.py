@@ -1,101 +1,147 @@
-"""Grids that are computed whole: of two nominal columns, and the rarer ones inside groups."""
+"""Surfaces that NumPy computes whole: of two nominal columns, and the rarer ones inside strata."""
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from qdep._kernels.draws.contingency import count_tables
 from qdep._statistics.design import Design
-from qdep._statistics.engines import setups
-from qdep._statistics.engines.sweeping import Tables
+from qdep._statistics.engines.random_tables import ROWS_PER_CELL, Tables
+from qdep._statistics.engines.setups import copula_variance, inverse_sd
 from qdep._tools.types import Floats, Ints
 
+_COUNTING_COST = 3
+"""Shuffling a row and counting it into a table costs about this many times a sweep's shuffle."""
+
 _VALUES_AT_ONCE = 2**21
+"""The most products of weights to hold at once, which take 16 MiB."""
 
 
 class Crosstab:
-    """φ of each pair of categories."""
+    """The engine for two nominal columns, where q is the φ coefficient of two categories.
+
+    See "Categories, groups and covariates" in docs/method.md.
+
+    Attributes
+    ----------
+    tables
+        The source of null draws, if those are tables of counts.
+    null_work
+        About what a null draw costs, in rows shuffled.
+    """
 
     def __init__(self, design: Design) -> None:
-        self._n, self._strata = design.n, design.strata_starts
-        self._x, self._y = (design.category_by_rank(axis) for axis in (0, 1))
-        self._sizes = np.bincount(self._x), np.bincount(self._y)
-        self._scale = np.outer(*(setups.standard(own / design.n) for own in self._sizes)) / design.n
-        self.tables = (
-            Tables.if_cheaper(*self._sizes, 3 * design.n) if design.strata_starts is None else None
-        )
-        self.null_work = 12 * self._scale.size + design.n * (not self.tables)
-        self._group_sizes = np.diff(design.stratum_edges)
-        if design.strata_starts is None:
-            self._expected = np.outer(*self._sizes) / design.n
+        n = design.n
+        self._has_strata = design.has_strata
+        self._stratum_sizes = np.diff(design.stratum_edges)
+        self._x_category = design.category_by_rank(0)
+        self._y_category = design.category_by_rank(1)
+        x_sizes = np.bincount(self._x_category)
+        y_sizes = np.bincount(self._y_category)
+        self._scale = np.outer(inverse_sd(x_sizes / n), inverse_sd(y_sizes / n)) / n
+
+        self.tables: Tables | None = None
+        if design.has_strata:
+            x_counts = self._x_shares * self._stratum_sizes[:, None]
+            self._expected = np.einsum("si,sj->ij", x_counts, self._y_shares)
         else:
-            x, y = self._shares
-            self._expected = np.einsum("gi,gj->ij", x * self._group_sizes[:, None], y)
+            self._expected = np.outer(x_sizes, y_sizes) / n
+            self.tables = Tables.if_cheaper(x_sizes, y_sizes, _COUNTING_COST * n)
+
+        self.null_work = ROWS_PER_CELL * self._scale.size
+        if self.tables is None:
+            self.null_work += n
 
     @functools.cached_property
-    def _home(self) -> Ints:
-        return np.repeat(np.arange(self._group_sizes.size), self._group_sizes)
+    def _stratum_of_rank(self) -> Ints:
+        return np.repeat(np.arange(self._stratum_sizes.size), self._stratum_sizes)
 
     @functools.cached_property
-    def _shares(self) -> list[Floats]:
-        """Of each variable's categories, in each group."""
-        groups = self._group_sizes.size
-        return [
-            np.bincount(self._home * count + own, minlength=groups * count).reshape(groups, -1)
-            / self._group_sizes[:, None]
-            for own, count in zip((self._x, self._y), self._scale.shape, strict=True)
-        ]
+    def _x_shares(self) -> Floats:
+        return self._shares_by_stratum(self._x_category, self._scale.shape[0])
+
+    @functools.cached_property
+    def _y_shares(self) -> Floats:
+        return self._shares_by_stratum(self._y_category, self._scale.shape[1])
+
+    def _shares_by_stratum(self, category_by_rank: Ints, category_count: int) -> Floats:
+        """Return each category's share of each stratum, shaped (strata, categories)."""
+        stratum_count = self._stratum_sizes.size
+        cells = self._stratum_of_rank * category_count + category_by_rank
+        counts = np.bincount(cells, minlength=stratum_count * category_count)
+        return counts.reshape(stratum_count, -1) / self._stratum_sizes[:, None]
 
     def values(self, perms: Ints) -> Floats:
-        ranks, (rows, columns) = perms[:, 0], self._scale.shape
-        if self._strata is not None and (self._home[ranks] != self._home).any():
-            return self._scale * np.stack([self._centred(own) for own in ranks])
+        """Return φ for each sample, shaped (samples, categories of x, categories of y)."""
+        y_ranks = perms[:, 0]
+        if self._has_strata and self._mixes_strata(y_ranks):
+            return self._scale * np.stack([self._centred_counts(ranks) for ranks in y_ranks])
+        rows, columns = self._scale.shape
         counts = np.zeros((len(perms), rows * columns), np.int32)
-        count_tables(perms, self._x * columns, self._y, counts)
+        count_tables(perms, self._x_category * columns, self._y_category, counts)
         return self.of_tables(counts.reshape(-1, rows, columns))
 
-    def _centred(self, ranks: Ints) -> Floats:
-        """Where rows were moved out of their groups, each keeps its own group's shares."""
-        x, y = (
-            np.eye(shares.shape[1])[own] - shares[self._home]
-            for own, shares in zip((self._x, self._y), self._shares, strict=True)
-        )
-        return x.T @ y[ranks]
-
     def of_tables(self, counts: Ints) -> Floats:
+        """Return φ for each table of counts."""
         return self._scale * (counts - self._expected)
 
+    def _mixes_strata(self, y_ranks: Ints) -> bool:
+        """Return whether any row was moved out of its stratum, as a shift across seasons does."""
+        return bool((self._stratum_of_rank[y_ranks] != self._stratum_of_rank).any())
 
-class Products:
-    """C̄_n or q̄_n inside groups, as the mean product of the rows' weights: O(n·d^m)."""
+    def _centred_counts(self, y_ranks: Ints) -> Floats:
+        """Return one sample's table, with each value centred on the stratum that it came from."""
+        rows, columns = self._scale.shape
+        x = np.eye(rows)[self._x_category] - self._x_shares[self._stratum_of_rank]
+        y = np.eye(columns)[self._y_category] - self._y_shares[self._stratum_of_rank]
+        return x.T @ y[y_ranks]
+
+
+class WeightProducts:
+    """The engine for a copula, or more than two columns, inside strata.
+
+    It follows the definition of C̄_n, the mean product of the rows' weights, at a cost of n·d^m.
+    """
 
     def __init__(self, design: Design, levels: Sequence[Floats], copula: bool) -> None:
-        self._n, self._levels, self._copula = design.n, levels, copula
+        self._n = design.n
+        self._levels = levels
+        self._copula = copula
         self._spans = [design.spans(axis) for axis in range(design.m)]
 
-    def _weights(self, axis: int, ranks: Ints) -> Floats:
-        low, high = (own[ranks, None] for own in self._spans[axis])
-        return np.clip((self._levels[axis] - low) / (high - low), 0, 1)
-
-    def _copula_of(self, sample: Ints) -> Floats:
-        shape = [own.size for own in self._levels]
-        total, ranks = (
-            np.zeros((np.prod(shape[:-1]), shape[-1])),
-            np.vstack([np.arange(self._n), sample]),
-        )
-        for some in np.array_split(ranks, 1 + self._n * len(total) // _VALUES_AT_ONCE, axis=1):
-            *first, last = (self._weights(axis, own) for axis, own in enumerate(some))
-            joint = functools.reduce(
-                lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), a.shape[1] * b.shape[1]),
-                first,
-            )
-            total += joint.T @ last
-        return total.reshape(shape) / self._n
-
     def values(self, perms: Ints) -> Floats:
+        """Return C̄_n or q̄_n for each sample, shaped (samples, levels of each axis...)."""
         copulas = np.stack([self._copula_of(sample) for sample in perms])
         if self._copula:
             return copulas
-        product = functools.reduce(np.multiply.outer, self._levels)
-        return (copulas - product) / np.sqrt(setups.variance(self._levels))
+        under_independence = functools.reduce(np.multiply.outer, self._levels)
+        return (copulas - under_independence) / np.sqrt(copula_variance(self._levels))
+
+    def _copula_of(self, sample: Ints) -> Floats:
+        # With all the axes but the last flattened into one, the sum over rows is a matrix product.
+        shape = [axis_levels.size for axis_levels in self._levels]
+        leading_points = math.prod(shape[:-1])
+        total = np.zeros((leading_points, shape[-1]))
+
+        all_ranks = np.vstack([np.arange(self._n), sample])
+        piece_count = 1 + self._n * leading_points // _VALUES_AT_ONCE
+        for piece in np.array_split(all_ranks, piece_count, axis=1):
+            weights = [self._weights(axis, ranks) for axis, ranks in enumerate(piece)]
+            leading = functools.reduce(_outer_by_row, weights[:-1])
+            total += leading.T @ weights[-1]
+        return total.reshape(shape) / self._n
+
+    def _weights(self, axis: int, ranks: Ints) -> Floats:
+        """Return the weights of some ranks at an axis's levels, shaped (ranks, levels)."""
+        lows, highs = self._spans[axis]
+        low = lows[ranks, None]
+        high = highs[ranks, None]
+        return np.clip((self._levels[axis] - low) / (high - low), 0, 1)
+
+
+def _outer_by_row(left: Floats, right: Floats) -> Floats:
+    """Return the flattened outer product of each row of `left` with the same row of `right`."""
+    products = left[:, :, None] * right[:, None, :]
+    return products.reshape(len(left), left.shape[1] * right.shape[1])

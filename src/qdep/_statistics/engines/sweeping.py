@@ -1,229 +1,213 @@
-"""The sweep of a pair's grid, fed by given samples or by the cheapest way to draw its null."""
+"""The sweep of a pair's grid, fed by given samples or by the cheapest way to draw its null.
 
-import functools
-import itertools
-import math
+The kernel takes `Samples`, which say for each class of x where its rows fall on y. They do so by
+a *deck*, with one *card* for each row that names its place on y, or by counts, or by both.
+"""
+
 from collections.abc import Hashable
 
 import numpy as np
 
 from qdep._kernels.draws import decks
-from qdep._kernels.draws.contingency import Margins, draw_tables, largest_corners
-from qdep._kernels.draws.dealing import Hand, deal
+from qdep._kernels.draws.contingency import largest_corners
 from qdep._kernels.reduce import TOP_MEAN, Reduction
-from qdep._kernels.select import PADDING, Scratch
-from qdep._kernels.simd import LANES
-from qdep._kernels.sweep import Room, Samples, Sweep, sweep_grids
+from qdep._kernels.sweep import Samples, Sweep, sweep_grids
 from qdep._statistics.design import Design
-from qdep._statistics.engines import setups
-from qdep._tools.cache import CACHE
+from qdep._statistics.engines import buffers, setups
+from qdep._statistics.engines.poisson_deals import dealt_samples
+from qdep._statistics.engines.random_tables import ROWS_PER_CELL, Tables
 from qdep._tools.types import Floats, Ints
 
-# Where one way to draw overtakes another: in observations per cell, and per pair of categories.
-_DEAL_FROM, _DEAL_UP_TO = 1, 2048
-_DRAW_CELLS_FROM = 12
-_FEW_CELLS = 200
-_NO_ATOMS_FROM, _MANY_VALUES = 16, 40
+# Poisson counts are the cheapest null draws between these numbers of rows for each cell of the
+# grid. With fewer it is shuffling, and with more, hypergeometric tables.
+_DEAL_FROM = 1
+_DEAL_UP_TO = 2048
 
+_LARGE_FIRST_CLASS = 1 / 3
+"""A first class of x with over this share of the rows, such as a column's zeros, gets no cards.
 
-def _as_decks(cards: Ints, starts: Ints) -> Samples:
-    count = len(cards)
-    return Samples(
-        cards,
-        np.tile(starts, (count, 1)),
-        np.zeros((count, 0, 0), np.int32),
-        np.zeros(0, np.uint16),
-    )
+Its counts are what the other classes leave, which spares shuffling its rows.
+"""
+
+# Rough costs of a null draw, in rows shuffled, which only size the batches. Every draw fills the
+# rows of the grid at which classes of x end, and the few that those leave unsettled fill the rest.
+_WORK_PER_DEALT_CELL = 2
+_WORK_PER_SWEPT_CELL = 1 / 8
+_SHARE_UNSETTLED = 1 / 8
+
+# A null with atoms needs a draw's last digits to tell whether it equals the statistic. It is taken
+# to have none if the top mean has this many values, and each tied axis this many classes.
+_SMOOTH_FROM_TOP = 16
+_SMOOTH_FROM_CLASSES = 40
+
+# Up to these numbers of rows, float32 holds the counts all but exactly: on an even grid without
+# ties, and on any other.
+_FLOAT32_MOST_EVEN_ROWS = 2**19
+_FLOAT32_MOST_ROWS = 2**15
+
+_BOUND_TOLERANCE = 1e-9
+"""A bound must miss a value by more than this share of it, which rounding cannot explain."""
 
 
 def laid_out(perms: Ints, cards: Ints, starts: Ints) -> Samples:
-    """`cards` goes by the y rank, and `starts` has the x rank at which each category starts."""
-    samples = _as_decks(np.empty((len(perms), cards.size), cards.dtype), starts)
+    """Turn permutations into decks.
+
+    `cards` has the card of each y rank, and `starts` the rank at which each class of x starts.
+    """
+    samples = _empty_decks(len(perms), cards.size, cards.dtype.type, starts)
     decks.lay_out(perms, cards, samples.deck)
     return samples
 
 
-def scratch_for(size: int) -> Scratch:
-    """For reducing a padded grid. Pages that are never used cost nothing."""
-    blocks, places = np.empty(size // LANES, np.int64), np.empty(2 * size, np.int64)
-    flags = np.empty(size // LANES + 4 * LANES, np.int16)
-    return Scratch(setups.aligned(size, np.int16), flags, blocks, places, np.empty(2 * size))
-
-
-@functools.cache
-def log_factorials() -> Floats:
-    return np.array([math.lgamma(count + 1) for count in range(2**16)])
-
-
-def room_for(rows: int, columns: int, dtype: type) -> Room:
-    width, size = (columns // LANES + 1) * LANES, -(-rows * columns // PADDING) * PADDING
-    lengths = 2 * width, 2 * width, rows * width + LANES**2, rows * LANES
-    block, ends = (
-        setups.aligned(sum(lengths), dtype),
-        list(itertools.accumulate(lengths, initial=0)),
-    )
-    histogram, two_rows, grid, tops = (block[start:end] for start, end in itertools.pairwise(ends))
-    return Room(
-        histogram, two_rows, grid, tops, setups.aligned(size + LANES, np.float64), scratch_for(size)
-    )
-
-
-class Tables:
-    """Random tables of counts with given margins."""
-
-    def __init__(self, x_size: Ints, y_size: Ints) -> None:
-        self.shape, self._n = (x_size.size, y_size.size), int(x_size.sum())
-        x_scale, y_scale = (
-            setups.standard(np.cumsum(own)[:-1] / self._n) for own in (x_size, y_size)
-        )
-        self._margins = Margins(x_size, y_size, x_scale, y_scale, log_factorials(), y_size[:0])
-
-    @classmethod
-    def if_cheaper(cls, x_size: Ints, y_size: Ints, shuffled: int) -> "Tables | None":
-        """None if shuffling this many rows costs less."""
-        cheaper = x_size.size * y_size.size <= max(shuffled / _DRAW_CELLS_FROM, _FEW_CELLS)
-        return cls(x_size, y_size) if cheaper else None
-
-    def margins(self) -> Margins:
-        """With scratch of its own."""
-        return self._margins._replace(left=np.empty(self.shape[1], np.int64))
-
-    def draw(self, seed: int, draws: Ints) -> Ints:
-        counts = np.empty((draws.size, *self.shape), np.int32)
-        draw_tables(seed, draws, self.margins(), self._n, counts)
-        return counts
+def _empty_decks(count: int, n: int, dtype: type, starts: Ints) -> Samples:
+    """Allocate samples that have a card for each row, and no counts."""
+    no_counts = np.zeros((count, 0, 0), np.int32)
+    no_places = np.zeros(0, np.uint16)
+    return Samples(np.empty((count, n), dtype), np.tile(starts, (count, 1)), no_counts, no_places)
 
 
 class Sweeper:
-    """For a pair in one group, of which x may be nominal. `even` says that there are no ties, and
-    that the levels are j/(d + 1)."""
+    """The engine for a pair without strata, of which x may be nominal.
 
-    def __init__(self, design: Design, levels: Floats, even: bool, key: Hashable) -> None:
-        self._n, self._levels, self._even, self._key = (n := design.n), levels, even, key
-        self._nominal, blocks = bool(design.nominal_count), design.tie_blocks_of(0)
-        self.axes = [
-            setups.categories_axis(blocks)
-            if self._nominal and blocks is not None
-            else setups.axis_of(n, levels, blocks),
-            setups.axis_of(n, levels, design.tie_blocks_of(1)),
-        ]
-        self._sizes = [np.diff(axis.breaks) for axis in self.axes]
-        self._plans: dict[type, Sweep] = {}
-        rows = self.axes[0].fraction.size
-        cells, points = self._sizes[0].size * self._sizes[1].size, (rows + 1) * (levels.size + 1)
-        self._deals = even and _DEAL_FROM <= n / points <= _DEAL_UP_TO
-        self._undealt = int(self._sizes[0][0]) * bool(3 * self._sizes[0][0] > n)
-        self.tables = (
-            None
-            if self._deals
-            else Tables.if_cheaper(self._sizes[0], self._sizes[1], n - self._undealt)
-        )
-        screened = min(self._sizes[0].size / rows + 1 / 8, 1)
-        self.null_work = (
-            2 * points
-            if self._deals
-            else min(n - self._undealt, _DRAW_CELLS_FROM * cells) + int(screened * points / 8)
-        )
+    `is_even` says that there are no ties, and that the levels are j/(d + 1). `key` is the
+    surface's.
 
-    def plan(self, dtype: type = np.float64) -> Sweep:
+    Attributes
+    ----------
+    axes
+        The classes of x and of y.
+    tables
+        The source of null draws, if those are tables of counts.
+    null_work
+        About what a null draw costs, in rows shuffled.
+    """
+
+    def __init__(self, design: Design, levels: Floats, is_even: bool, key: Hashable) -> None:
+        n = design.n
+        self._n = n
+        self._levels = levels
+        self._is_even = is_even
+        self._key = key
+        self._is_nominal = design.nominal_count > 0
+        self._setups: dict[type, Sweep] = {}
+
+        if self._is_nominal:
+            x = setups.nominal_axis(design.tie_edges(0))
+        else:
+            x = setups.ordered_axis(n, levels, design.tie_blocks_of(0))
+        y = setups.ordered_axis(n, levels, design.tie_blocks_of(1))
+        self.axes = [x, y]
+        self._x_sizes = x.class_sizes
+        self._y_sizes = y.class_sizes
+
+        first_size = int(self._x_sizes[0])
+        self._rows_without_cards = first_size if first_size / n > _LARGE_FIRST_CLASS else 0
+        shuffled_rows = n - self._rows_without_cards
+
+        grid_rows = x.fraction.size
+        grid_cells = (grid_rows + 1) * (levels.size + 1)
+        self._deals = is_even and _DEAL_FROM <= n / grid_cells <= _DEAL_UP_TO
+        self.tables: Tables | None = None
+        if self._deals:
+            self.null_work = _WORK_PER_DEALT_CELL * grid_cells
+        else:
+            self.tables = Tables.if_cheaper(self._x_sizes, self._y_sizes, shuffled_rows)
+            table_cells = self._x_sizes.size * self._y_sizes.size
+            drawing_work = min(shuffled_rows, ROWS_PER_CELL * table_cells)
+            share_filled = min(self._x_sizes.size / grid_rows + _SHARE_UNSETTLED, 1)
+            self.null_work = drawing_work + int(share_filled * grid_cells * _WORK_PER_SWEPT_CELL)
+
+    def setup(self, dtype: type = np.float64) -> Sweep:
+        """Return the kernel's arrays, in this precision."""
+
         def build() -> Sweep:
             x, y = self.axes
-            return setups.sweep_plan(self._n, self._levels, self._nominal, x, y, dtype)
+            return setups.sweep_setup(self._n, self._levels, self._is_nominal, x, y, dtype)
 
-        if dtype not in self._plans:
-            self._plans[dtype] = (
-                build() if self._key is None else CACHE.get(("sweep", self._key, dtype), build)
-            )
-        return self._plans[dtype]
+        if dtype not in self._setups:
+            self._setups[dtype] = setups.cached(("sweep", dtype), self._key, build)
+        return self._setups[dtype]
 
-    def _room(self, plan: Sweep) -> Room:
-        return room_for(plan.x_category.size, plan.columns, plan.above.dtype.type)
+    def _rough_setup(self, reduction: Reduction) -> Sweep:
+        """Return the setup in float32 where that is accurate enough, and else in float64."""
+        d = self._levels.size
+        denominator_is_power_of_two = (d + 1).bit_count() == 1
+        most_rows = _FLOAT32_MOST_EVEN_ROWS if self._is_even else _FLOAT32_MOST_ROWS
+        counts_fit = denominator_is_power_of_two and self._n <= most_rows
 
-    def _rough_plan(self, how: Reduction) -> Sweep:
-        """Where float32 holds the counts all but exactly, and no atom needs a draw's last
-        digits."""
-        d, fine = self._levels.size, self._even or min(map(len, self._sizes)) >= _MANY_VALUES
-        single = fine and d & (d + 1) == 0 and how.kind == TOP_MEAN and how.top >= _NO_ATOMS_FROM
-        return self.plan(
-            np.float32 if single and self._n <= (2**19 if self._even else 2**15) else np.float64
-        )
+        fewest_classes = min(self._x_sizes.size, self._y_sizes.size)
+        has_many_values = self._is_even or fewest_classes >= _SMOOTH_FROM_CLASSES
+        averages_many = reduction.kind == TOP_MEAN and reduction.top >= _SMOOTH_FROM_TOP
 
-    def _sweep(
-        self, samples: Samples, chosen: Ints, plan: Sweep, how: Reduction, out: Floats
-    ) -> None:
-        if chosen.size:
-            sweep_grids(samples, chosen, plan, how, self._room(plan), out)
+        if counts_fit and has_many_values and averages_many:
+            return self.setup(np.float32)
+        return self.setup(np.float64)
 
-    def reduce(self, perms: Ints, how: Reduction, out: Floats, rough: bool = False) -> None:
-        plan = self._rough_plan(how) if rough else self.plan()
-        if self._undealt:
-            samples = self._without_first(len(perms))
-            decks.lay_out_ends(perms, plan.cards, self._undealt, samples.deck, samples.counts)
+    def reduce(self, perms: Ints, reduction: Reduction, out: Floats, rough: bool = False) -> None:
+        """Write the reduced surface of each permutation to `out`: if `rough`, to six digits."""
+        setup = self._rough_setup(reduction) if rough else self.setup()
+        skipped = self._rows_without_cards
+        if skipped:
+            samples = self._empty_decks_without_first_class(len(perms))
+            decks.lay_out_ends(perms, setup.cards, skipped, samples.deck, samples.counts)
         else:
-            samples = laid_out(perms, plan.cards, plan.x_start)
-        self._sweep(samples, np.arange(len(perms)), plan, how, out)
-
-    def _without_first(self, count: int) -> Samples:
-        """A large first category needs no cards: its counts are what the others leave."""
-        plan = self.plan()
-        totals = np.bincount(plan.place, self._sizes[1], 2 * plan.above.size).astype(np.int32)
-        samples = _as_decks(
-            np.empty((count, self._n), np.uint16), np.maximum(plan.x_start, self._undealt)
-        )
-        return samples._replace(counts=np.tile(totals, (count, 1, 1)))
-
-    def as_samples(self, tables: Ints) -> Samples:
-        count, rows = tables.shape[:2]
-        return Samples(
-            np.zeros((count, 0), np.uint16),
-            np.zeros((count, rows + 1), np.int64),
-            tables,
-            self.plan().place,
-        )
-
-    def reduce_drawn(self, samples: Samples, how: Reduction, out: Floats) -> None:
-        chosen = np.arange(len(out))
-        if self.tables and how.at_least > 0 and not self._nominal:
-            largest_corners(
-                samples.counts,
-                self.tables.margins(),
-                self._n,
-                how.side,
-                bounds := np.empty(len(out)),
-            )
-            out[:, 0], chosen = bounds, chosen[bounds >= how.at_least * (1 - 1e-9)]
-        self._sweep(
-            samples, chosen, self.plan() if self.tables else self._rough_plan(how), how, out
-        )
+            samples = laid_out(perms, setup.cards, setup.x_start)
+        _sweep(samples, np.arange(len(perms)), setup, reduction, out)
 
     def draw(self, seed: int, draws: Ints) -> Samples:
-        """Numbered uniform permutations, in whichever form is cheapest to draw."""
-        if self.tables:
+        """Return the null draws that have the numbers `draws`, in the cheapest form to draw."""
+        if self.tables is not None:
             return self.as_samples(self.tables.draw(seed, draws))
+        setup = self.setup()
         if self._deals:
-            return self._dealt(seed, draws)
-        plan = self.plan()
-        if self._undealt:
-            samples = self._without_first(draws.size)
-            decks.shuffle_ends(seed, draws, plan.cards, self._undealt, samples.deck, samples.counts)
+            x, y = self.axes
+            return dealt_samples(seed, draws, self._n, x, y, setup)
+        skipped = self._rows_without_cards
+        if skipped:
+            samples = self._empty_decks_without_first_class(draws.size)
+            decks.shuffle_ends(seed, draws, setup.cards, skipped, samples.deck, samples.counts)
         else:
-            samples = _as_decks(np.empty((draws.size, self._n), np.uint16), plan.x_start)
-            decks.shuffle_decks(seed, draws, plan.cards, samples.deck)
+            samples = _empty_decks(draws.size, self._n, np.uint16, setup.x_start)
+            decks.shuffle_decks(seed, draws, setup.cards, samples.deck)
         return samples
 
-    def _dealt(self, seed: int, draws: Ints) -> Samples:
-        n, lanes, y, plan = self._n, self._levels.size + 1, self.axes[1], self.plan()
-        law = CACHE.get(("poisson", n, lanes), lambda: setups.poisson_plan(n, lanes - 1))
-        # Lanes that fill a stored row are numbered by their places, and added as whole vectors.
-        fills, places = lanes == plan.above.size, setups.stored_places(lanes - 1)
-        lane = np.where(y.full > y.touched, -1, places[y.touched] if fills else y.touched)
-        hand = Hand(self._sizes[1], lane, np.empty(lanes, np.int32), np.empty(lanes, np.int16))
-        samples = Samples(
-            # A deal leaves about √(n·d) cards loose, give or take √n.
-            np.empty((draws.size, min(n, 40 * math.isqrt(n * lanes))), np.uint16),
-            np.empty((draws.size, plan.x_start.size), np.int64),
-            np.empty((draws.size, self._sizes[0].size, lanes), np.int16),
-            places[: lanes * (not fills)].astype(np.uint16),
-        )
-        deal(seed, draws, law, hand, plan, samples)
-        return samples
+    def as_samples(self, tables: Ints) -> Samples:
+        """Wrap counts, shaped (tables, x classes, y classes), as samples with no cards."""
+        count, x_classes = tables.shape[:2]
+        no_cards = np.zeros((count, 0), np.uint16)
+        starts = np.zeros((count, x_classes + 1), np.int64)
+        return Samples(no_cards, starts, tables, self.setup().place)
+
+    def reduce_drawn(self, samples: Samples, reduction: Reduction, out: Floats) -> None:
+        """Write the reduced surface of each sample from `draw` or `as_samples` to `out`."""
+        to_sweep = np.arange(len(out))
+        if self.tables is None:
+            _sweep(samples, to_sweep, self._rough_setup(reduction), reduction, out)
+            return
+        if reduction.at_least > 0 and not self._is_nominal:
+            # No value of a surface exceeds the largest at the corners of its table's cells.
+            bounds = np.empty(len(out))
+            largest_corners(samples.counts, self.tables.margins(), self._n, reduction.side, bounds)
+            out[:, 0] = bounds
+            to_sweep = to_sweep[bounds >= reduction.at_least * (1 - _BOUND_TOLERANCE)]
+        _sweep(samples, to_sweep, self.setup(), reduction, out)
+
+    def _empty_decks_without_first_class(self, count: int) -> Samples:
+        """Allocate samples whose first class of x has counts in place of cards.
+
+        The counts start with all the rows, and the kernel takes out each card that it lays.
+        """
+        setup = self.setup()
+        histogram_size = 2 * setup.above.size
+        totals = np.bincount(setup.place, weights=self._y_sizes, minlength=histogram_size)
+        starts = np.maximum(setup.x_start, self._rows_without_cards)
+        samples = _empty_decks(count, self._n, np.uint16, starts)
+        return samples._replace(counts=np.tile(totals.astype(np.int32), (count, 1, 1)))
+
+
+def _sweep(samples: Samples, chosen: Ints, setup: Sweep, reduction: Reduction, out: Floats) -> None:
+    """Run the kernel on the samples with the indices `chosen`, and fill their rows of `out`."""
+    if chosen.size == 0:
+        return
+    room = buffers.room_for(setup.x_category.size, setup.columns, setup.above.dtype.type)
+    sweep_grids(samples, chosen, setup, reduction, room, out)

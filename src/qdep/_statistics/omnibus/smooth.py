@@ -1,6 +1,8 @@
-"""The scores of a design's ranks, and the null moments of the sums of their products."""
+"""The omnibus test's smooth parts, which are sums of products of scores, and their null moments.
 
-import functools
+See "The omnibus test" in docs/method.md.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
@@ -8,186 +10,173 @@ import numpy as np
 from qdep._kernels import moments
 from qdep._kernels.moments import EXTREME, LINEAR, LOW_WAVES, PARTS, SQUARE, WAVES, WIDTH, Scores
 from qdep._kernels.sweep import Samples
-from qdep._statistics import grids
 from qdep._statistics.design import Design
-from qdep._statistics.engines import setups
 from qdep._statistics.engines.sweeping import Sweeper, laid_out
-from qdep._tools.cache import CACHE
+from qdep._statistics.omnibus.rank_scores import ScoredClasses, Spectrum, scored_classes
 from qdep._tools.types import Floats, Ints
 
-_CELLS = grids.dyadic(0, 255)
-"""Scores are averaged between these levels, so that a null draw can be a table of counts."""
+_SCORES_OF_PART = {
+    moments.TREND: (LINEAR, LINEAR),
+    moments.BEND: (SQUARE, LINEAR),
+    moments.FAN: (LINEAR, SQUARE),
+    moments.SPREAD: (SQUARE, SQUARE),
+    moments.EXTREMES: (EXTREME, EXTREME),
+}
+"""The score of x and the score of y, in each part that is a single sum of products."""
 
-_FINEST = 2**12
-_SINGLES = (
-    (LINEAR, LINEAR),
-    (SQUARE, LINEAR),
-    (LINEAR, SQUARE),
-    (SQUARE, SQUARE),
-    (EXTREME, EXTREME),
-)
-
-
-@functools.lru_cache(maxsize=16)
-def _running_sums(n: int) -> Floats:
-    """Of each standardised score over the ranks 1..n, with a row of zeros before and after."""
-    from scipy.special import ndtri
-
-    u, scores = (np.arange(n) + 0.5) / n, np.zeros((n, WIDTH))
-    waves = min(WAVES, n - 1)
-    scores[:, :waves] = np.cos(np.pi * np.outer(u, np.arange(1, waves + 1)))
-    scores[:, LINEAR], scores[:, SQUARE], scores[:, EXTREME] = u, (u - 0.5) ** 2, ndtri(u) ** 2
-    scores -= scores.mean(axis=0)
-    sums = np.cumsum(scores / np.maximum(scores.std(axis=0), 1e-9), axis=0)
-    return np.vstack([np.zeros(WIDTH), sums, sums[-1]]) / n
+# A part with no more null variance than this, or cosines with no more, are constant but for
+# rounding. The bend of a binary column is such a part. It is left out.
+_CONSTANT_PART = 1e-9
+_CONSTANT_WAVES = 1e-12
 
 
-def _averaged(n: int, low: Floats, high: Floats) -> Floats:
-    """The mean of each score between two levels."""
-    n = n if n <= 2 * _CELLS.size + 2 else _FINEST
-    sums, places = _running_sums(n), n * np.stack([low, high])
-    whole = places.astype(np.int64)
-    ends = sums[whole] + (places - whole)[..., None] * (sums[whole + 1] - sums[whole])
-    return (ends[1] - ends[0]) / (high - low)[:, None]
+class PartLaws(NamedTuple):
+    """The approximate null law of each part, in arrays of length PARTS.
 
+    Attributes
+    ----------
+    unit
+        The factor that makes a part standard normal or, if it has `freedom`, gives it the mean 1.
+        It is 0 for a part that is not used.
+    freedom
+        The degrees of freedom of a part that is χ², and 0 for one that is normal.
+    jump
+        The size of the Poisson steps by which rare, large scores make the tail heavier.
+    """
 
-class _Classes(NamedTuple):
-    """Ranks with equal scores: each rank's class, and each class's scores and share of the rows."""
+    unit: Floats
+    freedom: Floats
+    jump: Floats
 
-    of_rank: Ints
-    scores: Floats
-    shares: Floats
-    breaks: Ints
-
-    def mean(self, values: Floats) -> float:
-        return float(np.sum(self.shares * values))
-
-    def kurtosis(self, score: int) -> float:
-        return max(self.mean(np.square(self.scores[:, score] ** 2)) - 3, 0)
-
-    def spectrum(self, count: int) -> tuple[float, float]:
-        """The sum of the variances of the first cosines, and of their squared covariances."""
-        waves = self.scores[:, :count] * np.sqrt(self.shares)[:, None]
-        covariances = waves.T @ waves if len(waves) < 1024 else np.einsum("ij,ik->jk", waves, waves)
-        return float(np.trace(covariances)), float(np.sum(covariances**2))
-
-
-def _classes(design: Design, axis: int) -> _Classes:
-    """Columns without gaps meet the same blocks in every pair."""
-    blocks = design.tie_blocks_of(axis)
-    if design.strata_starts is not None or (blocks is not None and blocks.size > _FINEST):
-        return _build_classes(design, axis)
-    key = "omnibus scores", design.n, None if blocks is None else blocks.tobytes()
-    return CACHE.get(key, lambda: _build_classes(design, axis))
-
-
-def _build_classes(design: Design, axis: int) -> _Classes:
-    n = design.n
-    if design.strata_starts is None:
-        own = setups.axis_of(n, _CELLS, design.tie_blocks_of(axis))
-        of_rank, breaks, low, high = (
-            own.category,
-            own.breaks,
-            own.breaks[:-1] / n,
-            own.breaks[1:] / n,
-        )
-    else:
-        low, high = design.spans(axis)
-        spans, of_rank = np.unique(low + 1j * high, return_inverse=True)
-        breaks, low, high = np.arange(n + 1), spans.real, spans.imag
-    classes = _Classes(
-        of_rank.astype(np.uint16 if low.size < 2**16 else np.uint32),
-        _averaged(n, low, high),
-        np.bincount(of_rank) / n,
-        breaks,
-    )
-    scores = classes.scores
-    for score in (LINEAR, SQUARE, EXTREME):
-        if score == SQUARE:  # Uneven ties would let a trend pass for a bend.
-            scores[:, score] -= (
-                classes.mean(scores[:, score] * scores[:, LINEAR]) * scores[:, LINEAR]
-            )
-        variance = classes.mean(scores[:, score] ** 2)
-        scores[:, score] *= variance**-0.5 if variance > 1e-14 else 0
-    return classes
+    @classmethod
+    def unused(cls) -> "PartLaws":
+        """Return laws in which no part is used yet."""
+        return cls(np.zeros(PARTS), np.zeros(PARTS), np.zeros(PARTS))
 
 
 class Smooth:
-    """The smooth parts of a pair whose y is ordered, with their `unit`, `freedom` and `jump`."""
+    """The smooth parts of a pair whose y is ordered. `laws` holds their null laws.
+
+    If x is nominal, they are Kruskal and Wallis's sums on the linear and the square score of y.
+    """
 
     def __init__(self, design: Design) -> None:
-        self._design, self._y = design, _classes(design, 1)
-        self.unit, self.freedom, self.jump = np.zeros((3, PARTS))
-        self._order: Ints | None = None
-        if design.nominal_count:
-            self._by_category()
+        self._is_nominal = design.nominal_count > 0
+        self._y = scored_classes(design, 1)
+        self.nbytes = 2 * self._y.scores.nbytes + 16 * design.n  # Roughly, for the cache.
+
+        # The kernel takes x as runs of ranks, each of which has a row of `_x_scores`.
+        self._x_order: Ints | None = None
+        self._x_breaks: Ints
+        self._x_row_of_run: Ints
+        if self._is_nominal:
+            category_by_rank = design.category_by_rank(0)
+            sizes = np.bincount(category_by_rank)
+            if design.has_strata:  # A category's ranks must be gathered from all the strata.
+                self._x_order = np.argsort(category_by_rank, kind="stable")
+            self._x_breaks = np.append(0, np.cumsum(sizes))
+            self._x_row_of_run = np.arange(sizes.size)
+            self._x_scores = 1 / sizes
+            self.laws = _nominal_laws(design, category_by_rank, sizes, self._y)
         else:
-            self._by_scores(_classes(design, 0))
-        self.nbytes = 2 * self._y.scores.nbytes + 16 * design.n
-
-    def _group_means(self, classes: _Classes, score: int) -> Floats:
-        """Each group's sum of a score's squares, over its size less one."""
-        starts, squares = self._design.strata_starts, classes.scores[:, score] ** 2
-        if starts is None:
-            return np.array([classes.mean(squares) * self._design.n / (self._design.n - 1)])
-        return np.add.reduceat(squares[classes.of_rank], starts[:-1]) / (np.diff(starts) - 1)
-
-    def _by_scores(self, x: _Classes) -> None:
-        y, n, strata = self._y, self._design.n, self._design.strata_starts
-        self._start, self._x = x.breaks, x.scores.ravel()
-        self._x_row = x.of_rank[x.breaks[:-1]].astype(np.int64)
-        free = n - 1 if strata is None else np.diff(strata) - 1
-        for part, (of_x, of_y) in enumerate(_SINGLES):
-            variance = np.sum(free * self._group_means(x, of_x) * self._group_means(y, of_y))
-            self.unit[part] = variance**-0.5 if variance > 1e-9 else 0
-            self.jump[part] = np.sqrt(x.kurtosis(of_x) * y.kurtosis(of_y) / n)
-        (x_low, y_low), (x_all, y_all) = (
-            [own.spectrum(count) for own in (x, y)] for count in (LOW_WAVES, WAVES)
-        )
-        spectra = x_low, y_low, x_all, y_all, np.multiply(x_low, y_low)
-        for part, (mean, square) in enumerate(spectra, moments.X_WAVES):
-            if mean > 1e-12:  # Satterthwaite's χ² of the same mean and variance.
-                self.unit[part], self.freedom[part] = self.unit[0] ** 2 / mean, mean**2 / square
-                self.jump[part] = self.jump[0]
-
-    def _by_category(self) -> None:
-        design, category = self._design, self._design.category_by_rank(0)
-        sizes, strata = np.bincount(category), design.strata_starts
-        self._start, self._x, self._x_row = (
-            np.append(0, np.cumsum(sizes)),
-            1 / sizes,
-            np.arange(sizes.size),
-        )
-        self._order = None if strata is None else np.argsort(category, kind="stable")
-        first, counts = design.tie_edges(0)[:-1], np.diff(design.tie_edges(0))
-        home = 0 if strata is None else np.searchsorted(strata, first, "right") - 1
-        varying = counts * (1 - counts / design.stratum_of_rank[first, 1]) / sizes[category[first]]
-        for part, score in ((moments.X_WAVES, LINEAR), (moments.Y_WAVES, SQUARE)):
-            if (mean := np.sum(varying * self._group_means(self._y, score)[home])) > 1e-9:
-                self.unit[part], self.freedom[part] = 1 / mean, sizes.size - 1
+            x = scored_classes(design, 0)
+            self._x_breaks = x.breaks
+            self._x_row_of_run = x.of_rank[x.breaks[:-1]].astype(np.int64)
+            self._x_scores = x.scores.ravel()
+            self.laws = _ordered_laws(design, x, self._y)
 
     def __call__(self, perms: Ints) -> Floats:
-        if self._order is not None:
-            perms = np.take(perms, self._order, axis=-1)
-        return self.of_samples(laid_out(perms, self._y.of_rank, self._start), self._y.scores)
+        """Return the parts of each sample, shaped (samples, PARTS)."""
+        if self._x_order is not None:
+            perms = np.take(perms, self._x_order, axis=-1)
+        samples = laid_out(perms, self._y.of_rank, self._x_breaks)
+        return self.of_samples(samples, self._y.scores)
 
-    def of_samples(self, samples: Samples, y: Floats) -> Floats:
-        """`y` has the scores of each card."""
-        scores, out = (
-            Scores(
-                bool(self._design.nominal_count), self._x, self._x_row, y.ravel(), np.empty(WIDTH)
-            ),
-            np.empty((len(samples.deck), PARTS)),
-        )
-        moments.moments(samples, scores, out)
-        return out
+    def of_samples(self, samples: Samples, scores_by_card: Floats) -> Floats:
+        """Return the parts of a sweep's samples, from the y scores of their cards."""
+        y_scores = scores_by_card.ravel()
+        scratch = np.empty(WIDTH)
+        scores = Scores(self._is_nominal, self._x_scores, self._x_row_of_run, y_scores, scratch)
+        parts = np.empty((len(samples.deck), PARTS))
+        moments.moments(samples, scores, parts)
+        return parts
 
-    def for_sweeps(self, sweeper: Sweeper) -> Floats | None:
-        """The scores by a sweep's places, if it tells the same ranks apart."""
+    def scores_for_sweep(self, sweeper: Sweeper) -> Floats | None:
+        """Return the y scores of a sweep's cards, or None if it has other classes than these."""
         x, y = sweeper.axes
-        if not (np.array_equal(x.breaks, self._start) and np.array_equal(y.breaks, self._y.breaks)):
+        if not np.array_equal(x.breaks, self._x_breaks):
             return None
-        plan = sweeper.plan()
-        by_place = np.zeros((2 * plan.above.size, WIDTH))
-        by_place[plan.place] = self._y.scores
-        return by_place
+        if not np.array_equal(y.breaks, self._y.breaks):
+            return None
+        setup = sweeper.setup()
+        histogram_size = 2 * setup.above.size
+        scores_by_card = np.zeros((histogram_size, WIDTH))
+        scores_by_card[setup.place] = self._y.scores
+        return scores_by_card
+
+
+def _stratum_variances(design: Design, classes: ScoredClasses, score: int) -> Floats:
+    """Return each stratum's sum of a score's squares, over its size less one."""
+    squares = classes.scores[:, score] ** 2
+    if not design.has_strata:
+        return np.array([classes.mean(squares) * design.n / (design.n - 1)])
+    edges = design.stratum_edges
+    return np.add.reduceat(squares[classes.of_rank], edges[:-1]) / (np.diff(edges) - 1)
+
+
+def _ordered_laws(design: Design, x: ScoredClasses, y: ScoredClasses) -> PartLaws:
+    """Return the null laws of the parts of two ordered columns."""
+    laws = PartLaws.unused()
+
+    # A sum of products is about normal, with the variance that permuting each stratum gives.
+    stratum_freedom = np.diff(design.stratum_edges) - 1
+    for part, (x_score, y_score) in _SCORES_OF_PART.items():
+        x_variances = _stratum_variances(design, x, x_score)
+        y_variances = _stratum_variances(design, y, y_score)
+        variance = np.sum(stratum_freedom * x_variances * y_variances)
+        if variance > _CONSTANT_PART:
+            laws.unit[part] = variance**-0.5
+        kurtosis = x.excess_kurtosis(x_score) * y.excess_kurtosis(y_score)
+        laws.jump[part] = np.sqrt(kurtosis / design.n)
+
+    # A sum of squares of such sums gets Satterthwaite's χ², of the same mean and variance.
+    x_low = x.spectrum(LOW_WAVES)
+    y_low = y.spectrum(LOW_WAVES)
+    lattice = Spectrum(x_low.trace * y_low.trace, x_low.sum_of_squares * y_low.sum_of_squares)
+    spectra = {
+        moments.X_WAVES: x_low,
+        moments.Y_WAVES: y_low,
+        moments.X_FINE: x.spectrum(WAVES),
+        moments.Y_FINE: y.spectrum(WAVES),
+        moments.LATTICE: lattice,
+    }
+    for part, spectrum in spectra.items():
+        if spectrum.trace > _CONSTANT_WAVES:
+            laws.unit[part] = laws.unit[moments.TREND] ** 2 / spectrum.trace
+            laws.freedom[part] = spectrum.trace**2 / spectrum.sum_of_squares
+            laws.jump[part] = laws.jump[moments.TREND]
+    return laws
+
+
+def _nominal_laws(
+    design: Design, category_by_rank: Ints, category_sizes: Ints, y: ScoredClasses
+) -> PartLaws:
+    """Return the null laws of Kruskal and Wallis's sums, which are about χ²."""
+    # A tie block of x is one category's rows in one stratum. Its total of y's scores is that of a
+    # sample without replacement, and the sum divides its square by the size of the category.
+    edges = design.tie_edges(0)
+    block_starts = edges[:-1]
+    block_sizes = np.diff(edges)
+    stratum_of_block = np.searchsorted(design.stratum_edges, block_starts, "right") - 1
+    share_of_stratum = block_sizes / design.stratum_of_rank[block_starts, 1]
+    size_of_category = category_sizes[category_by_rank[block_starts]]
+    block_weights = block_sizes * (1 - share_of_stratum) / size_of_category
+
+    laws = PartLaws.unused()
+    for part, score in ((moments.X_WAVES, LINEAR), (moments.Y_WAVES, SQUARE)):
+        variances = _stratum_variances(design, y, score)[stratum_of_block]
+        null_mean = np.sum(block_weights * variances)
+        if null_mean > _CONSTANT_PART:
+            laws.unit[part] = 1 / null_mean
+            laws.freedom[part] = category_sizes.size - 1
+    return laws

@@ -1,0 +1,96 @@
+"""The memory that kernels work in, since they allocate nothing themselves, and its layout."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdep._kernels.select import PADDING, Scratch
+from qdep._kernels.simd import LANES
+from qdep._kernels.sweep import Room
+from qdep._tools.types import Floats, Ints
+
+_CACHE_LINE_BYTES = 64
+
+_SPARE_ITEMS = 32
+"""A cache line's worth of int16, the smallest items that are aligned."""
+
+
+def aligned(size: int, dtype: type) -> NDArray[Any]:
+    """Return an empty array that starts on a cache line, so that no vector lies across two."""
+    memory: NDArray[Any] = np.empty(size + _SPARE_ITEMS, dtype)
+    address = memory.__array_interface__["data"][0]
+    bytes_to_next_line = -address % _CACHE_LINE_BYTES
+    start = bytes_to_next_line // memory.itemsize
+    return memory[start : start + size]
+
+
+def aligned_copy(values: NDArray[Any], dtype: type) -> NDArray[Any]:
+    """Return a flat copy that starts on a cache line."""
+    copy = aligned(values.size, dtype)
+    copy[:] = values.ravel()
+    return copy
+
+
+def padded_size(points: int) -> int:
+    """Round a grid's number of points up to the whole vectors that the kernels read."""
+    return math.ceil(points / PADDING) * PADDING
+
+
+def scratch_for(size: int) -> Scratch:
+    """Allocate the scratch for reducing a grid of this padded size.
+
+    It allows for the worst case, since pages that are never used cost nothing.
+    """
+    vectors = size // LANES
+    keys = aligned(size, np.int16)
+    flags = np.empty(vectors + 4 * LANES, np.int16)
+    blocks = np.empty(vectors, np.int64)
+    places = np.empty(2 * size, np.int64)
+    listed_values = np.empty(2 * size)
+    return Scratch(keys, flags, blocks, places, listed_values)
+
+
+def stored_width(d: int) -> int:
+    """Return the length of a sweep's row of d levels: whole vectors, with a place to spare."""
+    return (d // LANES + 1) * LANES
+
+
+def stored_places(d: int) -> Ints:
+    """Return where a sweep's row stores each of d levels, and then the padding.
+
+    Successive levels lie in one lane of successive vectors, so a prefix sum adds whole vectors.
+    """
+    width = stored_width(d)
+    lane, vector = np.divmod(np.arange(width), width // LANES)
+    return vector * LANES + lane
+
+
+def stored(values: Floats, padding: float, dtype: type = np.float64) -> NDArray[Any]:
+    """Arrange one value for each y level as a sweep's row stores them."""
+    places = stored_places(values.size)
+    row = np.full(places.size, padding)
+    row[places[: values.size]] = values
+    return aligned_copy(row, dtype)
+
+
+def room_for(rows: int, columns: int, dtype: type) -> Room:
+    """Allocate all the scratch for sweeping a grid of this shape."""
+    width = stored_width(columns)
+    lengths = {
+        "histogram": 2 * width,
+        "two rows": 2 * width,
+        "grid": rows * width + LANES**2,
+        "extremes": rows * LANES,
+    }
+    # The lengths are whole vectors, so one aligned block keeps all four aligned.
+    block = aligned(sum(lengths.values()), dtype)
+    edges = itertools.accumulate(lengths.values(), initial=0)
+    histogram, two_rows, grid, extremes = (
+        block[start:end] for start, end in itertools.pairwise(edges)
+    )
+    size = padded_size(rows * columns)
+    gathered = aligned(size + LANES, np.float64)
+    return Room(histogram, two_rows, grid, extremes, gathered, scratch_for(size))
