@@ -1,4 +1,4 @@
-"""Running a job on every cell, in memory or chunk by chunk."""
+"""Running a job on every cell of a map, in memory or chunk by chunk."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,9 +8,13 @@ from qdep._input.variables import Variables
 
 
 def per_cell(variables: Variables, job: CellJob, outputs: Mapping[str, Output]) -> dict[str, Any]:
-    """Each field as an array over the cells, which is lazy if the variables are."""
+    """Return each of the job's fields as an array over the cells.
+
+    If the variables are lazy, so are the arrays, and `outputs` tells Dask their types and shapes.
+    """
     if not variables.is_lazy:
         return job(None, *variables.arrays)
+
     from qdep._execution.lazy import map_cells
 
     return map_cells(variables, job, outputs)

@@ -3,9 +3,10 @@
 import dataclasses
 import math
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from qdep._input.health.findings import DataChecks, LabelOf
 from qdep._input.variables import Variables
@@ -16,21 +17,47 @@ from qdep._statistics.conditions import Conditions
 from qdep._statistics.ranking import with_twins_apart
 from qdep._tools import seeds
 from qdep._tools.runner import Runner
-from qdep._tools.types import Fields, Floats
+from qdep._tools.types import Fields, Floats, Ints
 
 Compute = Callable[[ColumnSets, Settings, Runner], Fields]
+"""What a verb computes: fields whose first axis runs over the column sets."""
 
 
 class Output(NamedTuple):
     """The type of a field, and its shape in one cell."""
 
-    dtype: Any
+    dtype: DTypeLike
     shape: tuple[int, ...] = ()
+
+
+class JobResult(NamedTuple):
+    """A job's fields over the cells, the column sets behind them, and each column's label."""
+
+    fields: Fields
+    column_sets: ColumnSets
+    label_of: LabelOf
 
 
 @dataclasses.dataclass(frozen=True)
 class CellJob:
-    """All that a chunk needs, apart from its data."""
+    """All that is needed to compute on some cells, apart from their data. Dask sends it to tasks.
+
+    The data come as one array for each variable, with the rows last. The other axes broadcast to
+    the cells.
+
+    Attributes
+    ----------
+    compute
+        What to compute from the cells' column sets.
+    labels
+        The variables' labels.
+    identities
+        What seeds the breaking of each variable's ties, which is usually its label.
+    reporter
+        The checks on the data, which run before `compute`.
+    lazy
+        Whether the job runs inside Dask's tasks.
+    """
 
     compute: Compute
     labels: Sequence[Hashable]
@@ -40,70 +67,105 @@ class CellJob:
     reporter: DataChecks
     lazy: bool
 
+    def __call__(self, sizes: set[int] | None, *arrays: Floats) -> Fields:
+        """Compute the fields of one chunk, or of a whole map.
+
+        `sizes` are the numbers of usable rows in all the chunks, where those decide whether nulls
+        are shared. Otherwise it is None.
+        """
+        settings = self.settings
+        if sizes is not None:
+            settings = settings.for_sizes(sizes)
+        return self.run(arrays, settings).fields
+
+    def run(self, arrays: Sequence[Floats], settings: Settings) -> JobResult:
+        """Rank and check the data, and compute each field in the shape of the cells."""
+        runner = settings.running.runner(self.lazy)
+        column_sets, label_of = self.column_sets(arrays, runner)
+        self.reporter.report(column_sets, label_of, settings)
+
+        cells_shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+        fields = {
+            name: values.reshape(cells_shape + values.shape[1:])
+            for name, values in self.compute(column_sets, settings, runner).items()
+        }
+        return JobResult(fields, column_sets, label_of)
+
     def column_sets(self, arrays: Sequence[Floats], runner: Runner) -> tuple[ColumnSets, LabelOf]:
-        """Each variable is ranked once, however many cells it is broadcast to."""
-        counts = [math.prod(array.shape[:-1]) for array in arrays]
-        starts = np.cumsum([0, *counts])
-        keys, tie_keys = (
-            [seeds.column_key(self.settings.seed, name) for name in names]
-            for names in (self.labels, self.identities)
-        )
-        blocks = [
+        """Form each cell's column set, and return them with a function that labels a column.
+
+        Each column is ranked once, however many cells it is broadcast to.
+        """
+        reading = self.settings.reading
+        column_counts = [math.prod(array.shape[:-1]) for array in arrays]
+        variable_of_column = np.repeat(np.arange(len(arrays)), column_counts)
+        flat_arrays = [
             array.reshape(count, array.shape[-1])
-            for array, count in zip(arrays, counts, strict=True)
+            for array, count in zip(arrays, column_counts, strict=True)
         ]
-        nominal = np.repeat(self.conditions.nominal(self.labels), counts)
+
+        tie_keys = self._keys(self.identities)
         columns = rank_under(
             self.conditions,
-            blocks,
-            np.repeat(tie_keys, counts),
-            nominal,
+            flat_arrays,
+            tie_keys[variable_of_column],
+            self.conditions.nominal(self.labels)[variable_of_column],
             runner,
-            self.settings.reading.raw,
+            reading.raw,
         )
-        numbers = [
-            np.arange(start, start + count).reshape(array.shape[:-1])
-            for array, start, count in zip(arrays, starts, counts, strict=False)
-        ]
-        members = np.stack(np.broadcast_arrays(*numbers), axis=-1).reshape(-1, len(arrays))
-        owners = np.repeat(np.arange(len(arrays)), counts)
-        if len(set(tie_keys)) < len(tie_keys):
+
+        members = _members_of_cells(arrays)
+        if np.unique(tie_keys).size < tie_keys.size:
+            # Variables with one key would break equal ties alike, which passes for dependence.
             columns, members, originals = with_twins_apart(columns, members, runner)
-            owners = owners[originals]
-        columns = columns._replace(keys=np.array(keys)[owners])
-        groups = form_column_sets(
-            columns, members, self.conditions, self.settings.reading.min_periods, runner
-        )
-        return groups, lambda column: self.labels[owners[column]]
+            variable_of_column = variable_of_column[originals]
 
-    def run(
-        self, arrays: Sequence[Floats], settings: Settings
-    ) -> tuple[Fields, ColumnSets, LabelOf]:
-        runner = settings.running.runner(self.lazy)
-        groups, label_of = self.column_sets(arrays, runner)
-        self.reporter.report(groups, label_of, settings)
-        shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-        fields = self.compute(groups, settings, runner)
-        return (
-            {name: own.reshape(shape + own.shape[1:]) for name, own in fields.items()},
-            groups,
-            label_of,
+        # From here on the keys go by label, which fixes the column that a scheme moves.
+        columns = columns._replace(keys=self._keys(self.labels)[variable_of_column])
+        column_sets = form_column_sets(
+            columns, members, self.conditions, reading.min_periods, runner
         )
 
-    def __call__(self, sizes: set[int] | None, *arrays: Floats) -> Fields:
-        """`sizes` are the numbers of usable rows in all the chunks, if those matter."""
-        settings = self.settings if sizes is None else self.settings.for_sizes(sizes)
-        return self.run(arrays, settings)[0]
+        def label_of(column: int) -> Hashable:
+            return self.labels[variable_of_column[column]]
+
+        return column_sets, label_of
+
+    def _keys(self, names: Sequence[Hashable]) -> Ints:
+        """Return the key of the random stream that each name has under the call's seed."""
+        return np.array([seeds.column_key(self.settings.seed, name) for name in names])
+
+
+def _members_of_cells(arrays: Sequence[Floats]) -> Ints:
+    """Return the columns that meet in each cell, shaped (cells, variables).
+
+    The columns are numbered through one variable after another.
+    """
+    numbers = []
+    start = 0
+    for array in arrays:
+        shape = array.shape[:-1]
+        stop = start + math.prod(shape)
+        numbers.append(np.arange(start, stop).reshape(shape))
+        start = stop
+    members = np.stack(np.broadcast_arrays(*numbers), axis=-1)
+    return members.reshape(-1, len(arrays))
 
 
 def job_for(
     variables: Variables, compute: Compute, settings: Settings, reporter: DataChecks | None = None
 ) -> CellJob:
+    """Make the job that runs `compute` on these variables, by default with the usual checks."""
     settings.running.check(variables.is_lazy)
-    reporter = reporter or DataChecks.on(
-        variables.arrays, variables.is_single, settings.resampling.draws > 0
-    )
-    names = variables.labels, variables.identities or variables.labels
+    if reporter is None:
+        draws_a_null = settings.resampling.draws > 0
+        reporter = DataChecks.on(variables.arrays, variables.is_single, draws_a_null)
     return CellJob(
-        compute, *names, variables.layout.conditions, settings, reporter, variables.is_lazy
+        compute=compute,
+        labels=variables.labels,
+        identities=variables.identities if variables.identities else variables.labels,
+        conditions=variables.layout.conditions,
+        settings=settings,
+        reporter=reporter,
+        lazy=variables.is_lazy,
     )

@@ -3,14 +3,15 @@
 import functools
 import math
 import operator
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
 import dask
 import dask.array
 import numpy as np
 from dask.base import tokenize
+from dask.delayed import Delayed
 from dask.graph_manipulation import bind
+from numpy.typing import DTypeLike
 
 from qdep._execution.jobs import CellJob, Output
 from qdep._input.chunks import chunk_bytes, evened
@@ -18,100 +19,173 @@ from qdep._input.variables import Variables
 from qdep._nulls import sharing
 from qdep._tools.types import Floats
 
+WHOLE_AXIS = -1
+"""Dask's chunk size for an axis that is not split."""
 
-def task_name(what: str, *inputs: Any) -> str:
-    return f"qdep-{what}-{tokenize(*inputs)}"
+_BYTES_PER_VALUE = np.dtype(np.float64).itemsize
 
 
-def meta_for(ndim: int, dtype: Any) -> Any:
+def task_name(step: str, *inputs: object) -> str:
+    """Name the tasks of a step. Equal inputs give equal names, so Dask computes them once."""
+    return f"qdep-{step}-{tokenize(*inputs)}"
+
+
+def meta_for(ndim: int, dtype: DTypeLike) -> np.ndarray:
+    """Return the empty array that tells Dask a result's type, which it would learn by a trial."""
     return np.empty((0,) * ndim, dtype)
 
 
-def _sizes_in(*arrays: Floats) -> set[int]:
-    usable = functools.reduce(np.logical_and, (~np.isnan(array) for array in arrays))
-    return set(np.unique(usable.sum(axis=-1)).tolist())
-
-
 def union(*sizes: set[int]) -> set[int]:
+    """Merge the numbers of usable rows that several tasks found."""
     return set().union(*sizes)
 
 
-def _common_chunks(variables: Variables, values_per_cell: int) -> list[Any]:
-    """The arrays on one set of chunks, small enough that their results fit a chunk too."""
-    shape, axes = variables.layout.shape, tuple(range(len(variables.layout.shape) + 1))
-    lazy = [array for array in variables.arrays if not isinstance(array, np.ndarray)]
-    found = dask.array.unify_chunks(*(part for array in lazy for part in (array, axes)))[0]
-    chunks = [
-        evened(found[axis]) if sum(found[axis]) == size else (size,)
-        for axis, size in enumerate(shape)
-    ]
-    if math.prod(map(max, chunks)) * values_per_cell * 8 > chunk_bytes():
-        chunks = dask.array.core.normalize_chunks(
-            "auto", shape, max(chunk_bytes() // values_per_cell, 8), np.float64, tuple(chunks)
-        )
-        chunks = list(map(evened, chunks))
+def map_cells(
+    variables: Variables, job: CellJob, outputs: Mapping[str, Output]
+) -> dict[str, dask.array.Array]:
+    """Return each output as a lazy array over the cells. The job runs once on each chunk."""
+    output_sizes = [math.prod(output.shape) for output in outputs.values()]
+    arrays = _on_common_chunks(variables, values_per_cell=max(variables.rows, *output_sizes))
+
+    sizes = _sizes_of_all_chunks(variables, job, arrays)
+    if sizes is not None:
+        # Read the input again, rather than hold all of it until the sizes are known.
+        arrays = bind(arrays, sizes, seed=sizes.key)
+
+    results = _over_chunks(job, "cells", arrays, leading_arguments=[sizes])
+    return {name: _field_of(results, name, output) for name, output in outputs.items()}
+
+
+def on_whole(
+    function: Callable[[Floats], Floats], array: dask.array.Array, trailing: int
+) -> dask.array.Array:
+    """Apply a function that needs the `trailing` last axes whole, and keep the array's chunks."""
+    last_axes = range(array.ndim - trailing, array.ndim)
+    merged = array.rechunk(dict.fromkeys(last_axes, WHOLE_AXIS))
+    name = task_name("adjust", function, merged)
+    result = merged.map_blocks(function, name=name, meta=meta_for(array.ndim, np.float64))
+    return result.rechunk(array.chunks)
+
+
+def _on_common_chunks(variables: Variables, values_per_cell: int) -> list[dask.array.Array]:
+    """Give all the variables the same chunks of cells, each with all its rows."""
+    cell_chunks = _cell_chunks(variables, values_per_cell)
     arrays = []
     for array in variables.arrays:
-        own = (
-            *(part if size > 1 else -1 for part, size in zip(chunks, array.shape, strict=False)),
-            -1,
-        )
-        in_memory = isinstance(array, np.ndarray)
-        arrays.append(dask.array.from_array(array, own) if in_memory else array.rechunk(own))
+        # An axis of length 1 is broadcast to every chunk.
+        chunks = [
+            axis_chunks if length > 1 else WHOLE_AXIS
+            for axis_chunks, length in zip(cell_chunks, array.shape[:-1], strict=True)
+        ]
+        chunks.append(WHOLE_AXIS)
+        if isinstance(array, np.ndarray):
+            arrays.append(dask.array.from_array(array, tuple(chunks)))
+        else:
+            arrays.append(array.rechunk(tuple(chunks)))
     return arrays
 
 
-def _over_chunks(function: Callable[..., Any], what: str, arrays: list[Any], *first: Any) -> Any:
-    """An array of one Python object per chunk of cells."""
+def _cell_chunks(variables: Variables, values_per_cell: int) -> list[tuple[int, ...]]:
+    """Choose the chunks along each axis of the cells.
+
+    They follow those of the input, but are even, as zarr needs, and small enough that
+    `values_per_cell` floats for each cell fit Dask's limit on a chunk.
+    """
+    shape = variables.layout.shape
+    axes = tuple(range(len(shape) + 1))
+    arrays_and_axes = []
+    for array in variables.arrays:
+        if not isinstance(array, np.ndarray):
+            arrays_and_axes += [array, axes]
+    unified, _ = dask.array.unify_chunks(*arrays_and_axes)
+
+    chunks = []
+    for axis, length in enumerate(shape):
+        if sum(unified[axis]) == length:
+            chunks.append(evened(unified[axis]))
+        else:
+            # Only variables in memory run along this axis.
+            chunks.append((length,))
+
+    cells_per_chunk = math.prod(max(axis_chunks) for axis_chunks in chunks)
+    if cells_per_chunk * values_per_cell * _BYTES_PER_VALUE <= chunk_bytes():
+        return chunks
+
+    # Dask counts one float for each cell, so it is given that share of the limit.
+    limit = max(chunk_bytes() // values_per_cell, _BYTES_PER_VALUE)
+    smaller = dask.array.core.normalize_chunks(
+        "auto", shape, limit=limit, dtype=np.float64, previous_chunks=tuple(chunks)
+    )
+    return [evened(axis_chunks) for axis_chunks in smaller]
+
+
+def _sizes_of_all_chunks(
+    variables: Variables, job: CellJob, arrays: list[dask.array.Array]
+) -> Delayed | None:
+    """Return the task that finds every cell's number of usable rows, or None if none is needed.
+
+    Those sizes can decide whether nulls are shared. Every chunk must decide alike, or the result
+    would depend on the chunks.
+    """
+    settings = job.settings
+    sizes_matter = sharing.depends_on_sizes(settings.method, settings.resampling, variables.rows)
+    may_have_many_sizes = math.prod(variables.layout.shape) > sharing.MOST_EXACT_SIZES
+    if not (sizes_matter and may_have_many_sizes):
+        return None
+
+    per_chunk = _over_chunks(_sizes_in, "sizes", arrays)
+    if per_chunk.npartitions <= 1:
+        return None  # The only chunk sees all the sizes by itself.
+    tasks = per_chunk.to_delayed(optimize_graph=False).ravel()
+    return dask.delayed(union, pure=True)(*tasks)
+
+
+def _sizes_in(*arrays: Floats) -> set[int]:
+    """Return the numbers of complete rows that the cells of one chunk have."""
+    complete = functools.reduce(np.logical_and, (~np.isnan(array) for array in arrays))
+    return set(np.unique(complete.sum(axis=-1)).tolist())
+
+
+def _over_chunks(
+    function: Callable[..., object],
+    step: str,
+    arrays: list[dask.array.Array],
+    leading_arguments: Sequence[object] = (),
+) -> dask.array.Array:
+    """Call ``function(*leading_arguments, *chunks)`` on each chunk of cells.
+
+    Each chunk of the result is whatever Python object the function returns, and not an array.
+    """
     axes = tuple(range(arrays[0].ndim))
-    arguments = [part for value in first for part in (value, None)]
-    arguments += [part for array in arrays for part in (array, axes)]
-    meta = meta_for(len(axes) - 1, object)
+    cell_axes = axes[:-1]
+
+    # blockwise takes each argument followed by its axes, which are None if it is passed whole.
+    arguments: list[object] = []
+    for argument in leading_arguments:
+        arguments += [argument, None]
+    for array in arrays:
+        arguments += [array, axes]
+
     return dask.array.blockwise(
         function,
-        axes[:-1],
+        cell_axes,
         *arguments,
-        name=task_name(what, function, arrays, first),
+        name=task_name(step, function, arrays, leading_arguments),
         concatenate=True,
-        meta=meta,
+        meta=meta_for(len(cell_axes), object),
     )
 
 
-def map_cells(variables: Variables, job: CellJob, outputs: Mapping[str, Output]) -> dict[str, Any]:
-    largest = max(variables.rows, *(math.prod(output.shape) for output in outputs.values()))
-    arrays, sizes = _common_chunks(variables, largest), None
-    if (
-        sharing.depends_on_sizes(job.settings.method, job.settings.resampling, variables.rows)
-        and math.prod(variables.layout.shape) > sharing.MOST_EXACT_SIZES
-    ):
-        per_chunk = _over_chunks(_sizes_in, "sizes", arrays)
-        if per_chunk.npartitions > 1:
-            sizes = dask.delayed(union, pure=True)(
-                *per_chunk.to_delayed(optimize_graph=False).ravel()
-            )
-            # Read the input again, rather than hold all of it until the sizes are known.
-            arrays = bind(arrays, sizes, seed=sizes.key)
-    results = _over_chunks(job, "cells", arrays, sizes)
-    axes = tuple(range(results.ndim))
-    fields = {}
-    for name, output in outputs.items():
-        new_axes = {results.ndim + k: size for k, size in enumerate(output.shape)}
-        fields[name] = dask.array.blockwise(
-            operator.itemgetter(name),
-            (*axes, *new_axes),
-            results,
-            axes,
-            new_axes=new_axes,
-            name=task_name(name, results),
-            meta=meta_for(results.ndim + len(new_axes), output.dtype),
-        )
-    return fields
-
-
-def on_whole(function: Callable[[Floats], Floats], array: Any, trailing: int) -> Any:
-    """Apply a function that needs the last axes whole, and keep the array's chunks."""
-    merged = array.rechunk(dict.fromkeys(range(array.ndim - trailing, array.ndim), -1))
-    meta = meta_for(array.ndim, np.float64)
-    return merged.map_blocks(
-        function, name=task_name("adjust", function, merged), meta=meta
-    ).rechunk(array.chunks)
+def _field_of(results: dask.array.Array, name: str, output: Output) -> dask.array.Array:
+    """Pick one field from each chunk's results. The field's own axes follow those of the cells."""
+    cell_axes = tuple(range(results.ndim))
+    new_axes = dict(enumerate(output.shape, start=results.ndim))
+    return dask.array.blockwise(
+        operator.itemgetter(name),
+        (*cell_axes, *new_axes),
+        results,
+        cell_axes,
+        new_axes=new_axes,
+        name=task_name(name, results),
+        meta=meta_for(results.ndim + len(new_axes), output.dtype),
+    )

@@ -1,4 +1,13 @@
-"""The Dask graph of a matrix: each block of variables is ranked once, and each pair tested once."""
+"""The Dask graph of a matrix, in which each variable is ranked once and each pair tested once.
+
+For each chunk of cells, the graph has these steps:
+
+1. Rank each chunk of variables, and gather the ranked chunks in one task.
+2. Where it matters, find the numbers of usable rows in each tile. A tile is the pairs between two
+   chunks of variables.
+3. Test each tile, knowing the sizes in all the tiles of all the cells.
+4. Pick each field from each tile. A symmetric matrix mirrors the tiles above its diagonal.
+"""
 
 import dataclasses
 import functools
@@ -6,14 +15,15 @@ import itertools
 import math
 import operator
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import dask.array
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
+from numpy.typing import DTypeLike
 
 from qdep._execution.jobs import Compute
-from qdep._execution.lazy import meta_for, task_name, union
+from qdep._execution.lazy import WHOLE_AXIS, meta_for, task_name, union
 from qdep._execution.matrix_blocks import RankedStack, Rectangle
 from qdep._inference.fields import field_types, turned
 from qdep._input.chunks import evened
@@ -25,148 +35,247 @@ from qdep._statistics.conditions import Conditions
 from qdep._statistics.pairs import Pairs
 from qdep._tools.types import Fields, Floats, Ints
 
-_LARGEST_BLOCK = 512
-_SMALLEST_BLOCK = 16
-_ENOUGH_BLOCKS = 32
+_MOST_VARIABLES_PER_CHUNK = 512
+"""Limits a task's memory, since a tile's results grow with the square of this."""
+
+_FEWEST_VARIABLES_PER_CHUNK = 16
+"""Smaller chunks are always merged, or a task would have too few pairs to be worth its overhead."""
+
+_ENOUGH_CHUNKS = 32
+"""Chunks are merged down to this many along a side, if memory allows. Tasks grow with the square
+of their number, and Dask keeps a record of each."""
+
+_Key: TypeAlias = tuple[str | int, ...]
+"""The key of a task: a name, and the indices of a chunk."""
+
+_Tasks: TypeAlias = dict[_Key, tuple[object, ...]]
+"""Each task as a function, followed by the keys of the tasks whose results it takes."""
 
 
-class _Block(NamedTuple):
+def lazy_fields(
+    stack: Stack, compute: Compute, settings: Settings, reporter: DataChecks
+) -> dict[str, dask.array.Array]:
+    """Return each field of a matrix as a lazy array, shaped ``(*cells, rows, columns)``."""
+    job = _MatrixJob(compute, stack.layout.conditions, settings, reporter)
+    graph = _MatrixGraph(stack, job)
+    return {name: graph.field(name, dtype) for name, dtype in field_types(settings).items()}
+
+
+class _MatrixSide(NamedTuple):
+    """The variables along one side of the matrix: their values, and their numbers in the stack."""
+
+    values: dask.array.Array
+    ids: Ints
+
+    @property
+    def chunk_count(self) -> int:
+        """The number of chunks of variables."""
+        return self.values.numblocks[-2]
+
+    def ids_by_chunk(self) -> list[Ints]:
+        """Split the variables' numbers as their values are split."""
+        stops = np.cumsum(self.values.chunks[-2])
+        return np.split(self.ids, stops[:-1])
+
+
+class _RankedChunk(NamedTuple):
+    """A chunk of variables after ranking, and their numbers in the stack."""
+
     variables: RankedStack
     ids: Ints
 
 
 @dataclasses.dataclass(frozen=True)
-class _Job:
-    """Tasks get all the ranked blocks of their cells, and the places `at` of their two."""
+class _MatrixJob:
+    """The work that the tasks do.
+
+    A tile's task gets all the ranked `chunks` of its cells. `tile` holds the places among them of
+    the chunk along its rows and of that along its columns.
+    """
 
     compute: Compute
     conditions: Conditions
     settings: Settings
     reporter: DataChecks
 
-    def rank(self, labels: Sequence[Hashable], ids: Ints, values: Floats) -> _Block:
+    def rank(self, labels: Sequence[Hashable], ids: Ints, values: Floats) -> _RankedChunk:
+        """Rank one chunk of variables."""
         runner = self.settings.running.runner(lazy=True)
-        return _Block(
-            RankedStack.ranked(values, labels, self.conditions, self.settings, runner), ids
+        variables = RankedStack.ranked(values, labels, self.conditions, self.settings, runner)
+        return _RankedChunk(variables, ids)
+
+    def sizes(self, tile: tuple[int, int], chunks: Sequence[_RankedChunk]) -> set[int]:
+        """Return the numbers of usable rows that a tile's pairs have."""
+        return set(self._rectangle(tile, chunks).column_sets.distinct_sizes())
+
+    def test(
+        self, tile: tuple[int, int], chunks: Sequence[_RankedChunk], all_sizes: set[int]
+    ) -> Fields:
+        """Compute a tile's fields. Its p-values are not corrected, since that takes every tile."""
+        settings = self.settings.for_sizes(all_sizes)
+        runner = settings.running.runner(lazy=True)
+        return self._rectangle(tile, chunks).run(
+            self.compute, correct=None, settings=settings, reporter=self.reporter, runner=runner
         )
 
-    def _rectangle(self, at: tuple[int, int], blocks: Sequence[_Block]) -> Rectangle:
-        (variables, row_ids), (others, column_ids) = blocks[at[0]], blocks[at[1]]
-        place = {variable: index for index, variable in enumerate(row_ids.tolist())}
-        beyond = enumerate(column_ids.tolist(), row_ids.size)
-        rows, columns = np.arange(row_ids.size), np.array([place.get(own, k) for k, own in beyond])
+    def _rectangle(self, tile: tuple[int, int], chunks: Sequence[_RankedChunk]) -> Rectangle:
+        """Form the pairs of a tile."""
+        row_chunk = chunks[tile[0]]
+        column_chunk = chunks[tile[1]]
+
+        # The tile numbers the variables of its rows first, and then those of its columns. One
+        # that is on both sides keeps its first number, so that it is not tested against itself.
+        rows = np.arange(row_chunk.ids.size)
+        row_of_id = {variable: row for row, variable in enumerate(row_chunk.ids.tolist())}
+        numbered_ids = enumerate(column_chunk.ids.tolist(), start=rows.size)
+        columns = np.array([row_of_id.get(variable, number) for number, variable in numbered_ids])
+
+        variables = row_chunk.variables
         if columns.max() >= rows.size:
-            variables = variables.followed_by(others)
+            variables = variables.followed_by(column_chunk.variables)
         runner = self.settings.running.runner(lazy=True)
         pairs = Pairs.of(rows, columns, self.settings.method.record.symmetric)
         return Rectangle.of(variables, pairs, self.conditions, self.settings, runner)
 
-    def sizes(self, at: tuple[int, int], blocks: Sequence[_Block]) -> set[int]:
-        return set(self._rectangle(at, blocks).column_sets.distinct_sizes())
 
-    def test(self, at: tuple[int, int], blocks: Sequence[_Block], sizes: set[int]) -> Fields:
-        settings = self.settings.for_sizes(sizes)
-        runner = settings.running.runner(lazy=True)
-        return self._rectangle(at, blocks).run(self.compute, None, settings, self.reporter, runner)
+class _MatrixGraph:
+    """The tasks that rank and test a matrix, which all its fields share."""
 
+    def __init__(self, stack: Stack, job: _MatrixJob) -> None:
+        self._labels = stack.labels
+        self._job = job
 
-def _lone_key(what: str, *inputs: Any) -> tuple[str, int]:
-    """A tuple, since a cluster would count plain strings with those of earlier calls."""
-    return task_name(what, *inputs), 0
+        # A square matrix has the same variables along both sides, and ranks them once.
+        self._is_square = np.array_equal(stack.rows, stack.columns)
+        self._sides = [_side_of(stack, stack.rows)]
+        if not self._is_square:
+            self._sides.append(_side_of(stack, stack.columns))
+        row_values = self._sides[0].values
+        column_values = self._sides[-1].values
+        self._chunks = (*row_values.chunks[:-1], column_values.chunks[-2])
 
-
-def _together(*blocks: _Block) -> tuple[_Block, ...]:
-    return blocks
-
-
-def _mirrored(name: str, fields: Fields) -> Any:
-    return np.ascontiguousarray(np.swapaxes(turned(name, fields[name]), -1, -2))
-
-
-def _side(stack: Stack, ids: Ints) -> Any:
-    """The variables along one side, in even blocks, as zarr needs."""
-    values = stack.values
-    cells = tuple(map(evened, values.chunks[:-2]))
-    # Tasks grow with the square of the number of blocks, and Dask keeps a record of each.
-    roomy = _LARGEST_BLOCK // math.isqrt(max(math.prod(values.chunksize[:-2]), 1))
-    least = max(min(ids.size // _ENOUGH_BLOCKS, roomy), _SMALLEST_BLOCK)
-    block = min(max(values.chunksize[-2], least), _LARGEST_BLOCK)
-    if not np.array_equal(ids, np.arange(values.shape[-2])):
-        values = values[..., ids, :]
-    return values.rechunk((*cells, block, -1))
-
-
-class _Graph:
-    """The tasks that every field shares, and the key of each block that is tested."""
-
-    def __init__(self, stack: Stack, job: _Job) -> None:
-        self._stack, self._job = stack, job
-        square = np.array_equal(stack.rows, stack.columns)
-        self._sides = [
-            (_side(stack, ids), ids) for ids in (stack.rows, stack.columns)[: 2 - square]
-        ]
-        rows, columns = self._sides[0][0], self._sides[-1][0]
-        self.chunks = (*rows.chunks[:-1], columns.chunks[-2])
-        self._tasks: dict[Any, Any] = {}
-        self._keys: dict[tuple[int, ...], Any] = {}
-        self._name = task_name("pairs", job, self._sides, list(map(repr, stack.labels)))
-        sizes_name, all_sizes = task_name("sizes", self._name), _lone_key("all-sizes", self._name)
-        mirrors = square and job.settings.method.record.symmetric
-        counts, sizes = (rows.numblocks[-2], columns.numblocks[-2]), []
-        needs_sizes = sharing.depends_on_sizes(
-            job.settings.method, job.settings.resampling, rows.shape[-1]
+        label_texts = [repr(label) for label in stack.labels]
+        self._name = task_name("pairs", job, self._sides, label_texts)
+        self._tasks: _Tasks = {}
+        # The task that tests each chunk of the result. A mirrored chunk has none.
+        self._test_keys: dict[tuple[int, ...], _Key] = {}
+        self._add_tasks()
+        self._shared = HighLevelGraph.from_collections(
+            self._name, self._tasks, dependencies=[row_values, column_values]
         )
-        for cell in np.ndindex(rows.numblocks[:-2]):
-            ranked, name = self._rank(cell), task_name("pairs", self._name, cell)
-            for i, j in itertools.product(*map(range, counts)):
-                if mirrors and i > j:
-                    continue
-                at = (i, j if square else counts[0] + j)
-                self._keys[*cell, i, j] = (name, i, j)
-                self._tasks[name, i, j] = (functools.partial(job.test, at), ranked, all_sizes)
-                if needs_sizes:
-                    sizes.append((sizes_name, *cell, i, j))
-                    self._tasks[sizes[-1]] = (functools.partial(job.sizes, at), ranked)
-        self._tasks[all_sizes] = (union, *sizes)
-        self._shared = HighLevelGraph.from_collections(self._name, self._tasks, [rows, columns])
 
-    def _rank(self, cell: tuple[int, ...]) -> tuple[str, int]:
-        """One task that holds all the ranked blocks of a chunk of cells.
-
-        A cluster queues tasks that have so few inputs, and starts one only when the earlier ones'
-        results have been written. With an input for each block it would pile them up.
-        """
-        name, together, keys = (
-            task_name("rank", self._name, cell),
-            _lone_key("ranked", self._name, cell),
-            [],
-        )
-        for side, (values, ids) in enumerate(self._sides):
-            for index, own in enumerate(np.split(ids, np.cumsum(values.chunks[-2])[:-1])):
-                rank = functools.partial(self._job.rank, list(self._stack.labels.take(own)), own)
-                keys.append((name, side, index))
-                self._tasks[keys[-1]] = (rank, (values.name, *cell, index, 0))
-        self._tasks[together] = (_together, *keys)
-        return together
-
-    def field(self, field: str, dtype: Any) -> Any:
-        name = task_name(field, self._name)
-        layer: dict[Any, Any] = {}
-        for at in np.ndindex(*map(len, self.chunks)):
-            if at in self._keys:
-                layer[name, *at] = (operator.itemgetter(field), self._keys[at])
+    def field(self, field_name: str, dtype: DTypeLike) -> dask.array.Array:
+        """Return one field of the matrix, as a layer of tasks on top of the shared ones."""
+        name = task_name(field_name, self._name)
+        chunk_counts = tuple(len(axis_chunks) for axis_chunks in self._chunks)
+        layer: _Tasks = {}
+        for index in np.ndindex(chunk_counts):
+            if index in self._test_keys:
+                layer[name, *index] = (operator.itemgetter(field_name), self._test_keys[index])
             else:
-                layer[name, *at] = (
-                    functools.partial(_mirrored, field),
-                    self._keys[*at[:-2], at[-1], at[-2]],
-                )
-        layers, dependencies = self._shared.layers, self._shared.dependencies
-        graph = HighLevelGraph({**layers, name: layer}, {**dependencies, name: {self._name}})
-        return dask.array.Array(graph, name, self.chunks, meta=meta_for(len(self.chunks), dtype))
+                *cell, i, j = index
+                mirror = functools.partial(_mirrored, field_name)
+                layer[name, *index] = (mirror, self._test_keys[*cell, j, i])
+
+        layers = {**self._shared.layers, name: layer}
+        dependencies = {**self._shared.dependencies, name: {self._name}}
+        graph = HighLevelGraph(layers, dependencies)
+        return dask.array.Array(graph, name, self._chunks, meta=meta_for(len(self._chunks), dtype))
+
+    def _add_tasks(self) -> None:
+        """Add the tasks that rank the variables, find the sizes and test the tiles."""
+        job = self._job
+        values = self._sides[0].values
+        n = values.shape[-1]
+        needs_sizes = sharing.depends_on_sizes(job.settings.method, job.settings.resampling, n)
+        sizes_name = task_name("sizes", self._name)
+        all_sizes_key = _lone_key("all-sizes", self._name)
+
+        # Among the ranked chunks, those of the columns follow those of the rows, if they differ.
+        first_column_chunk = 0 if self._is_square else self._sides[0].chunk_count
+
+        size_keys = []
+        for cell in np.ndindex(values.numblocks[:-2]):
+            ranked_key = self._add_ranking(cell)
+            test_name = task_name("pairs", self._name, cell)
+            for i, j in self._tiles_to_test():
+                tile = (i, first_column_chunk + j)
+                test_key = (test_name, i, j)
+                test = functools.partial(job.test, tile)
+                self._tasks[test_key] = (test, ranked_key, all_sizes_key)
+                self._test_keys[*cell, i, j] = test_key
+                if needs_sizes:
+                    size_key = (sizes_name, *cell, i, j)
+                    self._tasks[size_key] = (functools.partial(job.sizes, tile), ranked_key)
+                    size_keys.append(size_key)
+        self._tasks[all_sizes_key] = (union, *size_keys)
+
+    def _tiles_to_test(self) -> list[tuple[int, int]]:
+        """List the tiles by their row and column, without those that mirror others."""
+        row_chunks = range(self._sides[0].chunk_count)
+        column_chunks = range(self._sides[-1].chunk_count)
+        tiles = itertools.product(row_chunks, column_chunks)
+        if self._is_square and self._job.settings.method.record.symmetric:
+            return [(i, j) for i, j in tiles if i <= j]
+        return list(tiles)
+
+    def _add_ranking(self, cell: tuple[int, ...]) -> _Key:
+        """Add the tasks that rank a chunk of cells, and return the key of one that gathers them.
+
+        A cluster queues tasks that have very few inputs, and starts one only when the earlier ones'
+        results have been written. If a tile took its two chunks from their own tasks, the cluster
+        would start all the tiles, and their results would pile up.
+        """
+        name = task_name("rank", self._name, cell)
+        rank_keys = []
+        for side_number, side in enumerate(self._sides):
+            for index, ids in enumerate(side.ids_by_chunk()):
+                rank = functools.partial(self._job.rank, list(self._labels.take(ids)), ids)
+                values_key = (side.values.name, *cell, index, 0)
+                rank_key = (name, side_number, index)
+                self._tasks[rank_key] = (rank, values_key)
+                rank_keys.append(rank_key)
+
+        gathered_key = _lone_key("ranked", self._name, cell)
+        self._tasks[gathered_key] = (_gathered, *rank_keys)
+        return gathered_key
 
 
-def lazy_fields(
-    stack: Stack, compute: Compute, settings: Settings, reporter: DataChecks
-) -> dict[str, Any]:
-    graph = _Graph(stack, _Job(compute, stack.layout.conditions, settings, reporter))
-    return {name: graph.field(name, dtype) for name, dtype in field_types(settings).items()}
+def _side_of(stack: Stack, ids: Ints) -> _MatrixSide:
+    """Take the variables along one side of the matrix, in even chunks, as zarr needs."""
+    values = stack.values
+    cell_chunks = [evened(axis_chunks) for axis_chunks in values.chunks[:-2]]
+    variables_per_chunk = _variables_per_chunk(values, ids.size)
+
+    takes_all_in_order = np.array_equal(ids, np.arange(values.shape[-2]))
+    if not takes_all_in_order:
+        values = values[..., ids, :]
+    return _MatrixSide(values.rechunk((*cell_chunks, variables_per_chunk, WHOLE_AXIS)), ids)
+
+
+def _variables_per_chunk(values: dask.array.Array, variable_count: int) -> int:
+    """Choose the side of a tile: that of the input's chunks, unless those are small or large."""
+    # A tile has results for each of its cells, so with many cells less merging fits in memory.
+    cells_per_chunk = max(math.prod(values.chunksize[:-2]), 1)
+    most_to_merge = _MOST_VARIABLES_PER_CHUNK // math.isqrt(cells_per_chunk)
+    merged = min(variable_count // _ENOUGH_CHUNKS, most_to_merge)
+    wanted = max(values.chunksize[-2], merged, _FEWEST_VARIABLES_PER_CHUNK)
+    return min(wanted, _MOST_VARIABLES_PER_CHUNK)
+
+
+def _lone_key(step: str, *inputs: object) -> _Key:
+    """Return the key of a step that has only one task.
+
+    It is a tuple, since a cluster would count a plain string with those of earlier calls.
+    """
+    return task_name(step, *inputs), 0
+
+
+def _gathered(*chunks: _RankedChunk) -> tuple[_RankedChunk, ...]:
+    return chunks
+
+
+def _mirrored(name: str, fields: Fields) -> np.ndarray:
+    """Return a field of the tile across the diagonal from the one that has these `fields`."""
+    reversed_pairs = turned(name, fields[name])
+    return np.ascontiguousarray(np.swapaxes(reversed_pairs, -1, -2))

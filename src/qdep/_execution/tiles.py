@@ -1,10 +1,11 @@
-"""Visiting the pairs of a matrix tile by tile, in memory or on Dask, without holding it."""
+"""Visiting the pairs of a matrix tile by tile, in memory or on Dask, without holding it whole."""
 
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+import math
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -14,104 +15,156 @@ from qdep._options.settings import Settings
 from qdep._statistics.conditions import Conditions
 from qdep._statistics.pairs import Pairs
 from qdep._tools.runner import Runner
-from qdep._tools.types import Floats, Ints
+from qdep._tools.types import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from dask.delayed import Delayed
 
 _Result = TypeVar("_Result")
 
+_TileWork: TypeAlias = Callable[[Rectangle, Ints, Runner], _Result]
+
 _SIDE = 400
+"""The most variables along a tile's edge. Larger tiles need more memory for their results, and
+smaller ones repeat the work of setting up a tile more often."""
 
 
-class _Edge(NamedTuple):
-    """Ranked variables along a tile's side: their numbers, their places along the matrix's side,
-    and their places along its other side, or −1."""
+class _TileEdge(NamedTuple):
+    """The ranked variables along one edge of a tile.
 
-    ranked: RankedStack
+    Attributes
+    ----------
+    ids
+        Their numbers in the stack.
+    places
+        Their places along this side of the matrix.
+    opposite_places
+        Their places along its other side, or −1 for those that are not on it.
+    """
+
+    variables: RankedStack
     ids: Ints
     places: Ints
-    opposite: Ints
+    opposite_places: Ints
 
 
 @dataclasses.dataclass(frozen=True)
 class _Tiler:
+    """The work on edges and tiles, apart from the data, so that Dask can send it to its tasks.
+
+    A task passes no `runner`, and gets one of its own.
+    """
+
     conditions: Conditions
     settings: Settings
-    width: int
+    matrix_width: int
 
-    def edge(
+    def rank_edge(
         self,
         values: Floats,
-        labels: list[Any],
-        numbers: tuple[Ints, ...],
+        *,
+        labels: list[Hashable],
+        ids: Ints,
+        places: Ints,
+        opposite_places: Ints,
         runner: Runner | None = None,
-    ) -> _Edge:
-        runner = runner or self.settings.running.runner(lazy=True)
-        return _Edge(
-            RankedStack.ranked(values, labels, self.conditions, self.settings, runner), *numbers
-        )
+    ) -> _TileEdge:
+        """Rank the variables of one edge."""
+        if runner is None:
+            runner = self.settings.running.runner(lazy=True)
+        variables = RankedStack.ranked(values, labels, self.conditions, self.settings, runner)
+        return _TileEdge(variables, ids, places, opposite_places)
 
     def visit(
-        self, work: Callable[..., _Result], edges: tuple[_Edge, _Edge], runner: Runner | None = None
+        self,
+        work: _TileWork[_Result],
+        edges: tuple[_TileEdge, _TileEdge],
+        runner: Runner | None = None,
     ) -> _Result:
-        (down, across), runner = edges, runner or self.settings.running.runner(lazy=True)
-        kept = down.ids[:, None] != across.ids
-        if self.settings.method.record.symmetric:  # Each pair counts where it first appears.
-            mirrored = (down.opposite[:, None] >= 0) & (across.opposite >= 0)
-            kept &= ~(mirrored & (across.opposite < down.places[:, None]))
-        i, j = np.nonzero(kept)
-        same = np.array_equal(down.ids, across.ids)
-        ranked = down.ranked if same else down.ranked.followed_by(across.ranked)
-        members = np.column_stack([i, j + down.ids.size * (not same)]).astype(np.int32)
-        tile = Rectangle.of(
-            ranked, Pairs(members, members[:0], i[:0]), self.conditions, self.settings, runner
-        )
-        return work(tile, down.places[i] * self.width + across.places[j], runner)
+        """Form the tile between an edge of rows and an edge of columns, and do the work on it."""
+        if runner is None:
+            runner = self.settings.running.runner(lazy=True)
+        rows, columns = edges
+        i, j = np.nonzero(self._entries_to_test(rows, columns))
+
+        if np.array_equal(rows.ids, columns.ids):
+            variables = rows.variables
+            first_column = 0
+        else:
+            variables = rows.variables.followed_by(columns.variables)
+            first_column = rows.ids.size
+        members = np.column_stack([i, first_column + j]).astype(np.int32)
+
+        # A tile's results are never spread into a matrix, so its pairs need no places in one.
+        pairs = Pairs(members, places=members[:0], rows=i[:0])
+        tile = Rectangle.of(variables, pairs, self.conditions, self.settings, runner)
+        entries = rows.places[i] * self.matrix_width + columns.places[j]
+        return work(tile, entries, runner)
+
+    def _entries_to_test(self, rows: _TileEdge, columns: _TileEdge) -> Bools:
+        """Mark the entries of a tile that hold a pair which no earlier entry of the matrix has."""
+        to_test = rows.ids[:, None] != columns.ids
+        if self.settings.method.record.symmetric:
+            # The mirror image of (x, y) is (y, x), which lies in the row that y has.
+            has_mirror_image = (rows.opposite_places[:, None] >= 0) & (columns.opposite_places >= 0)
+            mirror_image_is_earlier = columns.opposite_places < rows.places[:, None]
+            to_test &= ~(has_mirror_image & mirror_image_is_earlier)
+        return to_test
 
 
 class Tiles:
-    """Each variable is ranked once for each side that it is on."""
+    """The tiles of a matrix. Each variable is ranked once, or once for each side if they differ."""
 
     def __init__(self, stack: Stack, settings: Settings) -> None:
-        self._tiler, self._lazy = (
-            _Tiler(stack.layout.conditions, settings, stack.columns.size),
-            stack.is_lazy,
-        )
+        self._tiler = _Tiler(stack.layout.conditions, settings, matrix_width=stack.columns.size)
+        self._is_lazy = stack.is_lazy
         self._runner = settings.running.runner()
-        down = self._edges(stack, stack.rows, stack.columns)
+
+        row_edges = self._edges(stack, stack.rows, opposite_ids=stack.columns)
         if not np.array_equal(stack.rows, stack.columns):
-            self._tiles = list(
-                itertools.product(down, self._edges(stack, stack.columns, stack.rows))
-            )
+            column_edges = self._edges(stack, stack.columns, opposite_ids=stack.rows)
+            self._tiles = list(itertools.product(row_edges, column_edges))
         elif settings.method.record.symmetric:
-            self._tiles = list(itertools.combinations_with_replacement(down, 2))
+            self._tiles = list(itertools.combinations_with_replacement(row_edges, 2))
         else:
-            self._tiles = list(itertools.product(down, down))
+            self._tiles = list(itertools.product(row_edges, row_edges))
 
-    def _edges(self, stack: Stack, ids: Ints, others: Ints) -> list[Any]:
-        opposite, edges = np.full(len(stack.labels), -1), []
-        opposite[others] = np.arange(others.size)
-        for places in np.array_split(np.arange(ids.size), -(-ids.size // _SIDE)):
-            own = ids[places]
-            arguments = (
-                stack.values[own],
-                list(stack.labels.take(own)),
-                (own, places, opposite[own]),
-            )
-            if self._lazy:
-                import dask
+    def map(self, work: _TileWork[_Result], label: str) -> list[_Result]:
+        """Call ``work(tile, entries, runner)`` on every tile, and return the results.
 
-                rank = functools.partial(
-                    self._tiler.edge, labels=arguments[1], numbers=arguments[2]
-                )
-                edges.append(dask.delayed(rank)(arguments[0]))
-            else:
-                edges.append(self._tiler.edge(*arguments, self._runner))
-        return edges
-
-    def map(self, work: Callable[[Rectangle, Ints, Runner], _Result], label: str) -> list[_Result]:
-        """Call ``work(tile, entries, runner)``, where `entries` number its pairs in the matrix."""
+        `entries` are the places of the tile's pairs in the flattened matrix. `label` names the
+        progress bar.
+        """
         visit = functools.partial(self._tiler.visit, work)
-        if not self._lazy:
+        if not self._is_lazy:
             return self._runner.each(visit, self._tiles, label)
+
         import dask
 
-        return list(dask.compute(*map(dask.delayed(visit), self._tiles)))
+        delayed_visit = dask.delayed(visit)
+        tasks = [delayed_visit(edges) for edges in self._tiles]
+        return list(dask.compute(*tasks))
+
+    def _edges(self, stack: Stack, ids: Ints, opposite_ids: Ints) -> list["_TileEdge | Delayed"]:
+        """Split one side of the matrix into edges, and rank each, or make a task that will."""
+        opposite_place_of = np.full(len(stack.labels), -1)
+        opposite_place_of[opposite_ids] = np.arange(opposite_ids.size)
+
+        edges = []
+        edge_count = math.ceil(ids.size / _SIDE)
+        for places in np.array_split(np.arange(ids.size), edge_count):
+            edge_ids = ids[places]
+            rank = functools.partial(
+                self._tiler.rank_edge,
+                labels=list(stack.labels.take(edge_ids)),
+                ids=edge_ids,
+                places=places,
+                opposite_places=opposite_place_of[edge_ids],
+            )
+            if self._is_lazy:
+                import dask
+
+                edges.append(dask.delayed(rank)(stack.values[edge_ids]))
+            else:
+                edges.append(rank(stack.values[edge_ids], runner=self._runner))
+        return edges
