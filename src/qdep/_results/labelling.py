@@ -1,4 +1,7 @@
-"""Names, coordinates and attributes that survive netCDF and zarr."""
+"""Names, coordinates and attributes that survive netCDF and zarr.
+
+"Saving results" in docs/xarray.md describes them for users.
+"""
 
 import copy
 import re
@@ -9,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from qdep._input.nominal import POOLING_RULE
 from qdep._input.variables import MapLayout
@@ -17,7 +21,7 @@ from qdep._statistics.omnibus.patterns import Pattern
 from qdep._tools.messages import listing
 from qdep._tools.outcomes import PValueSource
 
-FIELD_ATTRS: dict[str, dict[str, Any]] = {
+FIELD_ATTRS: dict[str, dict[str, object]] = {
     "pvalue_source": {
         "flag_values": np.array(list(PValueSource), np.int8),
         "flag_meanings": " ".join(source.name for source in PValueSource),
@@ -27,71 +31,96 @@ FIELD_ATTRS: dict[str, dict[str, Any]] = {
         "flag_meanings": " ".join(pattern.words.replace(" ", "_") for pattern in Pattern),
     },
 }
+"""The attrs of the fields that hold codes, which say what each code means, as CF flags."""
+
+# The kinds of NumPy's types that files hold as they are.
+_NUMBER_KINDS = "iuf"
+_TIME_KINDS = "mM"
 
 
 def names_in(layout: MapLayout) -> set[Hashable]:
+    """Return the names that a map's dimensions and coordinates have taken."""
     return {*layout.dims, *layout.coords}
+
+
+def check_free(layout: MapLayout, names: Collection[str]) -> None:
+    """Refuse a map whose dimensions or coordinates have taken any of these names."""
+    clashes = names_in(layout) & set(names)
+    if clashes:
+        raise ValueError(
+            f"The result has a field {listing(clashes)}, "
+            "and so has the input a dimension or coordinate. Rename that with .rename."
+        )
+
+
+def free_name(name: str, taken: Collection[Hashable], suffix: str) -> str:
+    """Add a suffix to a name until it differs from all that are taken.
+
+    It must differ in more than case and how accents are composed, since zarr makes a folder of
+    each name, and some disks ignore those.
+    """
+    folded_names = {_folded(other) for other in taken}
+    while _folded(name) in folded_names:
+        name += suffix
+    return name
 
 
 def _folded(name: Hashable) -> str:
     return unicodedata.normalize("NFC", str(name)).casefold()
 
 
-def free_name(name: str, taken: Collection[Hashable], suffix: str) -> str:
-    """Some disks ignore case and how accents are composed, and zarr names folders by names."""
-    folded = set(map(_folded, taken))
-    while _folded(name) in folded:
-        name += suffix
-    return name
-
-
 def level_dims(labels: Sequence[Hashable], taken: Collection[Hashable]) -> list[str]:
-    """``str(label)`` for each column, unless that is taken or has either slash, which zarr
-    loses."""
+    """Name the dimension of each column's levels.
+
+    The name is ``str(label)``, unless that is taken or has either slash, with which zarr would
+    lose the coordinate.
+    """
     names: list[str] = []
     for label in labels:
-        names.append(free_name(re.sub(r"[/\\]", "_", str(label)), {*taken, *names}, "_level"))
+        without_slashes = re.sub(r"[/\\]", "_", str(label))
+        names.append(free_name(without_slashes, {*taken, *names}, "_level"))
     return names
 
 
-def level_coord(name: str, label: Hashable, values: Any, **attrs: Any) -> xr.Variable:
-    return xr.Variable(name, values, {"long_name": str(label), **attrs})
-
-
 def axis_coord(
-    name: str, label: Hashable, levels: Any, categories: Categories | None, axis: int
+    name: str, label: Hashable, levels: ArrayLike, categories: Categories | None, axis: int
 ) -> xr.Variable:
-    """Over these levels, or over a nominal column's categories."""
+    """Return the coordinate of a column's axis: its levels or, if it is nominal, its categories.
+
+    `name` is that of the dimension, and `axis` its place among the result's own dimensions.
+    """
+    attrs: dict[str, object] = {"long_name": str(label), "qdep_axis": axis}
     if categories is None:
-        return level_coord(name, label, levels, qdep_axis=axis)
-    labels = pd.Index([categories.labels[code] for code in categories.shown], tupleize_cols=False)
-    pooled = (
-        {"pooled": f"{labels[-1]} holds {categories.pooled} categories: {POOLING_RULE}"}
-        if categories.pooled
-        else {}
-    )
-    return level_coord(name, label, label_values(labels), qdep_axis=axis, qdep_nominal=1, **pooled)
+        return xr.Variable(name, levels, attrs)
+
+    shown = [categories.labels[code] for code in categories.shown]
+    category_labels = pd.Index(shown, tupleize_cols=False)
+    attrs["qdep_nominal"] = 1
+    if categories.pooled:
+        pool = category_labels[-1]
+        attrs["pooled"] = f"{pool} holds {categories.pooled} categories: {POOLING_RULE}"
+    return xr.Variable(name, label_values(category_labels), attrs)
 
 
-def label_values(labels: pd.Index) -> Any:
-    """Labels as a coordinate: numbers and times as they are, and all else as text."""
-    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iufmM":
+def label_values(labels: pd.Index) -> np.ndarray:
+    """Convert labels for a coordinate: numbers and times stay as they are, and all else is text."""
+    if _has_numpy_kind(labels, _NUMBER_KINDS + _TIME_KINDS):
         return labels.to_numpy()
-    values = pd.Index(list(labels), tupleize_cols=False)
-    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
-        return values.to_numpy()
+
+    # An Index of objects or of categories may hold nothing but numbers.
+    inferred = pd.Index(list(labels), tupleize_cols=False)
+    if _has_numpy_kind(inferred, _NUMBER_KINDS):
+        return inferred.to_numpy()
+
     texts = [str(label) for label in labels]
     if len(set(texts)) < len(texts):
+        # Labels such as 1 and "1" print alike.
         texts = [repr(label) for label in labels]
     return np.array(texts, object)
 
 
-def check_free(layout: MapLayout, names: Collection[str]) -> None:
-    if clashes := names_in(layout) & set(names):
-        raise ValueError(
-            f"The result has a field {listing(clashes)}, and so has the input a dimension or "
-            "coordinate. Rename that with .rename."
-        )
+def _has_numpy_kind(labels: pd.Index, kinds: str) -> bool:
+    return isinstance(labels.dtype, np.dtype) and labels.dtype.kind in kinds
 
 
 def build_dataset(
@@ -100,11 +129,12 @@ def build_dataset(
     coords: Mapping[Hashable, xr.Variable],
     attrs: dict[str, Any],
 ) -> xr.Dataset:
-    """The fields over the kept dimensions, and then those of `coords`."""
+    """Label fields whose axes are the map's dimensions, followed by one for each of `coords`."""
     check_free(layout, fields)
     dims = (*layout.dims, *coords)
-    variables = {
-        name: xr.Variable(dims, values, copy.deepcopy(FIELD_ATTRS.get(name)))
-        for name, values in fields.items()
-    }
+    variables = {}
+    for name, values in fields.items():
+        # Each result gets its own copy, which its user may change.
+        field_attrs = copy.deepcopy(FIELD_ATTRS.get(name))
+        variables[name] = xr.Variable(dims, values, field_attrs)
     return xr.Dataset(variables, layout.coords, attrs).assign_coords(coords)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import html
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,23 +42,39 @@ PAIR_FIELDS = (
     "n",
     "pattern",
 )
-_SHOWN_PAIRS = 5
+"""The fields that a table of pairs has after `x` and `y`, in their order."""
+
+_PAIRS_IN_REPR = 5
+"""As many as ``DataFrame.head`` shows."""
+
 _ALPHA = DEFAULT["alpha"]
+
+_SOURCE_NOTES = {
+    PValueSource.splitting: "Small p-values are estimates: see pvalue_error.",
+    PValueSource.importance: "Small p-values are estimates: see pvalue_error.",
+    PValueSource.shared_nulls: "Nulls are shared between nearby sizes, or light ties.",
+    PValueSource.early_stop: "Drawing stopped early for pairs that are far from significant.",
+}
+"""What the repr says if any p-value has such a source."""
 
 
 def checked_dims(dims: Sequence[Hashable], layout: MapLayout) -> Sequence[Hashable]:
-    """The default names give way to those of a raster."""
-    if (
-        isinstance(dims, str)
-        or not isinstance(dims, Sequence)
-        or len(dims) != 2
-        or dims[0] == dims[1]
-    ):
+    """Return the names of a matrix's two dimensions, or refuse names that cannot be used.
+
+    The defaults get a suffix where the map has taken them, as a raster takes x and y.
+    """
+    defaults = DEFAULT["dims"]
+    is_sequence = isinstance(dims, Sequence) and not isinstance(dims, str)
+    names_both_sides = is_sequence and len(dims) == len(defaults)
+    if not names_both_sides or dims[0] == dims[1]:
         raise ValueError(f"dims must be two different names, not {dims!r}.")
-    if tuple(dims) == DEFAULT["dims"]:
-        taken = labelling.names_in(layout)
-        return [labelling.free_name(name, taken, "_variable") for name in DEFAULT["dims"]]
-    if clashes := set(dims) & {*labelling.names_in(layout), *FIELD_TYPES, *PAIR_FIELDS}:
+
+    taken = labelling.names_in(layout)
+    if tuple(dims) == defaults:
+        return [labelling.free_name(name, taken, "_variable") for name in defaults]
+
+    clashes = set(dims) & {*taken, *FIELD_TYPES, *PAIR_FIELDS}
+    if clashes:
         raise ValueError(
             f"The matrix's dimension {listing(sorted(clashes, key=str))} clashes with a kept "
             "dimension, coordinate or field. Rename it, as in dims=('row', 'column')."
@@ -76,46 +92,70 @@ def matrix_dataset(
     attrs: dict[str, Any],
     beside: Mapping[Hashable, xr.Variable],
 ) -> xr.Dataset:
-    """`beside` are other coordinates of the variables, which lie along their last axis."""
-    values = labelling.label_values(labels)
+    """Label a matrix's fields, which are shaped ``(*cells, rows, columns)``.
+
+    `rows` and `columns` are the positions in `labels` of the variables along its two `dims`.
+    `beside` are other coordinates of the variables, which lie along their last axis. The result
+    has each of those once for each side.
+    """
+    sides = dict(zip(dims, (rows, columns), strict=True))
+    label_values = labelling.label_values(labels)
     coords = {
-        name: xr.Variable((name,), values[side], {"qdep_axis": axis})
-        for axis, (name, side) in enumerate(zip(dims, (rows, columns), strict=True))
+        dim: xr.Variable((dim,), label_values[variables], {"qdep_axis": axis})
+        for axis, (dim, variables) in enumerate(sides.items())
     }
     result = labelling.build_dataset(fields, layout, coords, attrs)
+
     for name, coord in beside.items():
-        for dim, side in zip(dims, (rows, columns), strict=True):
-            own = xr.Variable((*coord.dims[:-1], dim), coord[..., side].data, coord.attrs)
-            own = own if own.chunks is None else own.chunk(-1)  # zarr needs even chunks.
-            result = result.assign_coords(
-                {labelling.free_name(f"{name}_{dim}", result.variables, "_"): own}
-            )
+        for dim, variables in sides.items():
+            side_dims = (*coord.dims[:-1], dim)
+            side_coord = xr.Variable(side_dims, coord[..., variables].data, coord.attrs)
+            if side_coord.chunks is not None:
+                side_coord = side_coord.chunk(-1)  # zarr needs even chunks.
+            side_name = labelling.free_name(f"{name}_{dim}", result.variables, "_")
+            result = result.assign_coords({side_name: side_coord})
     return result
 
 
 def pair_table(labels: pd.Index, members: Ints, fields: Fields, order: Ints) -> pd.DataFrame:
-    flat = labels.to_flat_index()
-    sides = {name: flat.take(side).array for name, side in zip("xy", members[order].T, strict=True)}
-    columns = {name: fields[name][order] for name in PAIR_FIELDS if name in fields}
-    return pd.DataFrame(
-        sides | columns | {name: WORDS[columns[name]] for name in columns.keys() & {"pattern"}}
-    )
+    """Tabulate the pairs that `order` numbers. `members` are all the pairs' places in `labels`."""
+    flat_labels = labels.to_flat_index()
+    x, y = members[order].T
+    table = {"x": flat_labels.take(x).array, "y": flat_labels.take(y).array}
+    for name in PAIR_FIELDS:
+        if name in fields:
+            table[name] = fields[name][order]
+    if "pattern" in table:
+        table["pattern"] = WORDS[table["pattern"]]
+    return pd.DataFrame(table)
 
 
 class _Field:
-    """One of a matrix's fields, as a DataFrame that the reader may change at will."""
+    """An attribute that gives one of a matrix's fields, or None if the matrix lacks that field.
+
+    Each reading gives a new DataFrame, which the reader may change at will.
+    """
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
     def __get__(self, result: MatrixResult | None, owner: type) -> pd.DataFrame:
-        # From pandas 3 a shallow copy is copied when it is written to.
-        frame = self if result is None else result._frames.get(self._name)
-        return (
-            frame.copy(deep=pd.__version__[:2] == "2.")
-            if isinstance(frame, pd.DataFrame)
-            else frame
-        )
+        if result is None:
+            return self  # It is read on the class, as by help().
+        frame = result._frames.get(self._name)
+        if frame is None:
+            return None
+        # From pandas 3, a shallow copy is copied when it is written to.
+        needs_deep_copy = pd.__version__.startswith("2.")
+        return frame.copy(deep=needs_deep_copy)
+
+
+class _MatrixSummary(NamedTuple):
+    """What both reprs of a matrix show. The `table` has the leading pairs, ready to print."""
+
+    title: str
+    table: pd.DataFrame
+    notes: list[str]
 
 
 class MatrixResult:
@@ -147,9 +187,16 @@ class MatrixResult:
     5.74
     """
 
-    statistic, pvalue, pvalue_adjusted, pvalue_error = _Field(), _Field(), _Field(), _Field()
-    strength, q_min, q_max, n = _Field(), _Field(), _Field(), _Field()
-    direction, block_size = _Field(), _Field()
+    statistic = _Field()
+    pvalue = _Field()
+    pvalue_adjusted = _Field()
+    pvalue_error = _Field()
+    strength = _Field()
+    q_min = _Field()
+    q_max = _Field()
+    n = _Field()
+    direction = _Field()
+    block_size = _Field()
 
     def __init__(
         self,
@@ -163,48 +210,33 @@ class MatrixResult:
         floor: Callable[[int], float],
         notes: Sequence[str] = (),
     ) -> None:
-        self._fields, self._labels, self._rows, self._columns = fields, labels, rows, columns
-        self._attrs, self._heavily_tied, self._floor = attrs, heavily_tied, floor
-        self._tie_shares, self._notes = tie_shares, notes
+        # The fields are shaped (rows, columns), and those are positions in the labels.
+        self._fields = fields
+        self._labels = labels
+        self._rows = rows
+        self._columns = columns
+        self._attrs = attrs
         self._frames = {name: self._frame(values) for name, values in fields.items()}
 
-    def _frame(self, values: Any) -> pd.DataFrame:
-        return pd.DataFrame(
-            values, self._labels.take(self._rows), self._labels.take(self._columns), copy=False
-        )
+        # The rest serves the repr: the labels of the variables with heavy ties, each variable's
+        # chance that two rows are tied, and the smallest p-value as a function of n.
+        self._heavily_tied = heavily_tied
+        self._tie_shares = tie_shares
+        self._floor = floor
+        self._notes = notes
 
     @property
     def pvalue_source(self) -> pd.DataFrame:
         """How each p-value was obtained."""
-        return self._frame(
-            np.array([source.name for source in PValueSource], object)[
-                self._fields["pvalue_source"]
-            ]
-        )
+        source_names = np.array([source.name for source in PValueSource], object)
+        return self._frame(source_names[self._fields["pvalue_source"]])
 
     @property
     def pattern(self) -> pd.DataFrame | None:
         """How each column behaves against each row, in a word. Only the omnibus test has one."""
-        return self._frame(WORDS[self._fields["pattern"]]) if "pattern" in self._fields else None
-
-    def _pairs(self) -> Pairs:
-        return Pairs.of(self._rows, self._columns, bool(self._attrs["symmetric"]))
-
-    def _ranked_pairs(self, most: int | None = None) -> tuple[pd.DataFrame, Fields]:
-        """The table of the leading pairs, and the fields of all the pairs."""
-        pairs = self._pairs()
-        entries = {
-            name: self._fields[name]
-            for name in (*PAIR_FIELDS, "pvalue_source")
-            if name in self._fields
-        }
-        if "pattern" in entries:
-            entries["pattern"] = np.where(
-                pairs.mirrored(), turned("pattern", entries["pattern"]), entries["pattern"]
-            )
-        fields = {name: pairs.collect(values) for name, values in entries.items()}
-        order = np.lexsort((-fields["strength"], fields["pvalue"]))[:most]
-        return pair_table(self._labels, pairs.members, fields, order), fields
+        if "pattern" not in self._fields:
+            return None
+        return self._frame(WORDS[self._fields["pattern"]])
 
     def pairs(self) -> pd.DataFrame:
         """List the distinct pairs, the most significant first, and then the strongest.
@@ -221,7 +253,8 @@ class MatrixResult:
         >>> qdep.datasets.ethanol().qdep.matrix().pairs().loc[0, ["x", "y"]].tolist()
         ['NOx', 'E']
         """
-        return self._ranked_pairs()[0]
+        pairs = self._distinct_pairs()
+        return self._sorted_table(pairs, self._fields_of(pairs))
 
     @public()
     def to_xarray(self, *, dims: Sequence[Hashable] = DEFAULT["dims"]) -> xr.Dataset:
@@ -238,14 +271,16 @@ class MatrixResult:
         >>> dict(qdep.datasets.ethanol().qdep.matrix().to_xarray().sizes)
         {'x': 3, 'y': 3}
         """
-        sides = self._labels, self._rows, self._columns
+        no_map = MapLayout()
         return matrix_dataset(
             copy.deepcopy(self._fields),
-            *sides,
-            MapLayout(),
-            checked_dims(dims, MapLayout()),
-            dict(self._attrs),
-            {},
+            self._labels,
+            self._rows,
+            self._columns,
+            layout=no_map,
+            dims=checked_dims(dims, no_map),
+            attrs=dict(self._attrs),
+            beside={},
         )
 
     @public()
@@ -261,73 +296,122 @@ class MatrixResult:
 
         return draw_matrix(self.to_xarray(), alpha, cluster, ax)
 
-    def _notes_on_ties(self, fields: Fields) -> list[str]:
-        pvalues, members = fields["pvalue"], self._pairs().members
-        found = fields["pvalue_adjusted"] <= _ALPHA
-        least = _ALPHA / (1 if self._attrs["adjust"] == "none" else max(pvalues.size, 1))
-        # The p-value that the correction would just let through.
-        threshold = (
-            min(least * max(found.sum(), 1), _ALPHA) if "fdr" in self._attrs["adjust"] else least
-        )
-        floor, shares = (
-            self._floor(max(int(fields["n"].max(initial=0)), 1)),
-            self._tie_shares[members].sum(axis=1),
-        )
-        if count := int(turns_on_ties(pvalues, floor, shares, threshold).sum()):
-            return [chance_note(f"the verdict on {count:,} of the pairs")]
-        return [ties_note(self._heavily_tied)] if self._heavily_tied else []
+    def __repr__(self) -> str:
+        summary = self._summary()
+        return "\n".join([summary.title, summary.table.to_string(index=False), *summary.notes])
 
-    def _summary(self) -> tuple[str, pd.DataFrame, list[str]]:
-        attrs, (table, fields) = self._attrs, self._ranked_pairs(_SHOWN_PAIRS)
-        tested = int(np.sum(~np.isnan(fields["statistic"])))
-        floor = attrs["pvalue_floor"] if attrs["n_resamples"] else np.nan
-        symbol, count = symbol_of(attrs["method"]), fields["n"].size
-        title = f"MatrixResult: {symbol} for {tested:,} of {count:,} pairs"
-        notes = list(self._notes)
-        if attrs["n_resamples"]:
-            found = int(np.sum(fields["pvalue_adjusted"] <= _ALPHA))
-            how = "unadjusted" if attrs["adjust"] == "none" else attrs["adjust"]
-            title += f"; {found:,} significant at {_ALPHA} ({how})"
-            if np.any(is_at_floor(fields["pvalue"], floor) & (fields["pvalue_adjusted"] > _ALPHA)):
+    def _repr_html_(self) -> str:
+        summary = self._summary()
+        title = f"<p>{html.escape(summary.title)}</p>"
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in summary.notes)
+        return as_html(title + summary.table.to_html(index=False) + notes)
+
+    def _frame(self, values: np.ndarray) -> pd.DataFrame:
+        """Label a matrix of values, without copying it."""
+        index = self._labels.take(self._rows)
+        columns = self._labels.take(self._columns)
+        return pd.DataFrame(values, index, columns, copy=False)
+
+    def _distinct_pairs(self) -> Pairs:
+        return Pairs.of(self._rows, self._columns, bool(self._attrs["symmetric"]))
+
+    def _fields_of(self, pairs: Pairs) -> Fields:
+        """Return the fields that tables and notes need, with one entry for each distinct pair."""
+        fields = {}
+        for name in (*PAIR_FIELDS, "pvalue_source"):
+            if name not in self._fields:
+                continue
+            matrix = self._fields[name]
+            if name == "pattern":
+                # A pair's two entries must agree, so both take the pair's own order of x and y.
+                matrix = np.where(pairs.mirrored(), turned(name, matrix), matrix)
+            fields[name] = pairs.collect(matrix)
+        return fields
+
+    def _sorted_table(self, pairs: Pairs, fields: Fields, most: int | None = None) -> pd.DataFrame:
+        """Tabulate the `most` leading pairs, by their p-values and then by their strengths."""
+        order = np.lexsort((-fields["strength"], fields["pvalue"]))
+        return pair_table(self._labels, pairs.members, fields, order[:most])
+
+    def _summary(self) -> _MatrixSummary:
+        pairs = self._distinct_pairs()
+        fields = self._fields_of(pairs)
+        leading = self._sorted_table(pairs, fields, _PAIRS_IN_REPR)
+        notes = [*self._notes, *self._notes_on_pvalues(fields), *self._notes_on_ties(pairs, fields)]
+        return _MatrixSummary(self._title(fields), self._printable(leading), notes)
+
+    def _title(self, fields: Fields) -> str:
+        """Say how many pairs were tested, and how many of them are significant."""
+        symbol = symbol_of(self._attrs["method"])
+        tested_count = int(np.sum(~np.isnan(fields["statistic"])))
+        title = f"MatrixResult: {symbol} for {tested_count:,} of {fields['n'].size:,} pairs"
+        if not self._attrs["n_resamples"]:
+            return title
+
+        significant_count = int(np.sum(fields["pvalue_adjusted"] <= _ALPHA))
+        adjust = self._attrs["adjust"]
+        correction = "unadjusted" if adjust == "none" else adjust
+        return f"{title}; {significant_count:,} significant at {_ALPHA} ({correction})"
+
+    def _printable(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Round a table of pairs, and mark the p-values that could truly be smaller."""
+        floors = np.array([self._floor(max(n, 1)) for n in table["n"]])
+        # An adjusted p-value is a bound if its p-value is, and is then written as its own floor.
+        is_bound = is_at_floor(table["pvalue"], floors) & (table["pvalue_adjusted"] < 1)
+        adjusted_floors = np.where(is_bound, table["pvalue_adjusted"], 0)
+
+        printable = table[["x", "y"]].astype(object).map(str)
+        printable["statistic"] = [f"{value:.4g}" for value in table["statistic"]]
+        printable["pvalue"] = _format_pvalues(table["pvalue"], floors)
+        printable["pvalue_adjusted"] = _format_pvalues(table["pvalue_adjusted"], adjusted_floors)
+        printable["strength"] = [f"{value:.3f}" for value in table["strength"]]
+        printable["n"] = table["n"]
+        if "pattern" in table:
+            printable["pattern"] = table["pattern"]
+        return printable
+
+    def _notes_on_pvalues(self, fields: Fields) -> list[str]:
+        """Say if the floor may hide significant pairs, and if any p-values are not plain counts."""
+        notes = []
+        if self._attrs["n_resamples"]:
+            floor = self._attrs["pvalue_floor"]
+            held_back = is_at_floor(fields["pvalue"], floor) & (fields["pvalue_adjusted"] > _ALPHA)
+            if held_back.any():
                 notes.append(
                     f"No p-value can be below {floor:.3g}, which is too coarse for this many pairs."
                 )
+
         sources = set(np.unique(fields["pvalue_source"]).tolist())
-        notes += dict.fromkeys(note for source, note in _NOTES.items() if source in sources)
-        notes += self._notes_on_ties(fields)
-        floors = np.array([self._floor(max(n, 1)) for n in table["n"]])
-        bounds = np.where(
-            is_at_floor(table["pvalue"], floors) & (table["pvalue_adjusted"] < 1),
-            table["pvalue_adjusted"],
-            0,
-        )
-        shown = (
-            table[["x", "y"]]
-            .astype(object)
-            .map(str)
-            .assign(
-                statistic=[f"{value:.4g}" for value in table["statistic"]],
-                pvalue=list(map(format_pvalue, table["pvalue"], floors)),
-                pvalue_adjusted=list(map(format_pvalue, table["pvalue_adjusted"], bounds)),
-                strength=[f"{value:.3f}" for value in table["strength"]],
-                n=table["n"],
-            )
-        )
-        return title, shown.join(table.filter(["pattern"])), notes
+        for source, note in _SOURCE_NOTES.items():
+            if source in sources and note not in notes:
+                notes.append(note)
+        return notes
 
-    def __repr__(self) -> str:
-        title, table, notes = self._summary()
-        return "\n".join([title, table.to_string(index=False), *notes])
+    def _notes_on_ties(self, pairs: Pairs, fields: Fields) -> list[str]:
+        """Say if the breaking of ties could turn a verdict, or else if it costs power."""
+        largest_n = max(int(fields["n"].max(initial=0)), 1)
+        floor = self._floor(largest_n)
+        tie_shares = self._tie_shares[pairs.members].sum(axis=1)
+        threshold = self._rejection_threshold(fields)
+        sensitive_count = int(turns_on_ties(fields["pvalue"], floor, tie_shares, threshold).sum())
+        if sensitive_count:
+            return [chance_note(f"the verdict on {sensitive_count:,} of the pairs")]
+        if self._heavily_tied:
+            return [ties_note(self._heavily_tied)]
+        return []
 
-    def _repr_html_(self) -> str:
-        title, table, notes = self._summary()
-        paragraphs = [f"<p>{html.escape(text)}</p>" for text in (title, *notes)]
-        return as_html("".join([paragraphs[0], table.to_html(index=False), *paragraphs[1:]]))
+    def _rejection_threshold(self, fields: Fields) -> float:
+        """Return about the largest p-value that the correction lets through."""
+        adjust = self._attrs["adjust"]
+        if adjust == "none":
+            return _ALPHA
+        bonferroni = _ALPHA / max(fields["pvalue"].size, 1)
+        if "fdr" not in adjust:
+            return bonferroni
+        # Benjamini and Hochberg's threshold grows with the number of rejections.
+        significant_count = np.sum(fields["pvalue_adjusted"] <= _ALPHA)
+        return min(bonferroni * max(significant_count, 1), _ALPHA)
 
 
-_NOTES = {
-    PValueSource.splitting: "Small p-values are estimates: see pvalue_error.",
-    PValueSource.importance: "Small p-values are estimates: see pvalue_error.",
-    PValueSource.shared_nulls: "Nulls are shared between nearby sizes, or light ties.",
-    PValueSource.early_stop: "Drawing stopped early for pairs that are far from significant.",
-}
+def _format_pvalues(pvalues: pd.Series, floors: Floats) -> list[str]:
+    return [format_pvalue(pvalue, floor) for pvalue, floor in zip(pvalues, floors, strict=True)]

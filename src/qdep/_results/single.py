@@ -26,7 +26,7 @@ from qdep._statistics.omnibus.patterns import WORDS
 from qdep._tools.messages import listing
 from qdep._tools.outcomes import PValueSource
 
-_SOURCES = {
+_SOURCE_WORDS = {
     "none": "not computed",
     "permutation": "from {draws:,} permutations",
     "splitting": "estimated by multilevel splitting",
@@ -39,15 +39,31 @@ _SOURCES = {
     "bonferroni": "Bonferroni's bound over the pairs",
     "moments": "approximated from the null moments of the sum",
 }
+"""How the repr words each `pvalue_source`."""
 
 
 class Context(NamedTuple):
-    """What a result needs in order to be printed and stored."""
+    """What a result needs, besides its fields, in order to be printed and stored.
+
+    Attributes
+    ----------
+    heavily_tied
+        The labels of the columns whose heavy ties were broken at random.
+    attrs
+        The attrs of its Dataset, which record the options.
+    nominal
+        The labels of the nominal columns.
+    notes
+        What the repr adds about the conditions.
+    draws
+        The number of plain draws behind the p-value. With None, the repr states `n_resamples`.
+    """
 
     heavily_tied: tuple[Hashable, ...] = ()
     attrs: Mapping[str, Any] = {}
     nominal: tuple[Hashable, ...] = ()
     notes: tuple[str, ...] = ()
+    draws: int | None = None
 
 
 _NO_CONTEXT = Context()
@@ -134,10 +150,12 @@ class TestResult:
     _context: dataclasses.InitVar[Context] = _NO_CONTEXT
 
     def __post_init__(self, _context: Context) -> None:
+        # Under its own name, since ``dataclasses.replace`` looks for it there.
         object.__setattr__(self, "_context", _context)
 
     @property
-    def _kept(self) -> Context:
+    def _stored_context(self) -> Context:
+        """The context, which type checkers do not accept as an attribute, being an InitVar."""
         return vars(self)["_context"]
 
     def to_series(self) -> pd.Series:
@@ -154,9 +172,8 @@ class TestResult:
         >>> by_ratio.apply(lambda runs: runs.qdep.test("E", "NOx").to_series())["n"].tolist()
         [22, 17, 14, 19, 16]
         """
-        return pd.Series(
-            {own.name: getattr(self, own.name) for own in dataclasses.fields(self)}, dtype=object
-        )
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return pd.Series(values, dtype=object)
 
     def to_xarray(self) -> xr.Dataset:
         """Convert to a Dataset of scalars, for netCDF or zarr.
@@ -172,50 +189,95 @@ class TestResult:
         >>> int(qdep.datasets.ethanol().qdep.test("E", "NOx").to_xarray()["n"])
         88
         """
-        names = (*FIELD_TYPES, "tie_sensitive", "d", "t", "block_size")
-        fields = {name: value for name in names if (value := getattr(self, name)) is not None}
+        fields = {}
+        for name in (*FIELD_TYPES, "tie_sensitive", "d", "t", "block_size"):
+            value = getattr(self, name)
+            if value is not None:
+                fields[name] = value
+
+        # A Dataset holds these two as codes, and not as words.
         fields["pvalue_source"] = np.int8(PValueSource[self.pvalue_source])
         if self.pattern is not None:
             fields["pattern"] = np.int8(WORDS.tolist().index(self.pattern))
-        return build_dataset(fields, MapLayout(), {}, dict(self._kept.attrs))
-
-    def _rows(self) -> list[tuple[str, str]]:
-        pvalue = format_pvalue(self.pvalue, self.pvalue_floor)
-        if self.pvalue_error > 0 and not is_at_floor(self.pvalue, self.pvalue_floor):
-            bound = (
-                self.pvalue_source in ("splitting", "importance")
-                and self.pvalue_error == self.pvalue
-            )
-            pvalue = f"at most about {pvalue}" if bound else f"{pvalue} ± {self.pvalue_error:.2g}"
-        rows = [
-            ("statistic", f"{self.statistic:.6g}"),
-            ("pvalue", f"{pvalue} ({_SOURCES[self.pvalue_source].format(draws=self.n_resamples)})"),
-            ("strength", f"{self.strength:.3g} (q from {self.q_min:.3g} to {self.q_max:.3g})"),
-            ("n", f"{self.n:,}"),
-        ]
-        if math.isnan(self.statistic):
-            rows[1:3] = [("pvalue", "nan (a column is constant)")]
-        grid = [f"{name}={value:.4g}" for name, value in (("d", self.d), ("t", self.t)) if value]
-        sided = [] if self.alternative == "two-sided" else [f"alternative={self.alternative!r}"]
-        tied = [] if self.ties == "random" else [f"ties={self.ties!r}"]
-        blocks = [f"block_size={self.block_size}"] if self.block_size else []
-        rows.append(("method", ", ".join([self.method, *grid, *sided, *tied, *blocks])))
-        if self.pattern and not math.isnan(self.statistic):
-            words = sentence(self.pattern, self.columns[0], self.columns[1], self._kept.nominal)
-            rows.insert(0, ("pattern", f"{self.pattern}: {words}"))
-        rows += [("note", note) for note in self._kept.notes]
-        if self.tie_sensitive:
-            return [*rows, ("note", chance_note("the verdict at 0.05"))]
-        columns = self._kept.heavily_tied
-        return rows + ([("note", ties_note(columns))] if columns else [])
-
-    def _title(self) -> str:
-        attrs = self._kept.attrs
-        combined = f"{attrs['combine']} of pairwise " if "combine" in attrs else ""
-        return f"TestResult: {combined}{symbol_of(self.method)} for {listing(self.columns)}"
+        return build_dataset(fields, MapLayout(), {}, dict(self._stored_context.attrs))
 
     def __repr__(self) -> str:
-        return "\n".join([self._title(), *(f"  {name:<10} {text}" for name, text in self._rows())])
+        lines = [f"  {name:<10} {text}" for name, text in self._described_fields()]
+        return "\n".join([self._title(), *lines])
 
     def _repr_html_(self) -> str:
         return as_html(f"<pre>{html.escape(repr(self))}</pre>")
+
+    def _title(self) -> str:
+        attrs = self._stored_context.attrs
+        statistic = symbol_of(self.method)
+        if "combine" in attrs:
+            statistic = f"{attrs['combine']} of pairwise {statistic}"
+        return f"TestResult: {statistic} for {listing(self.columns)}"
+
+    def _described_fields(self) -> list[tuple[str, str]]:
+        """Return the lines of the repr, each as a name and a text."""
+        was_tested = not math.isnan(self.statistic)
+        lines = []
+        if was_tested and self.pattern:
+            x, y = self.columns[:2]
+            words = sentence(self.pattern, x, y, self._stored_context.nominal)
+            lines.append(("pattern", f"{self.pattern}: {words}"))
+
+        lines.append(("statistic", f"{self.statistic:.6g}"))
+        if was_tested:
+            q_range = f"q from {self.q_min:.3g} to {self.q_max:.3g}"
+            lines.append(("pvalue", f"{self._pvalue_text()} ({self._source_text()})"))
+            lines.append(("strength", f"{self.strength:.3g} ({q_range})"))
+        else:
+            lines.append(("pvalue", "nan (a column is constant)"))
+
+        lines.append(("n", f"{self.n:,}"))
+        lines.append(("method", self._method_text()))
+        lines.extend(("note", note) for note in self._notes())
+        return lines
+
+    def _pvalue_text(self) -> str:
+        """Write the p-value, with its Monte Carlo error where it has one."""
+        text = format_pvalue(self.pvalue, self.pvalue_floor)
+        has_error = self.pvalue_error > 0
+        if not has_error or is_at_floor(self.pvalue, self.pvalue_floor):
+            return text
+
+        # A tail estimator that has too few hits gives an upper estimate, with itself as its error.
+        is_from_tail = self.pvalue_source in ("splitting", "importance")
+        if is_from_tail and self.pvalue_error == self.pvalue:
+            return f"at most about {text}"
+        return f"{text} ± {self.pvalue_error:.2g}"
+
+    def _source_text(self) -> str:
+        """Say how the p-value was obtained."""
+        draws = self._stored_context.draws
+        if draws is None:
+            draws = self.n_resamples
+        return _SOURCE_WORDS[self.pvalue_source].format(draws=draws)
+
+    def _method_text(self) -> str:
+        """Name the method, with its grid and the options that are not the defaults."""
+        terms = [self.method]
+        if self.d:
+            terms.append(f"d={self.d:.4g}")
+        if self.t:
+            terms.append(f"t={self.t:.4g}")
+        if self.alternative != "two-sided":
+            terms.append(f"alternative={self.alternative!r}")
+        if self.ties != "random":
+            terms.append(f"ties={self.ties!r}")
+        if self.block_size:
+            terms.append(f"block_size={self.block_size}")
+        return ", ".join(terms)
+
+    def _notes(self) -> list[str]:
+        """Return the notes on the conditions, and at most one on ties."""
+        context = self._stored_context
+        notes = list(context.notes)
+        if self.tie_sensitive:
+            notes.append(chance_note("the verdict at 0.05"))
+        elif context.heavily_tied:
+            notes.append(ties_note(context.heavily_tied))
+        return notes

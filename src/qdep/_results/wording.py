@@ -1,4 +1,4 @@
-"""How results put p-values and their notes into words."""
+"""How results put patterns, p-values and notes into words."""
 
 from collections.abc import Collection, Hashable
 from typing import Any
@@ -7,8 +7,10 @@ from qdep._input.nominal import POOLING_RULE
 from qdep._statistics.conditions import Conditions
 from qdep._tools.messages import listing
 
-_SYMBOLS = {"tn": "T_n", "vn": "V_n"}
+_FLOOR_TOLERANCE = 1e-9
+"""A p-value and its floor are computed apart, so they may differ by rounding error."""
 
+_SYMBOLS = {"tn": "T_n", "vn": "V_n"}
 
 _SENTENCES = {
     "increasing": "{y} rises with {x}",
@@ -27,48 +29,59 @@ _SENTENCES = {
 
 
 def sentence(pattern: str, x: Hashable, y: Hashable, nominal: Collection[Hashable]) -> str:
+    """Put the pattern of y against x into words. `nominal` are the nominal columns' labels."""
     if pattern == "differs by category" and x not in nominal:
         x, y = y, x
     return _SENTENCES[pattern].format(x=x, y=y)
 
 
-def condition_notes(conditions: Conditions) -> list[str]:
-    notes = [f"Rows are compared within {listing(conditions.within)}."] * bool(conditions.within)
-    if conditions.given:
-        notes.append(f"Adjusted for {listing(conditions.given)}, so p-values are approximate.")
-    if pooled := [label for label, own in conditions.categories.items() if own.pooled]:
-        notes.append(f"Rare categories of {listing(pooled)} are pooled into one: {POOLING_RULE}.")
-    return notes
-
-
 def symbol_of(method: str) -> str:
+    """Return the symbol of a method's statistic, or the method's name if it has none."""
     return _SYMBOLS.get(method, method)
 
 
 def is_at_floor(pvalue: Any, floor: Any) -> Any:
-    return pvalue <= floor * (1 + 1e-9)
+    """Tell whether a p-value, or each of an array of them, is as small as it could be."""
+    return pvalue <= floor * (1 + _FLOOR_TOLERANCE)
 
 
 def format_pvalue(pvalue: float, floor: float) -> str:
-    """A p-value, as ``"< floor"`` where it could be smaller."""
-    return f"< {floor:.3g}" if is_at_floor(pvalue, floor) else f"{pvalue:.3g}"
+    """Write a p-value, as ``"< floor"`` where it could truly be smaller."""
+    if is_at_floor(pvalue, floor):
+        return f"< {floor:.3g}"
+    return f"{pvalue:.3g}"
 
 
-def ties_note(columns: tuple[Hashable, ...]) -> str:
+def condition_notes(conditions: Conditions) -> list[str]:
+    """Return a note on each of the strata, the covariates and pooled categories, if any."""
+    notes = []
+    if conditions.within:
+        notes.append(f"Rows are compared within {listing(conditions.within)}.")
+    if conditions.given:
+        notes.append(f"Adjusted for {listing(conditions.given)}, so p-values are approximate.")
+    pooled = [label for label, categories in conditions.categories.items() if categories.pooled]
+    if pooled:
+        notes.append(f"Rare categories of {listing(pooled)} are pooled into one: {POOLING_RULE}.")
+    return notes
+
+
+def ties_note(labels: tuple[Hashable, ...]) -> str:
+    """Return the note that breaking these columns' heavy ties at random costs power."""
     return (
-        f"Heavy ties in {listing(columns)} were broken at random. That is valid, but "
-        'ties="checkerboard" has more power.'
+        f"Heavy ties in {listing(labels)} were broken at random. "
+        'That is valid, but ties="checkerboard" has more power.'
+    )
+
+
+def chance_note(verdict: str) -> str:
+    """Return the note that a `verdict` could change if the ties were broken another way."""
+    return (
+        f"Ties were broken at random, and another rng or column name could turn {verdict}. "
+        "The p-value's error leaves that out. "
+        'Use ties="checkerboard", which does not depend on chance.'
     )
 
 
 def as_html(body: str) -> str:
-    """Keep notebooks from typesetting the dollar signs in labels."""
+    """Wrap a result's HTML, to keep notebooks from typesetting the dollar signs in labels."""
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
-
-
-def chance_note(what: str) -> str:
-    return (
-        f"Ties were broken at random, and another rng or column name could turn {what}. "
-        'The p-value\'s error leaves that out. Use ties="checkerboard", which does not depend on '
-        "chance."
-    )
