@@ -1,208 +1,168 @@
-"""A report's pictures as plain data, in the unit square, for the templates to draw."""
+"""The two figures on a finding's card, as records for the templates to draw.
+
+One is a scatter plot of the data. The other is the surface q̄_n, which the page calls "the map".
+"""
 
 import base64
+import dataclasses
 import io
-import itertools
-from typing import Any
 
 import numpy as np
 
 from qdep._plots import palette
-from qdep._plots.clustering import clustered
-from qdep._plots.labels import apart_in_words, shortened, shortened_apart
+from qdep._report.card_axes import AxisTick, scatter_axis, surface_ticks
 from qdep._report.discoveries import Discoveries
 from qdep._report.triage import Column
 from qdep._statistics.estimates import estimate
-from qdep._statistics.omnibus.patterns import WORDS, Pattern, reversed_patterns
 from qdep._tools.runner import Runner
 from qdep._tools.types import Floats, Ints
 
-MOST_POINTS, MOST_IN_HEATMAP = 1200, 40
-SIDE = 200
-_LEVELS = np.arange(1, 48) / 48
-_MOST_TICKS, _LONGEST_TICK = 16, 11
+FIGURE_SIDE = 200
+"""The side of a figure's square, in the units of its SVG."""
 
-Ticks = list[tuple[float, str]]
+_MOST_POINTS = 1200
+"""A scatter plot draws a random sample of this many rows. More would only add to the overlap, and
+to the size of the page."""
+
+# A sparse plot gets larger dots, so that it is not faint. The diameters are in the SVG's units.
+_FEW_POINTS = 200
+_LARGE_DOT = 4.5
+_SMALL_DOT = 3
+
+_SURFACE_LEVELS = np.arange(1, 48) / 48
+"""The grid of a surface, with a pixel for each point. A finer one makes the page larger."""
+
+_SMALLEST_PEAK = 1e-12
+"""Keeps a surface that is zero everywhere from dividing by zero."""
 
 
-def sketches() -> dict[str, str]:
-    """Each pattern's mark as the data of an SVG path."""
-    return {
-        pattern.words: "".join(
-            "M" + "L".join(f"{x:.2f} {-y:.2f}" for x, y in stroke) for stroke in strokes
-        )
-        for pattern, strokes in palette.MARKS.items()
-    }
+@dataclasses.dataclass(frozen=True)
+class ScatterFigure:
+    """A scatter plot of a finding's rows.
+
+    Attributes
+    ----------
+    path
+        The data of an SVG path, with a stroke of no length at each point.
+    dot_size
+        The width of the stroke, whose round ends make the dots.
+    point_count
+        The rows that are drawn.
+    spaced_by_rank
+        The names of the numeric columns that are not drawn to scale.
+    """
+
+    x_ticks: list[AxisTick]
+    y_ticks: list[AxisTick]
+    path: str
+    dot_size: float
+    point_count: int
+    spaced_by_rank: list[str]
 
 
-def _bands(column: Column) -> Ticks:
-    assert column.categories
-    labels, codes = column.categories.labels, column.categories.shown
-    places = np.arange(codes.size)[:: -(-codes.size // _MOST_TICKS)]
-    names = [str(labels[code]) for code in codes[places]]
-    # A start that all the names share does not tell them apart.
-    start = len(
-        list(itertools.takewhile(lambda own: len(set(own)) == 1, zip(*names, strict=False)))
-    ) * (len(names) > 1 and max(map(len, names)) > _LONGEST_TICK)
-    short = shortened_apart(
-        [f"…{name[start:]}" if start > 3 else name for name in names], _LONGEST_TICK
+@dataclasses.dataclass(frozen=True)
+class SurfaceFigure:
+    """A picture of a finding's surface.
+
+    Attributes
+    ----------
+    image
+        A PNG, as a data URL.
+    peak
+        The largest absolute value of q̄_n, which has the deepest colour.
+    nominal_count
+        How many of the two columns are nominal, which decides what the colours mean.
+    """
+
+    x_ticks: list[AxisTick]
+    y_ticks: list[AxisTick]
+    image: str
+    peak: float
+    nominal_count: int
+
+
+def scatter_figure(discoveries: Discoveries, finding: int) -> ScatterFigure:
+    """Plot the rows that a finding's test used, or a sample of them."""
+    x_column, y_column = _columns_of(discoveries, finding)
+    rows = _rows_of(discoveries, finding)
+
+    # A fixed seed gives the same page for the same table.
+    rng = np.random.default_rng(0)
+    if rows.size > _MOST_POINTS:
+        rows = rng.choice(rows, _MOST_POINTS, replace=False)
+    x_axis = scatter_axis(x_column, rows, rng)
+    y_axis = scatter_axis(y_column, rows, rng)
+
+    # In SVG, y runs downwards.
+    points = zip(FIGURE_SIDE * x_axis.positions, FIGURE_SIDE * (1 - y_axis.positions), strict=True)
+    axes = [(x_column, x_axis), (y_column, y_axis)]
+    return ScatterFigure(
+        x_ticks=x_axis.ticks,
+        y_ticks=y_axis.ticks,
+        path="".join(f"M{x:.1f} {y:.1f}h0" for x, y in points),
+        dot_size=_LARGE_DOT if rows.size < _FEW_POINTS else _SMALL_DOT,
+        point_count=rows.size,
+        spaced_by_rank=[str(column.label) for column, axis in axes if axis.spaced_by_rank],
     )
-    return list(zip(((places + 0.5) / codes.size).tolist(), short, strict=True))
 
 
-def _at_levels(column: Column, rows: Ints) -> Ticks:
-    """The column's own values at a low, a middle and a high level."""
-    order, levels = rows[np.argsort(column.values[rows], kind="stable")], np.array([0.1, 0.5, 0.9])
-    return _ticks(column, levels, order[(levels * (rows.size - 1)).astype(int)])
+def surface_figure(discoveries: Discoveries, finding: int) -> SurfaceFigure:
+    """Estimate a finding's surface, under the conditions of its test, and paint it."""
+    column_sets = discoveries.search.column_sets
+    x_column, y_column = _columns_of(discoveries, finding)
 
+    # The report may have swapped x and y, so the pair takes the report's order.
+    pair = column_sets.subset(discoveries.indices[finding])
+    oriented_pair = pair._replace(members=discoveries.members[[finding]])
+    levels = [_levels_of(x_column), _levels_of(y_column)]
+    runner = Runner(workers=1, progress=False)
+    surface = estimate(oriented_pair, levels, copula=False, ties="checkerboard", runner=runner)[0]
 
-def _ticks(column: Column, places: Floats, rows: Ints) -> Ticks:
-    return list(
-        zip(
-            places.tolist(),
-            apart_in_words([column.shown[row] for row in rows], _LONGEST_TICK),
-            strict=True,
-        )
+    rows = _rows_of(discoveries, finding)
+    is_conditioned = bool(column_sets.conditions.within or column_sets.conditions.given)
+    return SurfaceFigure(
+        x_ticks=surface_ticks(x_column, rows, is_conditioned=is_conditioned),
+        y_ticks=surface_ticks(y_column, rows, is_conditioned=is_conditioned),
+        image=_as_png_url(surface),
+        peak=float(np.nanmax(abs(surface))),
+        nominal_count=sum(column.categories is not None for column in (x_column, y_column)),
     )
 
 
-def _spread(column: Column, rows: Ints, rng: np.random.Generator) -> tuple[Floats, Ticks, bool]:
-    """The rows' places along an axis, its ticks, and whether it is spaced by rank."""
-    values = column.values[rows]
-    distinct, first, codes, counts = np.unique(
-        values, return_index=True, return_inverse=True, return_counts=True
-    )
-    scatter = rng.uniform(0.2, 0.8, rows.size)
-    if column.categories:
-        return (
-            (np.argsort(column.categories.shown)[values.astype(int)] + scatter)
-            / column.categories.shown.size,
-            _bands(column),
-            False,
-        )
-    if distinct.size <= _MOST_TICKS and distinct.size < rows.size / 2:
-        return (
-            (codes + scatter) / distinct.size,
-            _ticks(column, (np.arange(distinct.size) + 0.5) / distinct.size, rows[first]),
-            False,
-        )
-    low, high = (
-        np.quantile(distinct[np.isfinite(distinct)], [0.05, 0.95])
-        if np.isfinite(distinct).any()
-        else (0, 0)
-    )
-    numeric = getattr(column.shown.dtype, "kind", "O") in "fiu" and np.isfinite(distinct).all()
-    by_rank = not numeric or high - low < np.ptp(distinct) / 5
-    places = (
-        (np.cumsum(counts) - counts / 2) / rows.size
-        if by_rank
-        else (distinct - distinct[0]) / np.ptp(distinct)
-    )
-    places = 0.03 + 0.94 * places
-    marked = np.unique(abs(places[:, None] - [0, 0.5, 1]).argmin(axis=0))
-    ticks = _ticks(column, places[marked], rows[first[marked]])
-    apart = [own for at, own in enumerate(ticks) if not at or own[0] - ticks[at - 1][0] > 0.22]
-    return places[codes], apart, bool(by_rank and numeric)
+def _columns_of(discoveries: Discoveries, finding: int) -> list[Column]:
+    """Return a finding's columns x and y."""
+    return [discoveries.table.tested[position] for position in discoveries.members[finding]]
 
 
-def _picture_of(values: Floats) -> str:
-    """q̄_n as a PNG, whose colours fade into any background."""
+def _rows_of(discoveries: Discoveries, finding: int) -> Ints:
+    """Return the rows of the table that a finding's test used."""
+    search = discoveries.search
+    usable = search.column_sets.columns.usable_rows(discoveries.members[finding])
+    return search.rows[usable]
+
+
+def _levels_of(column: Column) -> Floats:
+    """Return the grid along a column's axis. For a nominal column, that is its codes."""
+    if column.categories is None:
+        return _SURFACE_LEVELS
+    return column.categories.shown.astype(float)
+
+
+def _as_png_url(surface: Floats) -> str:
+    """Paint a surface, with its sign as the hue and its size as the opacity.
+
+    Small values thus fade into the page, whether that is light or dark.
+    """
     from PIL import Image
 
-    known = np.nan_to_num(values.T[::-1])
-    hues = np.where(
-        known[..., None] > 0,
-        *(palette.as_rgb(palette.LEANINGS[own]) for own in ("positive", "negative")),
-    )
-    pixels = np.dstack([hues, abs(known) / max(abs(known).max(), 1e-12)])
-    Image.fromarray((255 * pixels).round().astype(np.uint8)).save(file := io.BytesIO(), "png")
+    # An image's first axis is y, from the top.
+    values = np.nan_to_num(surface.T[::-1])
+    positive = palette.as_rgb(palette.LEANINGS["positive"])
+    negative = palette.as_rgb(palette.LEANINGS["negative"])
+    hues = np.where(values[..., None] > 0, positive, negative)
+    opacities = abs(values) / max(abs(values).max(), _SMALLEST_PEAK)
+    pixels = (255 * np.dstack([hues, opacities])).round().astype(np.uint8)
+
+    file = io.BytesIO()
+    Image.fromarray(pixels).save(file, "png")
     return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
-
-
-def card(found: Discoveries, place: int) -> dict[str, Any]:
-    """The data of a finding, and its map."""
-    groups, pair = found.search.column_sets, found.members[place]
-    columns, one = (
-        [found.table.tested[at] for at in pair],
-        groups.subset(found.found[place])._replace(members=pair[None].copy()),
-    )
-    rows, rng = found.search.rows[groups.columns.usable_rows(pair)], np.random.default_rng(0)
-    some = rng.choice(rows, MOST_POINTS, replace=False) if rows.size > MOST_POINTS else rows
-    (x, x_ticks, x_ranked), (y, y_ticks, y_ranked) = (_spread(own, some, rng) for own in columns)
-    levels = [own.categories.shown.astype(float) if own.categories else _LEVELS for own in columns]
-    values = estimate(one, levels, False, "checkerboard", Runner(1, False))[0]
-    adjusted = groups.conditions.within or groups.conditions.given
-    map_ticks = [
-        _bands(own)
-        if own.categories
-        else [(0.1, "low"), (0.5, "middle"), (0.9, "high")]
-        if adjusted
-        else _at_levels(own, rows)
-        for own in columns
-    ]
-    return {
-        "points": "".join(
-            f"M{a:.1f} {b:.1f}h0" for a, b in zip(SIDE * x, SIDE * (1 - y), strict=True)
-        ),
-        "dot": 4.5 if some.size < 200 else 3,
-        "drawn": some.size,
-        "data_ticks": [x_ticks, y_ticks],
-        "by_rank": [
-            str(own.label)
-            for own, ranked in zip(columns, (x_ranked, y_ranked), strict=True)
-            if ranked
-        ],
-        "map": _picture_of(values),
-        "map_ticks": map_ticks,
-        "largest": float(np.nanmax(abs(values))),
-        "nominal": sum(bool(own.categories) for own in columns),
-    }
-
-
-def leanings_of(found: Discoveries) -> list[str]:
-    fields, at = found.search.fields, found.found
-    places = palette.leanings(
-        fields["q_min"][at],
-        fields["q_max"][at],
-        fields["n"][at],
-        found.patterns == Pattern.differs_by_category,
-        found.patterns,
-    )
-    return [list(palette.LEANINGS)[own] for own in places]
-
-
-def heatmap(found: Discoveries) -> dict[str, Any]:
-    """The columns with the strongest findings, with those that go together side by side."""
-    strengths, leanings = found.search.fields["strength"][found.found], leanings_of(found)
-    involved = list(dict.fromkeys(found.members.ravel().tolist()))
-    chosen = np.array(involved[:MOST_IN_HEATMAP])
-    place_of = np.full(len(found.table.tested), -1)
-    place_of[chosen] = np.arange(chosen.size)
-    inside = np.flatnonzero((place_of[found.members] >= 0).all(axis=1))
-    matrix, (down, across) = np.zeros((chosen.size,) * 2), place_of[found.members[inside]].T
-    matrix[down, across] = matrix[across, down] = strengths[inside]
-    order = clustered(matrix, True)[0]
-    place_of[chosen[order]] = np.arange(chosen.size)
-    names, cells = [shortened(str(own.label), 60) for own in found.table.tested], []
-    for at in inside:
-        (x, y), pattern = found.members[at], found.patterns[at]
-        for first, second, own in ((x, y, pattern), (y, x, reversed_patterns(pattern))):
-            cells.append(
-                {
-                    "row": int(place_of[first]),
-                    "column": int(place_of[second]),
-                    "leaning": leanings[at],
-                    "depth": 0.18 + 0.82 * strengths[at] / strengths[0],
-                    "mark": WORDS[own] if Pattern.decreasing < own <= Pattern.local else "",
-                    "title": (
-                        f"{names[second]} against {names[first]}: {WORDS[own]}, strength "
-                        f"{strengths[at]:.2f}"
-                    ),
-                }
-            )
-    return {
-        "names": shortened_apart([names[at] for at in chosen[order]], 22),
-        "cells": cells,
-        "involved": len(involved),
-        "marks": sorted({own["mark"] for own in cells} - {""}),
-    }

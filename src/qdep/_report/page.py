@@ -1,126 +1,156 @@
-"""A report's page: first its content as plain data, then the templates."""
+"""The content of a report's page, as records. `rendering` turns them into HTML."""
 
-import functools
-from typing import Any
+import dataclasses
+from collections.abc import Hashable
 
-import jinja2
 import numpy as np
 import pandas as pd
 
 from qdep._plots.labels import shortened
-from qdep._plots.palette import LEANINGS
-from qdep._report import pictures
 from qdep._report.discoveries import Discoveries
-from qdep._results.wording import sentence
-from qdep._version import __version__
+from qdep._report.findings_sections import (
+    LONGEST_NAME,
+    LONGEST_SENTENCE,
+    FindingRow,
+    FindingsSections,
+    findings_sections,
+)
+from qdep._report.triage import Triaged
 
-_MOST_LISTED, _MOST_BARS, _MOST_MISSED, _MOST_COLUMNS = 1000, 30, 10, 3000
-_LEADING_CARDS, _MISSED_CARDS = 6, 4
-_MOST_CARDS_PER_COLUMN = 3
-_LONGEST_NAME, _LONGEST_SENTENCE = 80, 400
-_TRENDS = ("increasing", "decreasing", "differs by category")
+_MOST_LISTED_COLUMNS = 3000
+"""Keeps the page of a very wide table small. ``Report.columns`` has every column."""
 
-
-def _leading(rows: list[dict[str, Any]], count: int, target: bool) -> list[dict[str, Any]]:
-    """The strongest, but with a few at most for any one column, so that the cards differ."""
-    chosen: list[dict[str, Any]] = []
-    for row in rows:
-        used = [name for own in chosen for name in (own["x"], own["y"])]
-        if len(chosen) < count and (
-            target or max(used.count(row["x"]), used.count(row["y"])) < _MOST_CARDS_PER_COLUMN
-        ):
-            chosen.append(row)
-    return chosen
+_EASILY_MISSED = 4
+"""A strength under this over √n is close to what noise alone gives, which is about 2.5/√n. See
+"What counts as strong" in docs/explore.md."""
 
 
-def _of_findings(found: Discoveries, findings: pd.DataFrame) -> dict[str, Any]:
-    table, leanings, fields = found.table, pictures.leanings_of(found), found.search.fields
-    nominal, rows = (
-        [shortened(str(label), _LONGEST_NAME) for label in table.conditions.categories],
-        findings.to_dict("records"),
-    )
-    for place, row in enumerate(rows):
-        row.update({name: shortened(str(row[name]), _LONGEST_NAME) for name in "xy"})
-        row.update(
-            where=shortened(row["where"], _LONGEST_SENTENCE), place=place, leaning=leanings[place]
-        )
-        row["at_floor"] = fields["pvalue"][found.found[place]] <= 1.001 * found.search.floor
-        row["sentence"] = sentence(row["pattern"], row["x"], row["y"], nominal)
-    missed = [
-        row
-        for row in rows
-        if row["pattern"] not in _TRENDS and abs(row["spearman"]) < row["strength"]
-    ]
-    leading, curved = (
-        _leading(rows, _LEADING_CARDS, table.has_target),
-        _leading(missed, _MISSED_CARDS, table.has_target),
-    )
-    for row in (*leading, *curved):
-        row["card"] = row.get("card") or pictures.card(found, row["place"])
-    return {
-        "rows": rows[:_MOST_LISTED],
-        "leading": leading,
-        "missed": missed[:_MOST_MISSED],
-        "missed_count": len(missed),
-        "curved": [row for row in curved if not any(row is own for own in leading)],
-        "by_category": int(np.sum(findings["pattern"] == "differs by category")),
-        "patterns": sorted({row["pattern"] for row in rows[:_MOST_LISTED]}),
-        "heatmap": None if table.has_target else pictures.heatmap(found),
-        "bars": rows[:_MOST_BARS] if table.has_target else [],
-        "leanings": [own for own in LEANINGS if own in leanings],
-    }
+@dataclasses.dataclass(frozen=True)
+class ColumnRow:
+    """A row of ``Report.columns``, with its texts shortened."""
+
+    name: str
+    kind: str
+    n: int
+    note: str
 
 
-def content(
-    found: Discoveries | None,
+@dataclasses.dataclass(frozen=True)
+class Page:
+    """All that a report's page and its repr say.
+
+    Attributes
+    ----------
+    target
+        The target's name, or None.
+    held_fixed
+        The names of the columns in `within=` and `given=`.
+    row_count
+        The rows of the table.
+    tested_count, untested_count, finding_count
+        The pairs that were tested, that could not be, and that were found to be dependent.
+    used_blocks
+        Whether any pair was tested by moving blocks of rows.
+    findings
+        The sections that show findings, or None if there are none.
+    listed_columns
+        The rows of the table of columns.
+    column_count, left_out_count
+        The columns of the table, and those of them that were not tested.
+    """
+
+    headline: str
+    notes: list[str]
+    target: str | None
+    held_fixed: list[str]
+    row_count: int
+    tested_count: int
+    untested_count: int
+    finding_count: int
+    used_blocks: bool
+    findings: FindingsSections | None
+    listed_columns: list[ColumnRow]
+    column_count: int
+    left_out_count: int
+
+    @property
+    def listed_findings(self) -> list[FindingRow]:
+        """The rows of the table of findings, strongest first."""
+        if self.findings is None:
+            return []
+        return self.findings.listed
+
+    @property
+    def easily_missed_strength(self) -> float:
+        """The strength under which this many rows may well show nothing."""
+        return min(_EASILY_MISSED / self.row_count**0.5, 1)
+
+
+def build_page(
+    table: Triaged,
+    discoveries: Discoveries | None,
     findings: pd.DataFrame,
-    columns: pd.DataFrame,
     notes: list[str],
-    **facts: Any,
-) -> dict[str, Any]:
-    treated = [
-        {
-            "name": shortened(str(label), _LONGEST_NAME),
-            **row,
-            "note": shortened(row["note"], _LONGEST_SENTENCE),
-        }
-        for label, row in zip(columns.index, columns.to_dict("records"), strict=True)
-    ]
-    return {
-        **facts,
-        **(_of_findings(found, findings) if found and len(findings) else {"rows": []}),
-        "count": len(findings),
-        "notes": list(notes),
-        "columns": sorted(treated, key=lambda own: own["kind"] != "left out")[:_MOST_COLUMNS]
-        if len(treated) > _MOST_COLUMNS
-        else treated,
-        "column_count": len(treated),
-        "left_out": int(np.sum(columns["kind"] == "left out")),
-    }
+    target: Hashable,
+    alpha: float,
+) -> Page:
+    """Gather a page's content. `discoveries` is None if the table has no pair to test."""
+    tested_count = 0
+    untested_count = 0
+    used_blocks = False
+    sections = None
+    if discoveries is not None:
+        is_untested = np.isnan(discoveries.search.fields["pvalue"])
+        tested_count = int(np.sum(~is_untested))
+        untested_count = int(np.sum(is_untested))
+        used_blocks = bool(discoveries.search.in_blocks.any())
+        if not findings.empty:
+            sections = findings_sections(discoveries, findings)
 
-
-@functools.cache
-def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("qdep._report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+    conditions = table.conditions
+    return Page(
+        headline=_headline(len(findings), tested_count, table.rows, alpha),
+        notes=list(notes),
+        target=None if target is None else str(target),
+        held_fixed=[str(label) for label in (*conditions.within, *conditions.given)],
+        row_count=table.rows,
+        tested_count=tested_count,
+        untested_count=untested_count,
+        finding_count=len(findings),
+        used_blocks=used_blocks,
+        findings=sections,
+        listed_columns=_listed_columns(table.treatment),
+        column_count=len(table.treatment),
+        left_out_count=int(np.sum(table.treatment["kind"] == "left out")),
     )
-    environment.filters["whole"] = "{:,}".format
-    environment.filters["signed"] = lambda value: (
-        "" if np.isnan(value) else f"{round(value, 2) + 0.0:.2f}".replace("-", "−")
-    )
-    environment.filters["slug"] = lambda words: words.replace(" ", "-")
-    environment.globals.update(
-        side=pictures.SIDE,
-        sketches=pictures.sketches(),
-        version=__version__,
-        most_points=pictures.MOST_POINTS,
-    )
-    return environment
 
 
-def render(content: dict[str, Any]) -> str:
-    return _environment().get_template("report.html").render(content)
+def _headline(finding_count: int, tested_count: int, row_count: int, alpha: float) -> str:
+    """Sum up a report in one sentence."""
+    if tested_count == 0:
+        return (
+            "Nothing could be tested: that takes two usable columns with values in the same rows, "
+            f"of which there are {row_count:,}."
+        )
+    pairs = "pair" if tested_count == 1 else "pairs"
+    tested = f"{tested_count:,} {pairs} in {row_count:,} rows"
+    if finding_count:
+        outcome = f"Dependence was found in {finding_count:,} of {tested}"
+    else:
+        outcome = f"No dependence was found among {tested}"
+    return f"{outcome}, at a false discovery rate of {100 * alpha:g}%."
+
+
+def _listed_columns(treatment: pd.DataFrame) -> list[ColumnRow]:
+    """List the columns in the table's order or, if not all fit, with those left out first."""
+    rows = []
+    for label, column in zip(treatment.index, treatment.to_dict("records"), strict=True):
+        name = shortened(str(label), LONGEST_NAME)
+        note = shortened(column["note"], LONGEST_SENTENCE)
+        rows.append(ColumnRow(name, column["kind"], column["n"], note))
+    if len(rows) <= _MOST_LISTED_COLUMNS:
+        return rows
+
+    left_out = [row for row in rows if row.kind == "left out"]
+    tested = [row for row in rows if row.kind != "left out"]
+    return (left_out + tested)[:_MOST_LISTED_COLUMNS]

@@ -1,20 +1,27 @@
-"""`explore`, and what it returns."""
+"""`explore`, and the `Report` that it returns.
+
+``import qdep`` loads this module, so what only a report needs, such as Jinja, is imported on use.
+"""
 
 import html
 import os
 import pathlib
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from qdep._report.triage import as_frame, triage
+from qdep._report.foreign_tables import as_frame
+from qdep._report.triage import triage
 from qdep._results.wording import condition_notes
 from qdep._tools.messages import as_notes
 from qdep._tools.types import Labels
 
-_SHOWN = 5
+if TYPE_CHECKING:
+    from qdep._report.page import Page
+
+_FINDINGS_IN_REPR = 5
+"""As many as ``DataFrame.head`` shows."""
 
 
 class Report:
@@ -41,13 +48,12 @@ class Report:
     """
 
     def __init__(
-        self,
-        findings: pd.DataFrame,
-        columns: pd.DataFrame,
-        notes: list[str],
-        content: dict[str, Any],
+        self, findings: pd.DataFrame, columns: pd.DataFrame, notes: list[str], content: "Page"
     ) -> None:
-        self.findings, self.columns, self.notes, self._content = findings, columns, notes, content
+        self.findings = findings
+        self.columns = columns
+        self.notes = notes
+        self._page = content
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """Make the report into one page, which needs no network.
@@ -68,82 +74,57 @@ class Report:
         >>> "NOx rises and then falls with E" in qdep.datasets.ethanol().qdep.explore().to_html()
         True
         """
-        from qdep._report.page import render
+        from qdep._report.rendering import render
 
-        page = render(self._content).encode(errors="replace")
+        # A label may hold a lone surrogate, which UTF-8 cannot encode.
+        encoded = render(self._page).encode(errors="replace")
         if path is not None:
-            pathlib.Path(path).expanduser().write_bytes(page)
-        return page.decode()
+            pathlib.Path(path).expanduser().write_bytes(encoded)
+        return encoded.decode()
 
     def _repr_html_(self) -> str:
-        """In a frame, which keeps the page's styles and the notebook's apart."""
-        look = "width:100%;height:48rem;border:1px solid #8884;resize:vertical"
-        frame = f'title="qdep report" sandbox="allow-scripts" style="{look}"'
-        return f'<iframe {frame} srcdoc="{html.escape(self.to_html())}"></iframe>'
+        """Show the page in an iframe, which keeps its styles and the notebook's apart."""
+        style = "width:100%;height:48rem;border:1px solid #8884;resize:vertical"
+        attributes = f'title="qdep report" sandbox="allow-scripts" style="{style}"'
+        return f'<iframe {attributes} srcdoc="{html.escape(self.to_html())}"></iframe>'
 
     def __repr__(self) -> str:
-        content = self._content
-        lines = [f"Report: {content['headline']}"]
-        for row in content["rows"][:_SHOWN]:
-            lines += [
-                f"  {row['sentence']} (strength {row['strength']:.2f}).",
-                f"    {row['where']}.",
-            ]
-        if (more := content["count"] - _SHOWN) > 0:
-            lines.append(f"  .findings has {more:,} more, and .to_html(path) writes a page.")
-        if content["left_out"]:
-            lines.append(
-                f"{content['left_out']:,} of {content['column_count']:,} columns were left out: "
-                "see .columns."
-            )
-        return "\n".join([*lines, *(f"Note: {note}" for note in content["notes"])])
+        page = self._page
+        lines = [f"Report: {page.headline}"]
+        for finding in page.listed_findings[:_FINDINGS_IN_REPR]:
+            lines.append(f"  {finding.sentence} (strength {finding.strength:.2f}).")
+            lines.append(f"    {finding.where}.")
 
-
-def _headline(found: int, tested: int, rows: int, alpha: float) -> str:
-    if not tested:
-        return (
-            "Nothing could be tested: that takes two usable columns with values in the same rows, "
-            f"of which there are {rows:,}."
-        )
-    pairs = f"{tested:,} pair{'s' * (tested > 1)} in {rows:,} rows"
-    outcome = (
-        f"Dependence was found in {found:,} of {pairs}"
-        if found
-        else f"No dependence was found among {pairs}"
-    )
-    return f"{outcome}, at a false discovery rate of {100 * alpha:g}%."
+        not_shown = page.finding_count - _FINDINGS_IN_REPR
+        if not_shown > 0:
+            lines.append(f"  .findings has {not_shown:,} more, and .to_html(path) writes a page.")
+        if page.left_out_count:
+            share = f"{page.left_out_count:,} of {page.column_count:,}"
+            lines.append(f"{share} columns were left out: see .columns.")
+        lines.extend(f"Note: {note}" for note in page.notes)
+        return "\n".join(lines)
 
 
 def explore_table(
     data: Any, target: Hashable, columns: Labels, alpha: float, options: Mapping[str, Any]
 ) -> Report:
-    from qdep._report import page
+    """Test the pairs of a pandas, polars or Arrow table, and report those that are dependent."""
     from qdep._report.discoveries import Discoveries, findings_frame
+    from qdep._report.page import build_page
     from qdep._report.search import search, settings_for
 
-    settings, found, findings, tested = settings_for(options), None, findings_frame(), 0
-    with as_notes() as notes:
+    settings = settings_for(options)
+    discoveries = None
+    findings = findings_frame()
+    # A report gives no warnings: they become its notes.
+    with as_notes() as warned:
         table = triage(as_frame(data), target, columns, settings.reading)
-        if len(table.tested) >= 2:
-            found = Discoveries(table, search(table, alpha, options), alpha)
-            findings, tested = (
-                found.frame(settings.running.runner()),
-                int(np.sum(~np.isnan(found.search.fields["pvalue"]))),
-            )
-    notes = list(dict.fromkeys([*condition_notes(table.conditions), *notes]))
-    facts = {
-        "headline": _headline(len(findings), tested, table.rows, alpha),
-        "tested": tested,
-        "untested": 0 if found is None else len(found.search.column_sets.members) - tested,
-        "row_count": table.rows,
-        "alpha": alpha,
-        "target": None if target is None else str(target),
-        "held_fixed": [*map(str, table.conditions.within), *map(str, table.conditions.given)],
-        "in_blocks": bool(found and found.search.in_blocks.any()),
-    }
-    return Report(
-        findings,
-        table.treatment,
-        notes,
-        page.content(found, findings, table.treatment, notes, **facts),
-    )
+        has_pairs = len(table.tested) > 1
+        if has_pairs:
+            discoveries = Discoveries(table, search(table, alpha, options), alpha)
+            findings = discoveries.frame(settings.running.runner())
+
+    notes = [*condition_notes(table.conditions), *warned]
+    distinct_notes = list(dict.fromkeys(notes))
+    page = build_page(table, discoveries, findings, distinct_notes, target, alpha)
+    return Report(findings, table.treatment, distinct_notes, page)

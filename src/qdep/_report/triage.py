@@ -1,15 +1,15 @@
-"""A raw table, and how each of its columns is to be treated."""
+"""Deciding how to treat each column of a raw table: as ordered, as nominal, or not at all."""
 
 import dataclasses
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qdep._input import time_axis
 from qdep._input.columns import NoOrderError, declared_missing
-from qdep._input.held_fixed import conditions_of
+from qdep._input.held_fixed import Held, conditions_of
 from qdep._input.nominal import POOLING_RULE, read_column
 from qdep._input.pandas_source import FrameSource
 from qdep._input.selection import Selection, positions
@@ -21,159 +21,267 @@ from qdep._tools.messages import QdepWarning, listing, warn
 from qdep._tools.types import Floats, Ints, Labels, TimeOrders
 
 _MOST_PAIRS = 125_000
-_ROW_NAMES = ("rownames", "unnamed: 0", "index", "id", "")
+"""The pairs of 500 columns. Wider tables are for `screen`, which does not keep every pair."""
 
-
-def as_frame(table: Any) -> pd.DataFrame:
-    """polars and Arrow tables convert themselves."""
-    if isinstance(table, pd.DataFrame):
-        return table
-    if hasattr(table, "collect") and hasattr(table, "collect_schema"):
-        raise TypeError(
-            "explore needs the rows themselves, but got a lazy table. Call .collect() first."
-        )
-    if not (hasattr(table, "to_pandas") and hasattr(table, "schema")):
-        raise TypeError(
-            f"explore takes a pandas, polars or Arrow table, not a {type(table).__name__}. Make it "
-            "one, as with pd.DataFrame(...)."
-        )
-    try:
-        return table.to_pandas()
-    except ImportError:  # polars without pyarrow.
-        return pd.DataFrame({own.name: _from_polars(own) for own in table.iter_columns()})
-
-
-def _from_polars(column: Any) -> Any:
-    if hasattr(column.dtype, "categories") and type(column.dtype).__name__ == "Enum":
-        return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
-    return column.to_numpy()
+_ROW_NUMBER_LABELS = ("rownames", "unnamed: 0", "index", "id", "")
+"""What a column of row numbers is usually called, in lower case."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Column:
-    """One that is tested: its own values, and those as numbers or codes."""
+    """A column that is tested.
+
+    Attributes
+    ----------
+    label
+        Its label in the table.
+    shown
+        Its values in the table's own type, for sentences and ticks.
+    values
+        Its values as numbers, or its categories' codes. NaN is missing.
+    categories
+        Its categories if it is nominal, and otherwise None.
+    """
 
     label: Hashable
-    shown: Any
+    shown: pd.api.extensions.ExtensionArray
     values: Floats
     categories: Categories | None
 
 
 @dataclasses.dataclass(frozen=True)
 class Triaged:
-    """Any target is the last of the `tested`. `treatment` is the report's table of columns, and
-    `groups` has the values of what the rows are compared within."""
+    """A table that is ready to be tested.
+
+    Attributes
+    ----------
+    tested
+        The columns to test.
+    has_target
+        Whether only the pairs of one column are wanted. That column is the last of `tested`.
+    conditions
+        The rows' order in time, strata and covariates, and the categories.
+    treatment
+        The `kind`, `n` and `note` of every column, which users get as ``Report.columns``.
+    groups
+        The values of each column that `within=` names.
+    rows
+        The number of rows.
+    """
 
     tested: list[Column]
     has_target: bool
     conditions: Conditions
     treatment: pd.DataFrame
-    groups: list[Any]
+    groups: list[pd.api.extensions.ExtensionArray]
     rows: int
 
 
+class _Treatment(NamedTuple):
+    """How a column is treated. `n` counts its values, and `column` is None if it is left out."""
+
+    kind: Literal["ordered", "nominal", "left out"]
+    n: int
+    note: str
+    column: Column | None = None
+
+
+def triage(frame: pd.DataFrame, target: Hashable, columns: Labels, reading: Reading) -> Triaged:
+    """Read the columns that can be tested, and note why each of the others is left out."""
+    frame = _with_unique_labels(frame)
+    labels = frame.columns
+    held = FrameSource(frame).held(reading)
+
+    targets = _target_positions(labels, target)
+    target_labels = [labels[position] for position in targets] if targets else None
+    selection = Selection.of(labels, columns, target_labels, held)
+    wanted = [position for position in selection.rows if position not in targets] + targets
+    _check_pair_count(len(wanted), has_target=bool(targets))
+    if hint := separator_hint(labels):
+        warn(hint.strip(), QdepWarning)
+
+    treatments = _all_left_out(frame, held)
+    tested = []
+    categories: dict[Hashable, Categories] = {}
+    for position in wanted:
+        is_target = position in targets
+        is_named = is_target or not selection.swept
+        treatment = _treat(frame, position, categories, is_named=is_named)
+        treatments[position] = treatment
+        if treatment.column is not None:
+            tested.append(treatment.column)
+        elif is_target:
+            label = _label_at(frame, position)
+            raise ValueError(f"The target {label!r} cannot be tested. {treatment.note}")
+
+    conditions = _conditions_of_table(frame, held, categories, reading)
+    return Triaged(
+        tested=tested,
+        has_target=bool(targets),
+        conditions=conditions,
+        treatment=_treatment_frame(treatments, labels),
+        groups=[variable.values for variable in held if variable.label in conditions.within],
+        rows=len(frame),
+    )
+
+
 def _with_unique_labels(frame: pd.DataFrame) -> pd.DataFrame:
+    """Add a number to each label that repeats an earlier one, as in "v (2)", and warn."""
     if not frame.columns.has_duplicates:
         return frame
+    repeated = frame.columns[frame.columns.duplicated()].unique()
     warn(
-        "Several columns are called "
-        f"{listing(frame.columns[frame.columns.duplicated()].unique())}, so the later ones are "
-        "numbered.",
+        f"Several columns are called {listing(repeated)}, so the later ones are numbered.",
         QdepWarning,
     )
     labels: list[Hashable] = []
     for label in frame.columns:
-        own, count = label, 1
-        while own in labels:
-            own = f"{label} ({(count := count + 1)})"
-        labels.append(own)
+        unique_label = label
+        number = 1
+        while unique_label in labels:
+            number += 1
+            unique_label = f"{label} ({number})"
+        labels.append(unique_label)
     return frame.set_axis(pd.Index(labels, tupleize_cols=False), axis=1)
 
 
-def _useless(label: Hashable, values: Floats, swept: bool) -> str:
-    present = values[~np.isnan(values)]
-    if present.size < MIN_ROWS:
-        return f"It has only {present.size} values." if present.size else "It is empty."
-    if (least := present.min()) == present.max():
-        return "It is constant."
-    counts = least in (0, 1) and present.size == values.size and (np.diff(values) == 1).all()
-    named = str(label).strip().casefold() in _ROW_NAMES
-    if (
-        swept
-        and (counts or named)
-        and (present == present.round()).all()
-        and np.unique(present).size == present.size
-    ):
-        return "It numbers the rows. To test it, name it in columns=."
-    return ""
-
-
-def triage(frame: pd.DataFrame, target: Hashable, columns: Labels, reading: Reading) -> Triaged:
-    frame = _with_unique_labels(frame)
-    held, labels = FrameSource(frame).held(reading), frame.columns
+def _target_positions(labels: pd.Index, target: Hashable) -> list[int]:
+    """Return the target's position among the columns, in a list that is empty without one."""
+    if target is None:
+        return []
     if isinstance(target, list):
         raise TypeError(
             f"target takes one column, but got {target!r}. To choose several, use columns=."
         )
-    aimed = [] if target is None else positions(labels, [target])
-    chosen = Selection.of(labels, columns, [labels[at] for at in aimed] or None, held)
-    wanted = [at for at in chosen.rows if at not in aimed] + aimed
-    if (pairs := len(wanted) - 1 if aimed else len(wanted) * (len(wanted) - 1) // 2) > _MOST_PAIRS:
+    return positions(labels, [target])
+
+
+def _check_pair_count(column_count: int, *, has_target: bool) -> None:
+    """Refuse a table with too many pairs, before any work is done."""
+    pair_count = column_count * (column_count - 1) // 2
+    if has_target:
+        pair_count = column_count - 1
+    if pair_count > _MOST_PAIRS:
         raise ValueError(
-            f"{len(wanted):,} columns make {pairs:,} pairs, which are too many for a report. Use "
-            "df.qdep.screen(method='omnibus') to list the dependent pairs, or choose with target= "
-            "or columns=."
+            f"{column_count:,} columns make {pair_count:,} pairs, which are too many for a report. "
+            "Use df.qdep.screen(method='omnibus') to list the dependent pairs, "
+            "or choose with target= or columns=."
         )
-    if hint := separator_hint(labels):
-        warn(hint.strip(), QdepWarning)
-    fixed = {own.label: f"It is held fixed, by {own.option}=." for own in held}
-    notes = [fixed.get(label, "It is not among the columns asked for.") for label in labels]
-    kinds, counts, tested = ["left out"] * len(labels), frame.notna().sum().tolist(), []
-    categories: dict[Hashable, Categories] = {}
-    for at in wanted:
-        label, shown = labels[at : at + 1].tolist()[0], frame.iloc[:, at].array
-        try:
-            values = read_column(shown, label, False, declared_missing(frame), categories)
-            counts[at], notes[at] = (
-                int(np.sum(~np.isnan(values))),
-                _useless(label, values, chosen.swept and at not in aimed),
-            )
-        except NoOrderError as fault:
-            notes[at] = f"It {fault.reason}."
-        if notes[at] and at in aimed:
-            raise ValueError(f"The target {label!r} cannot be tested. {notes[at]}")
-        if notes[at]:
-            categories.pop(label, None)
-            continue
-        own = categories.get(label)
-        kinds[at] = "nominal" if own else "ordered"
-        said = [f"{len(own.labels):,} categories."] if own else []
-        said += (
-            [f"The last pools {own.pooled:,} rare ones: {POOLING_RULE}."]
-            if own and own.pooled
-            else []
-        )
-        said += [f"{len(frame) - counts[at]:,} missing."] * (counts[at] < len(frame))
-        notes[at] = " ".join(said)
-        tested.append(Column(label, shown, values, own))
-    times = (
-        frame.index
-        if time_axis.times_of(frame.index) is not None
-        else time_axis.times_beside(frame)
-    )
 
-    def orders(strata: Ints | None) -> TimeOrders:
-        return () if times is None else time_axis.of_index(times, reading, strata)
 
-    treatment = pd.DataFrame({"kind": kinds, "n": counts, "note": notes}, labels).astype(
-        {"n": np.int64}
-    )
-    conditions = conditions_of(held, orders, categories)
-    return Triaged(
-        tested,
-        bool(aimed),
-        conditions,
-        treatment,
-        [own.values for own in held if own.label in conditions.within],
-        len(frame),
-    )
+def _all_left_out(frame: pd.DataFrame, held: Sequence[Held]) -> list[_Treatment]:
+    """Return the treatment that each column has unless it is asked for."""
+    held_notes = {variable.label: f"It is held fixed, by {variable.option}=." for variable in held}
+    counts = frame.notna().sum().tolist()
+    treatments = []
+    for label, n in zip(frame.columns, counts, strict=True):
+        note = held_notes.get(label, "It is not among the columns asked for.")
+        treatments.append(_Treatment("left out", n, note))
+    return treatments
+
+
+def _label_at(frame: pd.DataFrame, position: int) -> Hashable:
+    """Return a column's label as a Python object, where indexing would give a NumPy scalar."""
+    return frame.columns[position : position + 1].tolist()[0]
+
+
+def _treat(
+    frame: pd.DataFrame, position: int, categories: dict[Hashable, Categories], *, is_named: bool
+) -> _Treatment:
+    """Read one column, and decide how to treat it.
+
+    A nominal column that can be tested is added to `categories`. A column that `is_named` in the
+    call is tested even if it seems to number the rows.
+    """
+    label = _label_at(frame, position)
+    series = frame.iloc[:, position]
+    shown = series.array
+    try:
+        missing = declared_missing(frame)
+        values = read_column(shown, label, raw=False, missing=missing, categories=categories)
+    except NoOrderError as fault:
+        categories.pop(label, None)
+        return _Treatment("left out", int(series.notna().sum()), f"It {fault.reason}.")
+
+    n = int(np.sum(~np.isnan(values)))
+    reason = _reason_to_leave_out(label, values, is_named=is_named)
+    if reason is not None:
+        categories.pop(label, None)
+        return _Treatment("left out", n, reason)
+
+    column = Column(label, shown, values, categories.get(label))
+    note = _note_on_tested(column, missing_count=len(frame) - n)
+    if column.categories is None:
+        return _Treatment("ordered", n, note, column)
+    return _Treatment("nominal", n, note, column)
+
+
+def _reason_to_leave_out(label: Hashable, values: Floats, *, is_named: bool) -> str | None:
+    """Say why a column is not worth testing, or return None if it is."""
+    present = values[~np.isnan(values)]
+    if present.size == 0:
+        return "It is empty."
+    if present.size < MIN_ROWS:
+        return f"It has only {present.size} values."
+    if present.min() == present.max():
+        return "It is constant."
+    if not is_named and _numbers_the_rows(label, values, present):
+        return "It numbers the rows. To test it, name it in columns=."
+    return None
+
+
+def _numbers_the_rows(label: Hashable, values: Floats, present: Floats) -> bool:
+    """Tell whether a column holds row numbers. `present` are its values that are not missing.
+
+    They must be distinct whole numbers that count up from 0 or 1, or that have a telling label.
+    Being distinct is not enough, since a ranking is that too.
+    """
+    is_complete = present.size == values.size
+    counts_up = is_complete and present.min() in (0, 1) and (np.diff(values) == 1).all()
+    has_telling_label = str(label).strip().casefold() in _ROW_NUMBER_LABELS
+    if not (counts_up or has_telling_label):
+        return False
+    are_whole = bool((present == present.round()).all())
+    return are_whole and np.unique(present).size == present.size
+
+
+def _note_on_tested(column: Column, missing_count: int) -> str:
+    """Describe a tested column's categories and missing values, if it has any."""
+    sentences = []
+    categories = column.categories
+    if categories is not None:
+        sentences.append(f"{len(categories.labels):,} categories.")
+        if categories.pooled:
+            sentences.append(f"The last pools {categories.pooled:,} rare ones: {POOLING_RULE}.")
+    if missing_count:
+        sentences.append(f"{missing_count:,} missing.")
+    return " ".join(sentences)
+
+
+def _conditions_of_table(
+    frame: pd.DataFrame,
+    held: Sequence[Held],
+    categories: dict[Hashable, Categories],
+    reading: Reading,
+) -> Conditions:
+    """Return the table's conditions. Its time is the index, or else a column of times."""
+    times = frame.index
+    if time_axis.times_of(frame.index) is None:
+        times = time_axis.times_beside(frame)
+
+    def time_orders(strata: Ints | None) -> TimeOrders:
+        if times is None:
+            return ()
+        return time_axis.of_index(times, reading, strata)
+
+    return conditions_of(held, time_orders, categories)
+
+
+def _treatment_frame(treatments: Sequence[_Treatment], labels: pd.Index) -> pd.DataFrame:
+    """Return the table of columns that users get as ``Report.columns``."""
+    columns = {
+        "kind": [treatment.kind for treatment in treatments],
+        "n": [treatment.n for treatment in treatments],
+        "note": [treatment.note for treatment in treatments],
+    }
+    return pd.DataFrame(columns, index=labels).astype({"n": np.int64})

@@ -1,142 +1,268 @@
-"""A sentence that says where a pair's dependence is strongest, in plain counts."""
+"""The sentence that says where a pair's dependence is strongest, in plain counts.
+
+Each column offers some events, such as "E is above 1.108". The sentence speaks of the event of x
+and the event of y whose indicators have the largest correlation, the phi coefficient.
+"""
 
 import decimal
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qdep._report.triage import Column
+from qdep._statistics.conditions import Categories
 from qdep._tools.types import Bools, Floats, Ints
 
-_LEVELS = np.arange(1, 20) / 20
+_CUT_LEVELS = np.arange(1, 20) / 20
+"""The levels at which an ordered column is cut: every 5% of its rows."""
+
 _ROUND_LEVELS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
+"""The cuts where a sentence names the level itself, as in "the lowest 25%"."""
+
+_LEVEL_TOLERANCE = 1e-9
+"""Keeps rounding error in level × n from moving a cut to the next value."""
+
+_VALUES_OF_A_BINARY_COLUMN = 2
+"""With only these, an event names its value: "is 1", rather than "is above 0"."""
+
 _FEWEST_ROWS = 5
+"""A split with fewer rows on a side is marked down, since a few rows easily agree by chance."""
+
+_PHI_DECIMALS = 6
+_TIE_BREAK_WEIGHT = 1e-7
+"""Correlations that agree to these decimals tie. The weight is small enough only to break ties."""
+
+_MOST_PERCENT_DECIMALS = 4
+"""Enough to show one row in a million."""
+
+_MOST_EXACT_DIGITS = 6
+"""A cut with up to this many significant digits is short enough to be quoted as it is."""
+
+_ROUNDED_DIGITS = range(3, 17)
+"""The significant digits that a longer cut may be rounded to. A float holds about 16."""
+
+_SMALLEST_WITHOUT_EXPONENT = 1e-6
+_LARGEST_WITHOUT_EXPONENT = 1e15
+"""Outside this range, a number that is written out has too many zeros to read."""
 
 
 class Events(NamedTuple):
-    """Ways to split a column's rows. `bins` is −1 where it is missing, and row k of `members` says
-    which bins the k-th event has. ``words(k)`` follow the column's name."""
+    """The events of one column, each of which is a set of bins of its values.
+
+    Attributes
+    ----------
+    name
+        The column's name.
+    bins
+        Each row's bin, or −1 where the value is missing.
+    indicators
+        Shaped (events, bins): 1 where the event holds the bin, and otherwise 0.
+    words
+        Gives the words that follow the name for an event's number, such as "is above 3".
+    """
 
     name: str
     bins: Ints
-    members: Floats
+    indicators: Floats
     words: Callable[[int], str]
 
 
-def exactly(value: Any, following: Any = None) -> str:
-    """A value in words. A number gets the fewest digits that keep it below the `following` one."""
+class Contrast(NamedTuple):
+    """A sentence about two events, and the χ² statistic n·φ² of their 2 × 2 table."""
+
+    chi_squared: float
+    sentence: str
+
+
+def value_in_words(value: object, next_value: object = None) -> str:
+    """Write one of a column's values for a sentence.
+
+    With the column's `next_value`, a long number is rounded up as far as it stays below that, so
+    that "at most" the rounded number picks out the same rows.
+    """
     if isinstance(value, np.datetime64 | pd.Timestamp):
         time = pd.Timestamp(value)
-        return str(time.date() if time == time.normalize() else time)
+        is_midnight = time == time.normalize()
+        return str(time.date() if is_midnight else time)
     if isinstance(value, pd.Timedelta) and value < pd.Timedelta(0):
+        # pandas would write minus one hour as "-1 days +23:00:00".
         return f"minus {-value}"
     if not isinstance(value, float | np.floating) or not math.isfinite(value):
         return str(value)
-    own = decimal.Decimal(str(value))
-    for digits in range(3, 17) if following is not None else ():
-        if (short := decimal.Context(digits, decimal.ROUND_CEILING).plus(own)) < decimal.Decimal(
-            str(following)
-        ) and len(own.normalize().as_tuple().digits) > 6:
-            own = short
-            break
-    return f"{own.normalize() + 0:f}" if not own or 1e-6 <= abs(own) < 1e15 else f"{float(own)!r}"
+
+    number = decimal.Decimal(str(value))
+    digit_count = len(number.normalize().as_tuple().digits)
+    if next_value is not None and digit_count > _MOST_EXACT_DIGITS:
+        number = _rounded_up(number, below=decimal.Decimal(str(next_value)))
+
+    if number == 0 or _SMALLEST_WITHOUT_EXPONENT <= abs(number) < _LARGEST_WITHOUT_EXPONENT:
+        # Adding 0 takes the sign off a negative zero.
+        return f"{number.normalize() + 0:f}"
+    return repr(float(number))
 
 
-def _splits(cuts: int) -> Floats:
-    """The bins up to each cut, and then those above each."""
-    below = np.tri(cuts, cuts + 1)
+def _rounded_up(number: decimal.Decimal, below: decimal.Decimal) -> decimal.Decimal:
+    """Round a number up, to the fewest digits that keep it `below` a limit."""
+    for digits in _ROUNDED_DIGITS:
+        rounded = decimal.Context(digits, decimal.ROUND_CEILING).plus(number)
+        if rounded < below:
+            return rounded
+    return number
+
+
+def events_of(column: Column, rows: Ints) -> Events:
+    """Return the events of a column on these rows, in the data's own units."""
+    if column.categories is None:
+        return _ordered_events(column, rows)
+    return _nominal_events(str(column.label), column.values[rows], column.categories)
+
+
+def _nominal_events(name: str, codes: Floats, categories: Categories) -> Events:
+    """Return an event for each category."""
+    words = [f"is {label}" for label in categories.labels]
+    if categories.pooled:
+        words[-1] = "is one of its rare categories"
+    bins = np.where(np.isnan(codes), -1, codes).astype(np.int16)
+    return Events(name, bins, np.eye(len(words)), words.__getitem__)
+
+
+def _ordered_events(column: Column, rows: Ints) -> Events:
+    """Return the events of being at most, and of being above, each of some cuts."""
+    values = column.values[rows]
+    missing = np.isnan(values)
+    distinct, first, counts = np.unique(values[~missing], return_index=True, return_counts=True)
+    cuts = _cuts(counts)
+
+    shown = column.shown[rows]
+    row_of_code = np.flatnonzero(~missing)[first]
+    is_binary = distinct.size == _VALUES_OF_A_BINARY_COLUMN
+
+    def words(event: int) -> str:
+        is_above, cut = divmod(event, cuts.size)
+        value_below = shown[row_of_code[cuts[cut]]]
+        value_above = shown[row_of_code[cuts[cut] + 1]]
+        if is_binary:
+            return f"is {value_in_words(value_above if is_above else value_below)}"
+        relation = "above" if is_above else "at most"
+        return f"is {relation} {value_in_words(value_below, value_above)}"
+
+    bins = np.where(missing, -1, np.searchsorted(distinct[cuts], values)).astype(np.int16)
+    return Events(str(column.label), bins, _sides_of_cuts(cuts.size), words)
+
+
+def _cuts(counts: Ints) -> Ints:
+    """Return the codes of the values after which to cut, from each distinct value's count."""
+    if counts.size <= _CUT_LEVELS.size:
+        return np.arange(counts.size - 1)
+    rows_below = _CUT_LEVELS * counts.sum() - _LEVEL_TOLERANCE
+    quantiles = np.searchsorted(np.cumsum(counts), rows_below)
+    # A quantile that falls in a tie block cuts at both of the block's edges.
+    before_ties = quantiles[counts[quantiles] > 1] - 1
+    cuts = np.union1d(quantiles, before_ties)
+    has_rows_on_both_sides = (cuts >= 0) & (cuts < counts.size - 1)
+    return cuts[has_rows_on_both_sides]
+
+
+def _sides_of_cuts(cut_count: int) -> Floats:
+    """Return the indicators of the bins up to each cut, followed by those above each."""
+    below = np.tri(cut_count, cut_count + 1)
     return np.vstack([below, 1 - below])
 
 
-def events_of(column: Column, rows: Any = slice(None)) -> Events:
-    values, name = column.values[rows], str(column.label)
-    missing = np.isnan(values)
-    if own := column.categories:
-        named = [f"is {label}" for label in own.labels]
-        if own.pooled:
-            named[-1] = "is one of its rare categories"
-        return Events(
-            name,
-            np.where(missing, -1, values).astype(np.int16),
-            np.eye(len(named)),
-            named.__getitem__,
-        )
-    distinct, first, counts = np.unique(values[~missing], return_index=True, return_counts=True)
-    places = np.searchsorted(np.cumsum(counts), _LEVELS * counts.sum() - 1e-9)
-    # Both edges of a large tie are cuts.
-    cuts = (
-        np.union1d(places, places[counts[places] > 1] - 1)
-        if distinct.size > _LEVELS.size
-        else np.arange(distinct.size)
-    )
-    cuts = cuts[(cuts >= 0) & (cuts < distinct.size - 1)]
-    shown, at = column.shown[rows], np.flatnonzero(~missing)[first]
+def relative_events(name: str, levels: Floats, relative_to: str) -> Events:
+    """Return the events of a column that was ranked inside strata, or adjusted for covariates.
+
+    Such a column's `levels`, from 0 to 1, stand for no one value, so its events are worded as in
+    "is in the lowest 25% for its species". The words `relative_to` end that phrase.
+    """
 
     def words(event: int) -> str:
-        above, cut = divmod(event, cuts.size)
-        if distinct.size == 2:
-            return f"is {exactly(shown[at[above]])}"
-        return (
-            f"is {'above' if above else 'at most'} "
-            f"{exactly(shown[at[cuts[cut]]], shown[at[cuts[cut] + 1]])}"
-        )
-
-    bins = np.where(missing, -1, np.searchsorted(distinct[cuts], values)).astype(np.int16)
-    return Events(name, bins, _splits(cuts.size), words)
-
-
-def relative_events(name: str, levels: Floats, among: str) -> Events:
-    """Of a column that was ranked inside groups, or adjusted. Its levels run from 0 to 1."""
-
-    def words(event: int) -> str:
-        above, cut = divmod(event, _ROUND_LEVELS.size)
-        share = 1 - _ROUND_LEVELS[cut] if above else _ROUND_LEVELS[cut]
-        return f"is in the {'highest' if above else 'lowest'} {share:.0%} {among}"
+        is_above, cut = divmod(event, _ROUND_LEVELS.size)
+        level = _ROUND_LEVELS[cut]
+        if is_above:
+            return f"is in the highest {1 - level:.0%} {relative_to}"
+        return f"is in the lowest {level:.0%} {relative_to}"
 
     bins = np.where(np.isnan(levels), -1, np.searchsorted(_ROUND_LEVELS, levels))
-    return Events(name, bins.astype(np.int16), _splits(_ROUND_LEVELS.size), words)
+    return Events(name, bins.astype(np.int16), _sides_of_cuts(_ROUND_LEVELS.size), words)
+
+
+def strongest_contrast(
+    x: Events, y: Events, *, usable: Bools | None = None, stratum_name: str | None = None
+) -> Contrast:
+    """Find the event of x and the event of y that go together most, and describe them.
+
+    Only the `usable` rows count, if those are given. If the events are those of a single stratum,
+    `stratum_name` says which, as in "species is Adelie".
+    """
+    table = _contingency_table(x, y, usable)
+    n = max(table.sum(), 1)
+
+    # These broadcast to (events of x, events of y).
+    joint_counts = x.indicators @ table @ y.indicators.T
+    x_counts = (x.indicators @ table.sum(axis=1))[:, None]
+    y_counts = y.indicators @ table.sum(axis=0)
+    margins_product = x_counts * (n - x_counts) * y_counts * (n - y_counts)
+    phi = (n * joint_counts - x_counts * y_counts) / np.sqrt(np.maximum(margins_product, 1))
+    if phi.size == 0 or phi.max() <= 0:
+        return Contrast(0.0, "No single split of the two columns shows it.")
+
+    i, j = _most_telling_events(phi, x_counts, y_counts, n)
+    conditional, overall = _percentages(joint_counts[i, j] / x_counts[i, 0], y_counts[j] / n)
+    claim = (
+        f"{x.name} {x.words(i)}, {y.name} {y.words(j)} "
+        f"in {conditional} of the rows, against {overall}"
+    )
+    if stratum_name is None:
+        sentence = f"When {claim} overall"
+    else:
+        sentence = f"Where {stratum_name}: when {claim} in that group"
+    return Contrast(float(n * phi[i, j] ** 2), sentence)
+
+
+def _contingency_table(x: Events, y: Events, usable: Bools | None) -> Ints:
+    """Count the usable rows that have both values, by their bin of x and their bin of y."""
+    counted = (x.bins >= 0) & (y.bins >= 0)
+    if usable is not None:
+        counted &= usable
+    x_bin_count = x.indicators.shape[1]
+    y_bin_count = y.indicators.shape[1]
+    table_cells = x.bins[counted].astype(np.int64) * y_bin_count + y.bins[counted]
+    counts = np.bincount(table_cells, minlength=x_bin_count * y_bin_count)
+    return counts.reshape(x_bin_count, y_bin_count)
+
+
+def _most_telling_events(
+    phi: Floats, x_counts: Floats, y_counts: Floats, n: int
+) -> tuple[int, int]:
+    """Return the numbers of the event of x and the event of y that the sentence speaks of."""
+    smaller_x_side = np.minimum(x_counts, n - x_counts)
+    smaller_y_side = np.minimum(y_counts, n - y_counts)
+    smallest_side = np.minimum(smaller_x_side, smaller_y_side)
+    discount = np.minimum(smallest_side / _FEWEST_ROWS, 1) ** 2
+
+    # Among equal correlations, prefer the most even splits. Two events have the same correlation
+    # as their complements: of those, prefer the pair in which that of x is the rarer.
+    x_is_rarer = 2 * x_counts <= n
+    tie_break = _TIE_BREAK_WEIGHT * (smallest_side + x_is_rarer / 2) * 2 / n
+
+    scores = phi.round(_PHI_DECIMALS) * discount + tie_break
+    i, j = np.unravel_index(np.argmax(scores), scores.shape)
+    return int(i), int(j)
 
 
 def _percentages(*shares: float) -> list[str]:
-    """With the decimals that tell them apart, and keep them off 0 and 100."""
-    for digits in range(5):
-        rounded = [round(100 * share, digits) for share in shares]
-        if len(set(rounded)) == len(set(shares)) and all(
-            0 < own < 100 or share in (0, 1) for own, share in zip(rounded, shares, strict=True)
-        ):
+    """Write shares as percentages, with the decimals that keep them apart and off 0 and 100."""
+    for decimals in range(_MOST_PERCENT_DECIMALS + 1):
+        rounded = [round(100 * share, decimals) for share in shares]
+        stay_apart = len(set(rounded)) == len(set(shares))
+        overstates = any(
+            percentage in (0, 100) and share not in (0, 1)
+            for percentage, share in zip(rounded, shares, strict=True)
+        )
+        if stay_apart and not overstates:
             break
-    return [f"{100 * share:.{digits}f}%" for share in shares]
-
-
-def strongest(
-    x: Events, y: Events, used: Bools | None = None, inside: str = ""
-) -> tuple[float, str]:
-    """The evidence for the two events that go together most, and the sentence about them."""
-    (across, up), rows = (own.members.shape[1] for own in (x, y)), (x.bins >= 0) & (y.bins >= 0)
-    rows = rows if used is None else rows & used
-    table = np.bincount(
-        x.bins[rows].astype(np.int64) * up + y.bins[rows], minlength=across * up
-    ).reshape(across, up)
-    n, both = max(table.sum(), 1), x.members @ table @ y.members.T
-    of_x, of_y = (x.members @ table.sum(axis=1))[:, None], y.members @ table.sum(axis=0)
-    phi = (n * both - of_x * of_y) / np.sqrt(np.maximum(of_x * (n - of_x) * of_y * (n - of_y), 1))
-    if not phi.size or phi.max() <= 0:
-        return 0.0, "No single split of the two columns shows it."
-    # A split has two sides: speak of the smaller. And prefer splits that hold some rows.
-    fewest = np.minimum(np.minimum(of_x, n - of_x), np.minimum(of_y, n - of_y))
-    i, j = np.unravel_index(
-        np.argmax(
-            phi.round(6) * np.minimum(fewest / _FEWEST_ROWS, 1) ** 2
-            + 1e-7 * (fewest + (2 * of_x <= n) / 2) * 2 / n
-        ),
-        phi.shape,
-    )
-    given, overall = _percentages(both[i, j] / of_x[i, 0], of_y[j] / n)
-    return float(n * phi[i, j] ** 2), (
-        f"{f'Where {inside}: when' if inside else 'When'} {x.name} {x.words(int(i))}, {y.name} "
-        f"{y.words(int(j))} in {given} of the rows, against {overall} "
-        f"{'in that group' if inside else 'overall'}"
-    )
+    return [f"{100 * share:.{decimals}f}%" for share in shares]

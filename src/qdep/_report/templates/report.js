@@ -1,13 +1,20 @@
+{# Sorts and filters the table of findings. Jinja includes this file in the page, and drops
+   comments of this form. #}
 "use strict";
+
 const table = document.getElementById("findings");
 const rows = Array.from(table.tBodies[0].rows);
 const headings = Array.from(table.tHead.rows[0].cells);
-const [filter, pattern, shown] = ["filter", "pattern", "shown"].map((id) => document.getElementById(id));
+const [filter, pattern, shown] = ["filter", "pattern", "shown"]
+  .map((id) => document.getElementById(id));
 
+{# Sort the rows by the column under a heading. #}
 function sortBy(heading) {
   const numeric = heading.classList.contains("number");
   const order = heading.getAttribute("aria-sort");
+  {# A second click reverses the order. At first, text rises and numbers fall. #}
   const rising = order ? order === "descending" : !numeric;
+
   const key = (row) => {
     const cell = row.cells[heading.cellIndex];
     return numeric ? parseFloat(cell.dataset.value) : cell.textContent;
@@ -17,11 +24,13 @@ function sortBy(heading) {
     if (numeric && (isNaN(a) || isNaN(b))) return isNaN(a) - isNaN(b); // Blanks come last.
     return (rising ? 1 : -1) * (numeric ? a - b : a.localeCompare(b, undefined, { numeric: true }));
   };
+
   headings.forEach((other) => other.removeAttribute("aria-sort"));
   heading.setAttribute("aria-sort", rising ? "ascending" : "descending");
   table.tBodies[0].append(...rows.slice().sort(compare));
 }
 
+{# Hide the rows that lack the chosen pattern, or any of the words in the filter. #}
 function narrow() {
   const words = filter.value.toLowerCase().split(/\s+/);
   for (const row of rows) {

@@ -1,0 +1,219 @@
+"""The sections of a report's page that show findings, as records for the templates."""
+
+import collections
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+from qdep._plots import palette
+from qdep._plots.labels import shortened
+from qdep._report.card_figures import ScatterFigure, SurfaceFigure, scatter_figure, surface_figure
+from qdep._report.discoveries import Discoveries
+from qdep._report.findings_heatmap import FindingsHeatmap, findings_heatmap
+from qdep._results.wording import sentence
+from qdep._statistics.omnibus.patterns import Pattern
+
+# The characters that the page gives to a label, and to a sentence that quotes labels or values.
+# The Report's DataFrames have them whole.
+LONGEST_NAME = 80
+LONGEST_SENTENCE = 400
+
+# How many findings each section shows, so that the page stays small and can be read through.
+# ``Report.findings`` has them all.
+_MOST_LISTED = 1000
+_MOST_BARS = 30
+_MOST_MISSED = 10
+_LEADING_CARDS = 6
+_MISSED_CARDS = 4
+
+_MOST_CARDS_PER_COLUMN = 3
+"""Without a limit, a column that goes with everything would be on every card."""
+
+_NEAR_FLOOR = 1.001
+"""A p-value within this factor of the floor is shown as a bound, since it may truly be smaller."""
+
+_NEVER_MISSED = ("increasing", "decreasing", "differs by category")
+"""A rank correlation shows a trend, and is not defined for categories."""
+
+
+@dataclasses.dataclass(frozen=True)
+class FindingRow:
+    """A row of ``Report.findings``, with its texts shortened, and what else the page says of it.
+
+    Attributes
+    ----------
+    number
+        Its place among the findings, from 0 for the strongest.
+    sentence
+        Its pattern in words, as in "NOx rises and then falls with E".
+    leaning
+        The name of its colour, among `palette.LEANINGS`.
+    is_at_floor
+        Whether its p-value is only an upper bound.
+    """
+
+    number: int
+    x: str
+    y: str
+    pattern: str
+    strength: float
+    spearman: float
+    pvalue_adjusted: float
+    n: int
+    where: str
+    sentence: str
+    leaning: str
+    is_at_floor: bool
+
+    @property
+    def is_missed_by_correlation(self) -> bool:
+        """Whether it is no steady trend, and is stronger than its rank correlation."""
+        return self.pattern not in _NEVER_MISSED and abs(self.spearman) < self.strength
+
+
+@dataclasses.dataclass(frozen=True)
+class FindingCard:
+    """A finding with its two figures."""
+
+    finding: FindingRow
+    scatter: ScatterFigure
+    surface: SurfaceFigure
+
+
+@dataclasses.dataclass(frozen=True)
+class FindingsSections:
+    """All that the page shows of the findings, in the order of its sections.
+
+    Attributes
+    ----------
+    leading_cards
+        The cards of the strongest findings.
+    leanings
+        The names of the colours that the legend explains.
+    heatmap, bars
+        The overview: a heatmap or, if there is a target, a bar for each of the strongest findings.
+    missed, missed_count
+        The strongest of the findings that a correlation misses, and how many there are in all.
+    missed_cards
+        The cards of such findings, but for those among the `leading_cards`.
+    nominal_count
+        How many findings have a nominal column.
+    listed
+        The rows of the table of findings.
+    """
+
+    leading_cards: list[FindingCard]
+    leanings: list[str]
+    heatmap: FindingsHeatmap | None
+    bars: list[FindingRow]
+    missed: list[FindingRow]
+    missed_count: int
+    missed_cards: list[FindingCard]
+    nominal_count: int
+    listed: list[FindingRow]
+
+    @property
+    def patterns(self) -> list[str]:
+        """The patterns by which the table of findings can be filtered."""
+        return sorted({row.pattern for row in self.listed})
+
+
+def findings_sections(discoveries: Discoveries, findings: pd.DataFrame) -> FindingsSections:
+    """Choose what each section shows, and draw its figures. `findings` must not be empty."""
+    has_target = discoveries.table.has_target
+    leanings = _leanings_of(discoveries)
+    rows = _finding_rows(discoveries, findings, leanings)
+    missed = [row for row in rows if row.is_missed_by_correlation]
+
+    leading = _choose_for_cards(rows, _LEADING_CARDS, has_target=has_target)
+    leading_missed = _choose_for_cards(missed, _MISSED_CARDS, has_target=has_target)
+    has_card = {row.number for row in leading}
+    leading_missed = [row for row in leading_missed if row.number not in has_card]
+
+    if has_target:
+        heatmap = None
+        bars = rows[:_MOST_BARS]
+    else:
+        heatmap = findings_heatmap(discoveries, leanings)
+        bars = []
+
+    return FindingsSections(
+        leading_cards=[_card(discoveries, row) for row in leading],
+        leanings=[leaning for leaning in palette.LEANINGS if leaning in leanings],
+        heatmap=heatmap,
+        bars=bars,
+        missed=missed[:_MOST_MISSED],
+        missed_count=len(missed),
+        missed_cards=[_card(discoveries, row) for row in leading_missed],
+        nominal_count=int(np.sum(findings["pattern"] == "differs by category")),
+        listed=rows[:_MOST_LISTED],
+    )
+
+
+def _leanings_of(discoveries: Discoveries) -> list[str]:
+    """Name each finding's colour: positive, negative, changes direction or by category."""
+    is_nominal = discoveries.patterns == Pattern.differs_by_category
+    codes = palette.leanings(
+        discoveries.field("q_min"),
+        discoveries.field("q_max"),
+        discoveries.field("n"),
+        is_nominal,
+        discoveries.patterns,
+    )
+    names = list(palette.LEANINGS)
+    return [names[code] for code in codes]
+
+
+def _finding_rows(
+    discoveries: Discoveries, findings: pd.DataFrame, leanings: list[str]
+) -> list[FindingRow]:
+    """Prepare every finding for the page."""
+    nominal_labels = discoveries.table.conditions.categories
+    nominal_names = [shortened(str(label), LONGEST_NAME) for label in nominal_labels]
+    is_at_floor = discoveries.field("pvalue") <= _NEAR_FLOOR * discoveries.search.floor
+
+    rows = []
+    for number, finding in enumerate(findings.to_dict("records")):
+        x = shortened(str(finding["x"]), LONGEST_NAME)
+        y = shortened(str(finding["y"]), LONGEST_NAME)
+        row = FindingRow(
+            number=number,
+            x=x,
+            y=y,
+            pattern=finding["pattern"],
+            strength=finding["strength"],
+            spearman=finding["spearman"],
+            pvalue_adjusted=finding["pvalue_adjusted"],
+            n=finding["n"],
+            where=shortened(finding["where"], LONGEST_SENTENCE),
+            sentence=sentence(finding["pattern"], x, y, nominal_names),
+            leaning=leanings[number],
+            is_at_floor=bool(is_at_floor[number]),
+        )
+        rows.append(row)
+    return rows
+
+
+def _choose_for_cards(rows: list[FindingRow], count: int, *, has_target: bool) -> list[FindingRow]:
+    """Choose the strongest `count` findings, with only a few for any one column."""
+    if has_target:
+        return rows[:count]  # The target is in every finding, and each other column in one.
+
+    chosen: list[FindingRow] = []
+    cards_of_column: collections.Counter[str] = collections.Counter()
+    for row in rows:
+        if len(chosen) == count:
+            break
+        if max(cards_of_column[row.x], cards_of_column[row.y]) < _MOST_CARDS_PER_COLUMN:
+            chosen.append(row)
+            cards_of_column.update([row.x, row.y])
+    return chosen
+
+
+def _card(discoveries: Discoveries, row: FindingRow) -> FindingCard:
+    return FindingCard(
+        finding=row,
+        scatter=scatter_figure(discoveries, row.number),
+        surface=surface_figure(discoveries, row.number),
+    )
