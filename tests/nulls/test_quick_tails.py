@@ -77,7 +77,7 @@ def test_importance_sampling_against_plain_draws(name):
     statistic, draws = null_of(name, "tn", 100_000)
     values = draws[[-300, -50]] - 1e-6
     plain = np.mean(draws >= values[:, None], axis=1)
-    found, errors = Importance(statistic, Permutation(2, 9), 1e-7).pvalues(
+    found, errors, _, _ = Importance(statistic, Permutation(2, 9), 1e-7).pvalues(
         values, 1e-7, Runner(1, progress=False)
     )
     assert_all(abs(found - plain) < SIGMAS * np.sqrt(errors**2 + plain / draws.size))
@@ -105,7 +105,7 @@ def test_aimed_draws_and_their_bound_against_plain_draws(name):
     draws = np.sort(Permutation(1, 40_000).draws(statistic, runner))
     values = draws[[-4000, -400, -40]]
     plain = np.mean(draws >= values[:, None] - 1e-9, axis=1)
-    found, errors = Aimed(statistic, Permutation(2, 9), 1e-7).pvalues(values, 1e-7, runner)
+    found, errors, _, _ = Aimed(statistic, Permutation(2, 9), 1e-7).pvalues(values, 1e-7, runner)
     assert_all(abs(found - plain) < SIGMAS * np.sqrt(errors**2 + plain / draws.size))
     assert_all(errors < found / 2)
     bounds = [summed_tails(statistic.surface, own) for own in values]
@@ -117,7 +117,7 @@ def test_dependence_that_is_spread_over_many_cells_reaches_the_floor():
     x, other = rng.integers(15, size=(2, 150))
     x, y = (pd.Categorical(own) for own in (x, np.where(rng.random(150) < 0.35, x, other)))
     result = qdep.test(x, y, min_pvalue=1e-7, early_stop=True)
-    assert (result.pvalue, result.pvalue_source) == (1e-7, "importance")
+    assert (result.pvalue, result.pvalue_source) == (1e-7, "splitting")
 
 
 def test_more_categories_than_one_draw_can_push_go_to_splitting():

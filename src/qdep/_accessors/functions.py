@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from qdep._analyses import overviews, surfaces, testing
+from qdep._analyses import nulls, overviews, surfaces, testing
 from qdep._analyses.intervals import Intervals
 from qdep._analyses.lagging import at_lags
 from qdep._input.pandas_source import ArraySource
@@ -244,4 +244,4 @@ def null_distribution(
     checks.integer("n_resamples", options["n_resamples"], least=1)
     n = checks.integer("n", n, least=MIN_ROWS)
     m = checks.integer("m", m, least=2)
-    return NullDistribution(n, m, Settings.of(options))
+    return nulls.null_distribution(n, m, Settings.of(options))

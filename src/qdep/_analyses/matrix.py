@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from qdep._execution.matrix_blocks import RankedStack, Rectangle, adjusted_matrices
-from qdep._inference.batches import run_tests
+from qdep._inference.batches import run_tests_by_name
 from qdep._inference.fields import TEST_SETTINGS
 from qdep._input.health.correction import Correction
 from qdep._input.health.findings import DataChecks, heavily_tied
@@ -17,42 +17,91 @@ from qdep._input.variables import Source
 from qdep._options.settings import Settings
 from qdep._results.matrix_result import MatrixResult, checked_dims, matrix_dataset
 from qdep._results.wording import condition_notes
-from qdep._statistics import pairs
+from qdep._statistics.conditions import Conditions
+from qdep._statistics.pairs import MAX_ENTRIES, Pairs, count_pairs
+from qdep._tools.runner import Runner
 from qdep._tools.stored_format import attrs_for
-from qdep._tools.types import Adjust, Labels
+from qdep._tools.types import Adjust, Fields, Floats, Ints, Labels
+
+
+def ranked_pairs(
+    values: Floats,
+    labels: Sequence[Hashable],
+    sides: tuple[Ints, Ints],
+    conditions: Conditions,
+    settings: Settings,
+    runner: Runner,
+) -> Rectangle:
+    """Rank each variable once, and pair those on one side of a matrix with those on the other."""
+    variables = RankedStack.ranked(values, labels, conditions, settings, runner)
+    pairs = Pairs.of(*sides, symmetric=settings.method.record.symmetric)
+    return Rectangle.of(variables, pairs, conditions, settings, runner)
 
 
 class Matrix:
+    """The tests of all the pairs of some columns, or of some columns against others.
+
+    Making one checks the options against the data. `result` or `dataset` then runs the tests.
+    """
+
     def __init__(
         self, source: Source, columns: Labels, against: Labels, adjust: Adjust, settings: Settings
     ) -> None:
+        stack = source.stack(columns, against, settings.reading)
+        self.stack = stack
         self._adjust = adjust
-        self.stack = stack = source.stack(columns, against, settings.reading)
-        settings.running.check(stack.is_lazy)
         self._conditions = stack.layout.conditions
-        settings.method.check_columns(2, len(self._conditions.categories))
         self._symmetric = settings.method.record.symmetric
-        count = pairs.count_pairs(stack.rows, stack.columns, self._symmetric)
-        settled = settings.for_tests(count, stack.values.shape[-1])
-        self._settings = settled.resampled(
-            settled.resampling.among(self._conditions.series_lengths)
-        )
-        self._reporter = DataChecks.on([stack.values], False, settings.resampling.draws > 0)
-        rows = stack.values.shape[-1]
-        self._correct = Correction(
-            adjust, self._settings.resampling, max(rows, 1), 2, self._reporter
-        )
-        self._tie_shares = np.zeros(len(stack.labels))
-        self._heavily_tied: tuple[Hashable, ...] = ()
-        settings.check_grid(stack.values.shape[-1], 2)
+        n = stack.values.shape[-1]
+
+        settings.running.check(stack.is_lazy)
+        settings.method.check_columns(m=2, nominal=len(self._conditions.categories))
+        pair_count = count_pairs(stack.rows, stack.columns, self._symmetric)
+        self._settings = settings.for_tests(pair_count, n, conditions=self._conditions)
+        settings.check_grid(n, m=2)
         self._check_size()
 
+        resampling = self._settings.resampling
+        self._floor = resampling.floor(max(n, 1))
+        self._reporter = DataChecks.on([stack.values], single=False, resamples=resampling.draws > 0)
+        self._correct = Correction(adjust, resampling, max(n, 1), m=2, reporter=self._reporter)
+
+    def result(self) -> MatrixResult:
+        """Test the pairs of one table, which is in memory."""
+        stack = self.stack
+        rectangle, fields = self._test_in_memory()
+        tie_shares = np.zeros(len(stack.labels))
+        if self._settings.breaks_ties:
+            tie_shares = rectangle.variables.columns.tie_shares
+        return MatrixResult(
+            fields,
+            stack.labels,
+            stack.rows,
+            stack.columns,
+            self._attrs(),
+            heavily_tied(rectangle.column_sets, rectangle.label_of, self._settings.method),
+            tie_shares,
+            self._settings.resampling.floor,
+            condition_notes(self._conditions),
+        )
+
+    def dataset(self, dims: Sequence[Hashable]) -> xr.Dataset:
+        """Test the pairs in each cell. `dims` names the two sides of the matrix."""
+        stack = self.stack
+        dims = checked_dims(dims, stack.layout)
+        fields = self._test_lazily() if stack.is_lazy else self._test_in_memory()[1]
+        sides = (stack.labels, stack.rows, stack.columns)
+        return matrix_dataset(fields, *sides, stack.layout, dims, self._attrs(), stack.beside)
+
     def _check_size(self) -> None:
+        """Refuse a matrix that would have to be held in memory, and is too large for that."""
         stack = self.stack
         entries = stack.rows.size * stack.columns.size
         if not stack.is_lazy:
             entries *= math.prod(stack.layout.shape)
-        if entries > pairs.MAX_ENTRIES and (self._adjust or not stack.is_lazy):
+        # A correction needs all the p-values of one matrix at once, even on Dask.
+        is_held_whole = self._adjust is not None or not stack.is_lazy
+        if is_held_whole and entries > MAX_ENTRIES:
             raise ValueError(
                 f"A matrix of {entries:,} entries is over the limit of 10^8 in memory. List the "
                 "dependent pairs with screen, test fewer with columns= or against=, or stream it "
@@ -60,41 +109,36 @@ class Matrix:
                 "array.chunk().qdep.matrix(dim=..., across=..., adjust=None).to_zarr(path)."
             )
 
-    def _fields(self) -> dict[str, Any]:
-        stack, settings = self.stack, self._settings
-        if stack.is_lazy:
-            return self._lazy_fields()
+    def _test_in_memory(self) -> tuple[Rectangle, Fields]:
+        stack = self.stack
+        settings = self._settings
         runner = settings.running.runner()
-        variables = RankedStack.ranked(
-            stack.values, list(stack.labels), self._conditions, settings, runner
+        sides = (stack.rows, stack.columns)
+        rectangle = ranked_pairs(
+            stack.values, list(stack.labels), sides, self._conditions, settings, runner
         )
-        whole = Rectangle.of(
-            variables,
-            pairs.Pairs.of(stack.rows, stack.columns, self._symmetric),
-            self._conditions,
-            settings,
-            runner,
-        )
-        self._heavily_tied = heavily_tied(whole.column_sets, whole.label_of, settings.method)
-        if settings.method.ties == "random" and not settings.reading.raw:
-            self._tie_shares = variables.columns.tie_shares
-        fields = whole.run(
-            run_tests, self._correct if self._adjust else None, settings, self._reporter, runner
-        )
-        return fields if self._adjust else fields | {"pvalue_adjusted": fields["pvalue"].copy()}
+        correct = self._correct if self._adjust else None
+        fields = rectangle.run(run_tests_by_name, correct, settings, self._reporter, runner)
+        if not self._adjust:
+            fields["pvalue_adjusted"] = fields["pvalue"].copy()
+        return rectangle, fields
 
-    def _lazy_fields(self) -> dict[str, Any]:
+    def _test_lazily(self) -> dict[str, Any]:
+        """Return each field as a Dask array."""
         from qdep._execution.lazy import on_whole
         from qdep._execution.lazy_matrix import lazy_fields
 
-        fields = lazy_fields(self.stack, run_tests, self._settings, self._reporter)
+        fields = lazy_fields(self.stack, run_tests_by_name, self._settings, self._reporter)
         if not self._adjust:
             return fields | {"pvalue_adjusted": fields["pvalue"]}
-        sides: dict[str, Any] = {"rows": self.stack.rows, "columns": self.stack.columns}
         correct = functools.partial(
-            adjusted_matrices, **sides, symmetric=self._symmetric, correct=self._correct
+            adjusted_matrices,
+            rows=self.stack.rows,
+            columns=self.stack.columns,
+            symmetric=self._symmetric,
+            correct=self._correct,
         )
-        return fields | {"pvalue_adjusted": on_whole(correct, fields["pvalue"], 2)}
+        return fields | {"pvalue_adjusted": on_whole(correct, fields["pvalue"], trailing=2)}
 
     def _attrs(self) -> dict[str, Any]:
         return attrs_for(
@@ -103,27 +147,5 @@ class Matrix:
             adjust=self._adjust,
             symmetric=self._symmetric,
             **self._conditions.recorded(),
-            pvalue_floor=self._settings.resampling.floor(max(self.stack.values.shape[-1], 1)),
-        )
-
-    def result(self) -> MatrixResult:
-        stack, fields = self.stack, self._fields()
-        return MatrixResult(
-            fields,
-            stack.labels,
-            stack.rows,
-            stack.columns,
-            self._attrs(),
-            self._heavily_tied,
-            self._tie_shares,
-            self._settings.resampling.floor,
-            condition_notes(self._conditions),
-        )
-
-    def dataset(self, dims: Sequence[Hashable]) -> xr.Dataset:
-        stack = self.stack
-        dims = checked_dims(dims, stack.layout)
-        sides = stack.labels, stack.rows, stack.columns
-        return matrix_dataset(
-            self._fields(), *sides, stack.layout, dims, self._attrs(), stack.beside
+            pvalue_floor=self._floor,
         )

@@ -1,238 +1,256 @@
-"""Tests of groups of columns. Pairs, matrices, maps and plugins all come through here."""
+"""Testing column sets in batches. Pairs, matrices, maps and plugins all come through here."""
 
+import dataclasses
+import functools
 import math
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
-from operator import itemgetter
-from typing import Any
+import operator
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
-from qdep._inference.fields import direction_of, field_types, turned, untested
-from qdep._nulls import pvalues, sharing
-from qdep._nulls.counting import by_counting
-from qdep._nulls.far.bounds import Bound
-from qdep._nulls.moving.schemes import Scheme
-from qdep._nulls.resampling import Resampling
-from qdep._options.defaults import ALPHA
+from qdep._inference.fields import TestFields, direction_of, turned
+from qdep._nulls.plan import NullKind, Plan, plan_for, too_few_hits_below
+from qdep._nulls.steps import Observed, run_plan
 from qdep._options.settings import Settings
 from qdep._statistics.binding import ValueStatistic, rank_statistic
 from qdep._statistics.column_sets import ColumnSets
 from qdep._statistics.design import Design
 from qdep._statistics.method import Method
 from qdep._statistics.statistic import Statistic, SurfaceStatistic
-from qdep._tools.outcomes import PValueSource
 from qdep._tools.runner import Runner
 from qdep._tools.types import Fields, Ints
 
-_Job = Callable[[Runner], None]
+Bind: TypeAlias = Callable[[Method, Design, Runner], Statistic]
+_Job: TypeAlias = Callable[[Runner], None]
 
 _RANKS_MOVED_TOGETHER = 2**17
-_TRIED_VALUES = 600
+"""Column sets with own draws share their moves, in lots of this many ranks, which fit the cache."""
+
+_TRIAL_STATISTICS = np.linspace(0, 8, 600)
+"""Values of a statistic that span its null, finely enough that a cut-off at one loses little."""
 
 
 def run_tests(
-    groups: ColumnSets,
+    column_sets: ColumnSets,
     settings: Settings,
     runner: Runner,
-    bind: Callable[..., Statistic] = rank_statistic,
+    *,
+    bind: Bind = rank_statistic,
     up_to: float = 1.0,
-) -> Fields:
-    """One entry per group in each of the fields; NaN where a group cannot be tested.
+) -> TestFields:
+    """Test each column set. The fields are NaN for one that cannot be tested.
 
-    A group whose p-value is surely above `up_to` may be left NaN too.
+    `bind` gives the statistic of a design. A column set whose p-value is surely above `up_to` may
+    be left NaN too.
     """
-    method, testable = settings.method, groups.testable
-    method.check_columns(groups.members.shape[1], int(groups.columns.nominal.any()))
-    method.check_rows(int(groups.sizes.max(initial=0, where=testable)))
-    resampling = settings.for_sizes(groups.distinct_sizes()).resampling
-    asked = groups.members
+    method = settings.method
+    columns = column_sets.columns
+    m = column_sets.members.shape[1]
+    method.check_columns(m, int(columns.nominal.any()))
+    method.check_rows(int(column_sets.sizes.max(initial=0, where=column_sets.testable)))
+    settings = settings.for_sizes(column_sets.distinct_sizes())
+
+    # A built-in test is symmetric, so its columns take the order in which most designs are equal.
+    asked_first = column_sets.members[:, 0]
     if method.is_builtin:
-        groups = groups._replace(members=groups.columns.in_design_order(asked, method.ties))
-    tests = _Tests(groups, method, resampling, bind, untested(groups.sizes, field_types(settings)))
-    alone = testable & (groups.needs_own_design(method.ties) | method.on_values)
-    light = alone & sharing.with_light_ties(groups, method, resampling) if alone.any() else alone
-    together: list[_Job] = [
-        partial(tests.run_together, *own, up_to) for own in groups.by_design(testable & ~alone)
-    ]
-    singly: list[_Job] = [
-        partial(tests.run_alone, index, light[index]) for index in np.flatnonzero(alone).tolist()
-    ]
-    if not groups.columns.nominal.any():  # Few large nulls, which each get every thread.
-        while together:
-            together.pop(0)(runner)
-    if jobs := _interleaved(together, singly):
-        runner.each(lambda job, inner: job(inner), jobs, "testing")
-    if light.any():
-        for design, indices in groups.by_design(light & (resampling.draws > 0)):
-            tests.take_shared_null(bind(method, design, runner), design, indices, runner)
-            tests.fields["pvalue_source"][indices] = PValueSource.shared_nulls
-    return _finished(tests.fields, groups, asked)
+        members = columns.in_design_order(column_sets.members, method.ties)
+        column_sets = column_sets._replace(members=members)
+    tested_first = column_sets.members[:, 0]
 
+    fields = _Tester(column_sets, settings, bind, up_to).run(runner)
 
-def _interleaved(*lists: list[_Job]) -> list[_Job]:
-    """So that jobs which hold the interpreter run beside those which do not."""
-    placed = ((at / len(own), job) for own in lists for at, job in enumerate(own))
-    return [job for _, job in sorted(placed, key=itemgetter(0))]
-
-
-def _finished(fields: Fields, groups: ColumnSets, asked: Ints) -> Fields:
-    fields["direction"] = direction_of(fields["q_min"], fields["q_max"])
-    if groups.columns.nominal.any():
-        fields["direction"][groups.columns.nominal[groups.members[:, 0]]] = np.nan
-    if "pattern" in fields:
-        own = np.where(
-            groups.members[:, 0] == asked[:, 0],
-            fields["pattern"],
-            turned("pattern", fields["pattern"]),
-        )
-        fields["pattern"] = own * ~(fields["pvalue"] > ALPHA)
+    fields.direction[:] = direction_of(fields.q_min, fields.q_max)
+    if columns.nominal.any():
+        fields.direction[columns.nominal[tested_first]] = np.nan
+    if fields.pattern is not None:
+        was_swapped = tested_first != asked_first
+        fields.pattern[was_swapped] = turned("pattern", fields.pattern[was_swapped])
     return fields
 
 
-class _Tests:
+def run_tests_by_name(column_sets: ColumnSets, settings: Settings, runner: Runner) -> Fields:
+    """Test each column set, as a job that `_execution` can run on cells or chunks."""
+    return run_tests(column_sets, settings, runner).by_name()
+
+
+def _interleaved(*job_lists: list[_Job]) -> list[_Job]:
+    """Merge lists evenly, so that jobs which hold the interpreter run beside those which do not."""
+    placed = [(index / len(jobs), job) for jobs in job_lists for index, job in enumerate(jobs)]
+    return [job for _, job in sorted(placed, key=operator.itemgetter(0))]
+
+
+class _Tester:
+    """Fills in the fields of one call. Throughout, `indices` number some of its column sets."""
+
     def __init__(
-        self,
-        groups: ColumnSets,
-        method: Method,
-        resampling: Resampling,
-        bind: Callable[..., Statistic],
-        fields: Fields,
+        self, column_sets: ColumnSets, settings: Settings, bind: Bind, up_to: float
     ) -> None:
-        self._groups, self._method, self._resampling, self._bind = groups, method, resampling, bind
-        self._separate, self.fields = groups.conditions.are_separate_series, fields
+        self._column_sets = column_sets
+        self._method = settings.method
+        self._resampling = settings.resampling
+        self._bind = bind
+        self._up_to = up_to
+        self._separate_series = column_sets.conditions.are_separate_series
+        self._fields = TestFields.untested(column_sets.sizes, settings)
+        # By n: the plan that ignores light ties, and the column sets that wait to take it together.
+        self._lightly_tied: dict[int, tuple[Plan, list[int]]] = {}
 
-    def run_together(self, design: Design, indices: Ints, up_to: float, runner: Runner) -> None:
-        """Groups of one design, which share a statistic."""
-        groups, n, statistic = self._groups, design.n, self._bind(self._method, design, runner)
-        describer, shared = (
-            self._describer(statistic, design),
-            self._resampling.scheme.key is not None,
-        )
-        bar = self._bar(statistic, design, up_to, runner) if shared and up_to < 1 else None
+    def run(self, runner: Runner) -> TestFields:
+        """Test every column set that can be tested."""
+        column_sets = self._column_sets
+        has_own_design = column_sets.needs_own_design(self._method.ties) | self._method.on_values
+        shared_jobs: list[_Job] = [
+            functools.partial(self._test_together, design, indices)
+            for design, indices in column_sets.by_design(column_sets.testable & ~has_own_design)
+        ]
+        lone_jobs: list[_Job] = [
+            functools.partial(self._test_alone, index)
+            for index in np.flatnonzero(column_sets.testable & has_own_design).tolist()
+        ]
 
-        def observe(part: slice) -> Ints:
-            at = indices[part]
-            perms = groups.columns.samples(groups.members[at], n)
-            if bar is not None:
-                reach = statistic.upper_bounds(perms, np.full(at.size, bar)) >= bar
-                at, perms = at[reach], perms[reach]
-            if at.size:
-                self._observe(at, statistic, describer, perms)
-            return at
+        if not column_sets.columns.nominal.any():
+            # There are few shared nulls and they are large, so each gets every thread in turn.
+            # Popping frees each job's indices as it ends.
+            while shared_jobs:
+                shared_jobs.pop(0)(runner)
+        jobs = _interleaved(shared_jobs, lone_jobs)
+        if jobs:
+            runner.each(lambda job, job_runner: job(job_runner), jobs, "testing")
 
-        indices = np.concatenate(
-            runner.map(
-                observe, indices.size, min(statistic.batch_size, describer.batch_size), "testing"
-            )
-        )
-        if self._resampling.draws and shared:
-            self.take_shared_null(statistic, design, indices, runner)
-        elif self._resampling.draws:
-            self._take_own_draws(statistic, design, indices, runner)
+        for plan, waiting in self._lightly_tied.values():
+            untied_statistic = self._bind(self._method, plan.design, runner)
+            self._add_pvalues(plan, untied_statistic, np.sort(waiting), runner)
+        return self._fields
 
-    def _bar(
-        self, statistic: Statistic, design: Design, up_to: float, runner: Runner
-    ) -> float | None:
-        """A value below which every p-value exceeds `up_to`."""
-        if not statistic.surface_statistic or not design.is_plain:
-            return None
-        plain, tried = self._resampling.replace(min_pvalue=None), np.linspace(0, 8, _TRIED_VALUES)
-        found = sharing.by_any_null(statistic, design, tried, self._method, plain, runner).value
-        # No tail touches these, even at one of two interpolated sizes.
-        return float(
-            tried[found > max(up_to, 2 * pvalues.handover(plain.draws))].max(initial=-np.inf)
+    def _plan_for(self, design: Design, tie_share: float = math.inf) -> Plan:
+        return plan_for(
+            design,
+            self._method,
+            self._resampling,
+            tie_share=tie_share,
+            separate_series=self._separate_series,
         )
 
-    def _not_bounded(self, statistic: Statistic, at: Ints, runner: Runner) -> Ints:
-        """Give the floor to the groups for which a bound proves it, and return the others."""
-        scheme, floor = self._resampling.scheme, self._resampling.floor(statistic.n, statistic.m)
-        if not Bound.serves(statistic, scheme, floor):
-            return at
-        local = math.sqrt(statistic.n) * self.fields["strength"][at]
-        proved = ~np.isnan(Bound(statistic, scheme, floor).pvalues(local, floor, runner)[0])
-        proved &= self.fields["statistic"][at] >= statistic.needed_for(floor)
-        self._record(at[proved], (floor, 0.0, Bound.source))
-        return at[~proved]
+    def _test_together(self, design: Design, indices: Ints, runner: Runner) -> None:
+        """Test column sets that have one design, and so one statistic."""
+        column_sets = self._column_sets
+        statistic = self._bind(self._method, design, runner)
+        top_mean = self._top_mean_for(statistic, design)
+        cut_off = self._cut_off(statistic, design, runner)
 
-    def take_shared_null(
-        self, statistic: Statistic, design: Design, at: Ints, runner: Runner
-    ) -> None:
-        if (at := self._not_bounded(statistic, at, runner)).size:
-            values, resampling = (
-                self.fields["statistic"][at],
-                self._resampling.on_design(design, False),
-            )
-            self._record(
-                at, sharing.by_any_null(statistic, design, values, self._method, resampling, runner)
-            )
+        def observe(batch: slice) -> Ints:
+            """Record the statistics of a batch, and return the indices that need p-values."""
+            kept = indices[batch]
+            perms = column_sets.columns.samples(column_sets.members[kept], design.n)
+            if cut_off is not None:
+                may_reach = statistic.upper_bounds(perms, np.full(kept.size, cut_off)) >= cut_off
+                kept = kept[may_reach]
+                perms = perms[may_reach]
+            if kept.size:
+                self._fields.put(kept, top_mean.observe(perms))
+            if kept.size and statistic is not top_mean:
+                self._fields.put(kept, statistic.observe(perms))
+            return kept
 
-    def _take_own_draws(
-        self, statistic: Statistic, design: Design, indices: Ints, runner: Runner
-    ) -> None:
-        groups, together = self._groups, max(_RANKS_MOVED_TOGETHER // design.n, 1)
+        batch_size = min(statistic.batch_size, top_mean.batch_size)
+        observed = np.concatenate(runner.map(observe, indices.size, batch_size, "testing"))
+        if observed.size:
+            self._add_pvalues(self._plan_for(design), statistic, observed, runner)
 
-        def count(job: tuple[Scheme, Ints], runner: Runner) -> None:
-            scheme, at = job
-            if isinstance(statistic, ValueStatistic):
-                scheme = scheme.on_rows(lambda: np.tile(np.arange(design.n), (1, 2, 1)))
-            else:
-                scheme = scheme.on_rows(
-                    lambda: groups.ranks_in_time(at), groups.moves_first_column(at)
-                )
-            own = self._resampling.replace(scheme=scheme)
-            self._record(at, by_counting(statistic, self.fields["statistic"][at], own, runner))
-            for name, value in scheme.reported.items():
-                self.fields[name][at] = value
+    def _test_alone(self, index: int, runner: Runner) -> None:
+        """Test a column set whose statistic depends on its own ties, gaps or values."""
+        columns = self._column_sets.columns
+        members = self._column_sets.members[index]
+        indices = np.array([index])
+        design = columns.design(members, self._method.ties, shared=False)
+        perms = columns.samples(members[None], design.n)
 
-        if (indices := self._not_bounded(statistic, indices, runner)).size:
-            fits = self._resampling.scheme.on_design(design, self._separate).fitted_to(
-                groups, indices
-            )
-            runner.each(
-                count,
-                [
-                    (own, at[start : start + together])
-                    for own, at in fits
-                    for start in range(0, at.size, together)
-                ],
-                "testing",
-            )
-
-    def run_alone(self, index: int, only_observe: bool, runner: Runner) -> None:
-        """A group whose statistic depends on its own ties, gaps or values."""
-        groups, at = self._groups, np.array([index])
-        columns, group = groups.columns, groups.members[index]
-        design = columns.design(group, self._method.ties, False)
-        perms = columns.samples(groups.members[at], design.n)
         statistic: Statistic
+        own_sample: Ints
         if self._method.on_values:
-            x, y = columns.values[group][
-                :, groups.usable_rows(index, self._resampling.scheme.in_time)
-            ]
-            statistic = ValueStatistic(self._method, x, y, moves_x=groups.moves_first_column(at)[0])
-            self._store(
-                at,
-                self._describer(statistic, design).observe(perms)
-                | statistic.observe(np.arange(design.n)[None, None]),
-            )
+            statistic = self._value_statistic(index)
+            own_sample = np.arange(design.n)[None, None]  # The rows as they are.
         else:
             statistic = self._bind(self._method, design, runner)
-            self._observe(at, statistic, self._describer(statistic, design), perms)
-        if self._resampling.draws and not only_observe:
-            self._take_own_draws(statistic, design, at, runner)
+            own_sample = perms
+        top_mean = self._top_mean_for(statistic, design)
+        self._fields.put(indices, top_mean.observe(perms))
+        if statistic is not top_mean:
+            self._fields.put(indices, statistic.observe(own_sample))
 
-    def _describer(self, statistic: Statistic, design: Design) -> Statistic:
-        """What gives the strength and the range of q̄_n: for a plugin's test, T_n."""
-        return statistic if statistic.surface_statistic else SurfaceStatistic(self._method, design)
+        plan = self._plan_for(design, tie_share=columns.tie_shares[members].sum())
+        if plan.ignores_ties:
+            _, waiting = self._lightly_tied.setdefault(design.n, (plan, []))
+            waiting.append(index)
+        else:
+            self._add_pvalues(plan, statistic, indices, runner)
 
-    def _observe(self, at: Ints, statistic: Statistic, describer: Statistic, perms: Ints) -> None:
-        found = describer.observe(perms)
-        self._store(at, found if statistic is describer else found | statistic.observe(perms))
+    def _value_statistic(self, index: int) -> ValueStatistic:
+        """Bind a plugin's test on values to one pair's usable rows."""
+        column_sets = self._column_sets
+        rows = column_sets.usable_rows(index, self._resampling.scheme.in_time)
+        x, y = column_sets.columns.values[column_sets.members[index]][:, rows]
+        moves_x = column_sets.moves_first_column(np.array([index]))[0]
+        return ValueStatistic(self._method, x, y, moves_x=moves_x)
 
-    def _store(self, at: Ints, found: Mapping[str, Any]) -> None:
-        for name, values in found.items():
-            self.fields[name][at] = values
+    def _top_mean_for(self, statistic: Statistic, design: Design) -> Statistic:
+        """Return what gives the strength and the range of q̄_n. A plugin's test borrows T_n's."""
+        if statistic.surface_statistic is not None:
+            return statistic
+        return SurfaceStatistic(self._method, design)
 
-    def _record(self, at: Ints, found: Iterable[Any]) -> None:
-        self._store(at, dict(zip(("pvalue", "pvalue_error", "pvalue_source"), found, strict=True)))
+    def _cut_off(self, statistic: Statistic, design: Design, runner: Runner) -> float | None:
+        """Return a statistic below which every p-value exceeds `up_to`, if that is of use.
+
+        A pair whose quick upper bound is below it needs no exact statistic.
+        """
+        has_quick_bounds = statistic.surface_statistic is not None and design.is_plain
+        if self._up_to >= 1 or not has_quick_bounds or self._resampling.scheme.in_time:
+            return None
+        plan = plan_for(design, self._method, self._resampling.replace(min_pvalue=None))
+        plan = dataclasses.replace(plan, tries_bound=False)
+        pvalues = run_plan(plan, statistic, Observed(_TRIAL_STATISTICS), runner).value
+        # Twice as high, so that no tail estimator would change these, even at a nearby size.
+        is_too_large = pvalues > max(self._up_to, 2 * too_few_hits_below(plan.draws))
+        return float(_TRIAL_STATISTICS[is_too_large].max(initial=-np.inf))
+
+    def _add_pvalues(self, plan: Plan, statistic: Statistic, indices: Ints, runner: Runner) -> None:
+        """Run a plan for column sets whose statistics are recorded."""
+        if plan.null is NullKind.NONE:
+            return
+        if not plan.scheme.in_time:
+            self._run(plan, statistic, indices, runner)
+            return
+
+        # Shifts and blocks move the rows themselves, and each pair's memory sets its block size.
+        lot_size = max(_RANKS_MOVED_TOGETHER // plan.design.n, 1)
+        lots = []
+        for scheme, served in plan.scheme.fitted_to(self._column_sets, indices):
+            self._fields.put(served, scheme.reported)
+            for start in range(0, served.size, lot_size):
+                lots.append((plan.with_scheme(scheme), served[start : start + lot_size]))
+
+        def run_lot(lot: tuple[Plan, Ints], lot_runner: Runner) -> None:
+            lot_plan, lot_indices = lot
+            bound_plan = self._bound_to_rows(lot_plan, lot_indices)
+            self._run(bound_plan, statistic, lot_indices, lot_runner)
+
+        runner.each(run_lot, lots, "testing")
+
+    def _bound_to_rows(self, plan: Plan, indices: Ints) -> Plan:
+        """Give a scheme that moves rows in time the rows of these column sets."""
+        if self._method.on_values:
+            # Such a statistic holds its own values, so it is only the row numbers that move.
+            ranks = np.tile(np.arange(plan.design.n), (1, 2, 1))
+            return plan.with_scheme(plan.scheme.on_rows(lambda: ranks))
+        moves_first = self._column_sets.moves_first_column(indices)
+        ranks_in_time = functools.partial(self._column_sets.ranks_in_time, indices)
+        return plan.with_scheme(plan.scheme.on_rows(ranks_in_time, moves_first))
+
+    def _run(self, plan: Plan, statistic: Statistic, indices: Ints, runner: Runner) -> None:
+        local = None
+        if self._method.names_patterns:
+            local = math.sqrt(plan.design.n) * self._fields.strength[indices]
+        observed = Observed(self._fields.statistic[indices], local)
+        self._fields.put_pvalues(indices, run_plan(plan, statistic, observed, runner))

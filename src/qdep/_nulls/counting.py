@@ -1,143 +1,155 @@
-"""P-values of groups that each have their own draws, which can stop once the answer is plain.
+"""Counting the hits among a column set's own draws, which can stop once the answer is plain.
 
-A draw at or above a group's statistic is a *hit*. Besag and Clifford's rule stops at the h-th hit,
-in draw L, with p = h/L. Here h is small while that p is large, and the rule stays valid: whether
-p ≤ α is always settled by the one h that belongs to α.
+Besag and Clifford's rule stops at the h-th hit, in draw L, with p = h/L. A plan has several such
+stops, with a small h while that p is large. The rule stays valid: whether p ≤ α is always settled
+by the one h that belongs to α.
 """
 
-import functools
+import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
-from qdep._nulls import pvalues
 from qdep._nulls.moving.schemes import Scheme
-from qdep._nulls.resampling import Resampling
+from qdep._nulls.plan import Plan, Stop
+from qdep._nulls.pvalues import pvalue_from_hits
 from qdep._statistics.scores import with_tolerance
 from qdep._statistics.statistic import Statistic
 from qdep._tools.outcomes import PValues, PValueSource
 from qdep._tools.runner import Runner
-from qdep._tools.types import Bools, Floats, Ints
+from qdep._tools.types import Floats, Ints
 
-_STOPS = ((10, 50), (20, 200))
-"""Stop at this hit, if it comes within this many draws; and else at the scheme's own."""
+Draw: TypeAlias = Callable[[Ints, Ints, Floats], Floats]
+"""``draw(tests, numbers, thresholds)`` gives the numbered draws of these tests, a row for each.
 
-_FIRST_DRAWS, _WORTH_STOPPING = 12, 100
-_WORTH_A_TAIL = 5000
-_GLANCES = {192: 0, 768: 7}
-"""After so many draws, so few hits send a value to a quick tail at once."""
+A draw that is below its test's threshold may be replaced by any other value below it.
+"""
 
+_SHORTEST_ROUND = 12
+"""A round of draws has at least this many: just enough for the first stop, at ten hits."""
 
-def _draw(
-    statistic: Statistic, scheme: Scheme, runner: Runner, groups: Ints, numbers: Ints, bars: Floats
-) -> Floats:
-    """Shaped (groups, numbers)."""
-    batch = scheme.batch_size(statistic)
-    if numbers.size >= batch or groups.size == 1:
-        jobs = [
-            (own, numbers[at : at + batch])
-            for own in groups[:, None]
-            for at in range(0, numbers.size, batch)
-        ]
-    else:
-        jobs = [
-            (own, numbers)
-            for own in np.array_split(groups, -(-groups.size * numbers.size // batch))
-        ]
+_GENEROUS_SCALE = 1e3
+"""The first round allows for rounding as if statistics were this large. Then it measures them."""
 
-    def work(part: slice) -> Floats:
-        own, some = jobs[part.start]
-        return scheme.subset(own).draw(statistic, some, bars[own])
-
-    return np.concatenate(runner.map(work, len(jobs), 1, "resampling")).reshape(groups.size, -1)
+_FASTEST_GROWTH = 8
+"""A lone test's next round is at most this many times all its draws so far."""
 
 
-def _next_draws(done: int, hits: Ints) -> int:
-    if hits.size > 1:
-        return max(done // 3, _FIRST_DRAWS)
-    if not done:
-        return 2 * _FIRST_DRAWS
-    # With few hits the end is far off, and each round has a cost.
-    return done * max(8 // (1 + 2 * int(hits[0])), 1)
+def after_all_draws(plan: Plan, hits: Ints) -> PValues:
+    """Return the p-values of statistics with these hits among all of a plan's plain draws."""
+    draws = plan.draws
+    values = pvalue_from_hits(hits, draws)
+    source = PValueSource.shared_nulls if plan.ignores_ties else plan.scheme.source
+    if plan.scheme.is_exhaustive(plan.design.n, plan.design.m):
+        return PValues.of(values, 0.0, source, draws)
+    return PValues.of(values, np.sqrt(values * (1 - values) / draws), source, draws)
 
 
-def count_hits(
-    draw: Callable[[Ints, Ints, Floats], Floats],
-    values: Floats,
-    n: int,
-    m: int,
-    resampling: Resampling,
-    glances: bool = False,
-) -> tuple[PValues, Bools, Bools]:
-    """The p-values, those that rest on few hits, and those that `glances` left to a tail.
+def count_hits(plan: Plan, draw: Draw, statistics: Floats) -> PValues:
+    """Draw in rounds, until each test has stopped, has left for the tail, or has all its draws.
 
-    ``draw(active, numbers, bars)`` gives a row of draws for each of the values that are active.
+    A test that left at the plan's checkpoint stays unanswered.
     """
-    scheme, found = resampling.scheme, PValues.empty(values.size)
-    total = scheme.draw_count(n, m)
-    stops = (
-        (*_STOPS, (scheme.enough_hits, np.inf))
-        if resampling.early_stop and total > _WORTH_STOPPING
-        else ()
-    )
-    active, hits, done = np.arange(values.size), np.zeros(values.size, np.int64), 0
-    bars, cut_short = with_tolerance(values, 1e3), np.zeros(values.size, bool)
+    total = plan.draws
+    pvalues = PValues.unanswered(statistics.size)
+    thresholds = with_tolerance(statistics, _GENEROUS_SCALE)
+    hits = np.zeros(statistics.size, np.int64)
+    active = np.arange(statistics.size)
+    done = 0
     while active.size and done < total:
-        step = _next_draws(done, hits)
-        pause = min((own for own in _GLANCES if own > done and glances), default=total)
-        end = min(done + step, total, pause) if stops or not done else total
-        drawn = draw(active, np.arange(done, end), bars)
-        if not done:
-            bars = with_tolerance(
-                values,
-                np.median(
-                    np.abs(np.nan_to_num(drawn[:, :_FIRST_DRAWS], posinf=0, neginf=0)), axis=1
-                ),
-            )
-        so_far = hits[active, None] + np.cumsum(drawn >= bars[active, None], axis=1)
-        going = np.ones(active.size, bool)
-        for wanted, within in stops:
-            at = done + 1 + np.sum(so_far < wanted, axis=1)
-            stop = going & (hits[active] < wanted) & (at <= min(end, within)) & (at < total)
-            pvalue = wanted / at[stop]
-            # At p = 1 the usual formula would claim no error.
-            error = pvalue * np.sqrt(np.maximum(1 - pvalue, 1 / wanted) / wanted)
-            found.put(active[stop], (pvalue, error, PValueSource.early_stop))
-            going &= ~stop
-        hits[active], done = so_far[:, -1], end
-        if stops and done in _GLANCES and glances:
-            cut_short[active] = going & (hits[active] <= _GLANCES[done])
-        active = active[going & ~cut_short[active]]
-    pvalue, exact = (1 + hits[active]) / (1 + total), scheme.is_exhaustive(n, m)
-    found.put(active, (pvalue, np.sqrt(pvalue * (1 - pvalue) / total) * (not exact), scheme.source))
-    few = np.zeros(values.size, bool)
-    few[active] = pvalue < pvalues.handover(total)
-    return found, few, cut_short
+        end = min(_end_of_round(plan, done, hits), total)
+        drawn = draw(active, np.arange(done, end), thresholds)
+        if done == 0:
+            thresholds = with_tolerance(statistics, _typical_sizes(drawn))
+        is_hit = drawn >= thresholds[active, None]
+        running_hits = hits[active, None] + np.cumsum(is_hit, axis=1)
+
+        goes_on = np.ones(active.size, bool)
+        for stop in plan.stops:
+            # The draw, counted from 1, that brought the stop's last hit; or end + 1 if none did.
+            stopping_draw = done + 1 + np.sum(running_hits < stop.hits, axis=1)
+            is_in_this_round = (hits[active] < stop.hits) & (stopping_draw <= end)
+            is_early = (stopping_draw <= stop.within) & (stopping_draw < total)
+            stops_here = goes_on & is_in_this_round & is_early
+            if stops_here.any():
+                pvalues.put(active[stops_here], _after_stop(stop, stopping_draw[stops_here]))
+                goes_on &= ~stops_here
+
+        hits[active] = running_hits[:, -1]
+        done = end
+        if plan.checkpoint is not None and done == plan.checkpoint.draws:
+            goes_on &= hits[active] > plan.checkpoint.most_hits
+        active = active[goes_on]
+
+    if active.size:
+        pvalues.put(active, after_all_draws(plan, hits[active]))
+    return pvalues
 
 
-def by_counting(
-    statistic: Statistic, values: Floats, resampling: Resampling, runner: Runner
-) -> PValues:
-    """The scheme is bound to the groups whose statistics these are."""
-    draw = functools.partial(_draw, statistic, resampling.scheme, runner)
-    n, m = statistic.n, statistic.m
-    # Above the floor of the plain draws, too, a quick tail saves most of many draws.
-    tail = pvalues.tail_kind(statistic, resampling.scheme, floor := resampling.floor(n, m))
-    quick = bool(
-        tail and tail.is_quick and (resampling.resolution or resampling.draws > _WORTH_A_TAIL)
-    )
-    if quick and resampling.early_stop and tail and tail.needs_no_glance(statistic, values):
-        found, far = PValues.empty(values.size), np.ones(values.size, bool)
+def _after_stop(stop: Stop, draws: Ints) -> PValues:
+    """Return Besag and Clifford's p-values for tests that met a stop after these many draws."""
+    values = stop.hits / draws
+    # At p = 1 the usual formula would claim no error.
+    miss_rate = np.maximum(1 - values, 1 / stop.hits)
+    errors = values * np.sqrt(miss_rate / stop.hits)
+    return PValues.of(values, errors, PValueSource.early_stop, draws)
+
+
+def _typical_sizes(drawn: Floats) -> Floats:
+    """Return the median size of each test's first draws, against which rounding is judged."""
+    finite = np.nan_to_num(drawn[:, :_SHORTEST_ROUND], posinf=0, neginf=0)
+    return np.median(np.abs(finite), axis=1)
+
+
+def _end_of_round(plan: Plan, done: int, hits: Ints) -> int:
+    """Return the number of draws after the next round. No result depends on it."""
+    if done > 0 and not plan.stops:
+        return plan.draws
+
+    if hits.size > 1:
+        # Many tests share the cost of a round, so short rounds pay: they waste few draws.
+        length = max(done // 3, _SHORTEST_ROUND)
+    elif done == 0:
+        length = 2 * _SHORTEST_ROUND
     else:
-        found, few, cut_short = count_hits(draw, values, n, m, resampling, quick)
-        far = cut_short | (few & bool(resampling.resolution))
-    pvalues.refine(
-        found,
-        far,
-        values,
-        statistic,
-        resampling,
-        floor,
-        runner,
-    )
-    return found
+        # A lone test bears that cost alone. The fewer its hits, the further off is its end.
+        length = done * max(_FASTEST_GROWTH // (1 + 2 * int(hits[0])), 1)
+
+    if plan.checkpoint is not None and done < plan.checkpoint.draws:
+        return min(done + length, plan.checkpoint.draws)
+    return done + length
+
+
+def draw_for_each(
+    statistic: Statistic,
+    scheme: Scheme,
+    runner: Runner,
+    tests: Ints,
+    numbers: Ints,
+    thresholds: Floats,
+) -> Floats:
+    """Make the numbered draws for some of the column sets to which the scheme is bound.
+
+    With its first three arguments filled in, this is a `Draw`.
+    """
+    batches = _in_batches(tests, numbers, scheme.batch_size(statistic))
+
+    def draw_batch(position: slice) -> Floats:
+        batch_tests, batch_numbers = batches[position.start]
+        return scheme.subset(batch_tests).draw(statistic, batch_numbers, thresholds[batch_tests])
+
+    drawn = runner.map(draw_batch, len(batches), 1, "resampling")
+    return np.concatenate(drawn).reshape(tests.size, -1)
+
+
+def _in_batches(tests: Ints, numbers: Ints, batch_size: int) -> list[tuple[Ints, Ints]]:
+    """Split tests × draws into batches: some draws of one test, or all the draws of some tests."""
+    if numbers.size < batch_size and tests.size > 1:
+        count = math.ceil(tests.size * numbers.size / batch_size)
+        return [(batch_tests, numbers) for batch_tests in np.array_split(tests, count)]
+    return [
+        (single_test, numbers[start : start + batch_size])
+        for single_test in tests[:, None]
+        for start in range(0, numbers.size, batch_size)
+    ]

@@ -10,56 +10,67 @@ import numpy as np
 
 from qdep._kernels.draws.lag_pairs import LagSide, lagged_samples
 from qdep._nulls.counting import count_hits
-from qdep._nulls.resampling import Resampling
+from qdep._nulls.plan import Plan
 from qdep._statistics.design import Design
 from qdep._statistics.statistic import Statistic
 from qdep._tools.outcomes import PValues
 from qdep._tools.runner import Runner
 from qdep._tools.types import Floats, Ints
 
+_BATCH_DIVISOR = 4
+"""A draw costs a statistic at every lag, so its batches are smaller than one statistic's."""
+
 
 class Lag(NamedTuple):
-    """The two `sides` in the order of the design, and the group of each pair of rows."""
+    """The test at one lag, on the pairs of rows that meet at that lag.
+
+    `sides` has the two series in the order of the design. `strata` has each pair's stratum.
+    """
 
     statistic: Statistic
     design: Design
     sides: tuple[LagSide, LagSide]
-    homes: Ints
+    strata: Ints
 
-    def draw(self, places: Ints) -> Floats:
+    def draw(self, destinations: Ints) -> Floats:
+        """Return the statistic after each move. A row of `destinations` says where values go."""
         n = self.design.n
-        perms, starts = (
-            np.empty((len(places), 1, n), np.int64),
-            self.design.stratum_edges[:-1],
-        )
-        lagged_samples(places, *self.sides, self.homes, starts, np.empty((3, n), np.int64), perms)
+        stratum_starts = self.design.stratum_edges[:-1]
+        scratch = np.empty((3, n), np.int64)
+        perms = np.empty((len(destinations), 1, n), np.int64)
+        lagged_samples(destinations, *self.sides, self.strata, stratum_starts, scratch, perms)
         return self.statistic(perms)
 
 
 def lag_pvalues(
-    lags: Sequence[Lag], values: Floats, moved: int, resampling: Resampling, runner: Runner
+    plan: Plan, lags: Sequence[Lag], statistics: Floats, runner: Runner
 ) -> tuple[PValues, Floats]:
-    """Each lag's own p-value and its adjusted one. The series has this many values to move."""
-    count, scheme = len(lags), resampling.scheme
+    """Return each lag's own p-value, and its adjusted one.
 
-    def draw(active: Ints, numbers: Ints, bars: Floats) -> Floats:
-        needed = range(count) if active[-1] >= count else active
+    The plan's design is that of the whole series that moves. Each lag counts as two tests: first
+    come all the lags against their own draws, and then all against the largest draw of any lag.
+    """
+    count = len(lags)
+    length = plan.design.n
+    batch_size = max(lags[0].statistic.batch_size // _BATCH_DIVISOR, 1)
 
-        def work(part: slice) -> Floats:
-            sources = scheme.moved_rows(numbers[part], moved, 2)[:, 0]
-            places, drawn = (
-                np.empty(sources.shape, np.int32),
-                np.full((count, len(sources)), -np.inf),
-            )
-            np.put_along_axis(places, sources, np.arange(moved), axis=1)
-            for lag in needed:
-                drawn[lag] = lags[lag].draw(places)
+    def draw(tests: Ints, numbers: Ints, thresholds: Floats) -> Floats:
+        needs_largest = tests[-1] >= count
+        needed_lags = range(count) if needs_largest else tests.tolist()
+
+        def draw_batch(batch: slice) -> Floats:
+            # The scheme says where each place's value comes from, and the kernel needs the inverse.
+            origins = plan.scheme.moved_rows(numbers[batch], length, plan.design.m)[:, 0]
+            destinations = np.empty(origins.shape, np.int32)
+            np.put_along_axis(destinations, origins, np.arange(length), axis=1)
+            drawn = np.full((count, len(origins)), -np.inf)
+            for lag in needed_lags:
+                drawn[lag] = lags[lag].draw(destinations)
             return drawn
 
-        drawn = np.hstack(
-            runner.map(work, numbers.size, max(lags[0].statistic.batch_size // 4, 1), "resampling")
-        )
-        return np.vstack([drawn, drawn.max(axis=0)])[np.minimum(active, count)]
+        by_lag = np.hstack(runner.map(draw_batch, numbers.size, batch_size, "resampling"))
+        with_largest = np.vstack([by_lag, by_lag.max(axis=0)])
+        return with_largest[np.minimum(tests, count)]
 
-    found = count_hits(draw, np.tile(values, 2), moved, 2, resampling)[0]
-    return PValues._make(own[:count] for own in found), found.value[count:]
+    pvalues = count_hits(plan, draw, np.tile(statistics, 2))
+    return pvalues.take(slice(count)), pvalues.value[count:]

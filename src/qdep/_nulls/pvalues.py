@@ -1,128 +1,74 @@
-"""The one path from a statistic to a p-value."""
+"""From the draws of a null to p-values, and the cache in which column sets share a null."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Hashable
+from typing import NamedTuple, TypeVar, overload
 
 import numpy as np
 
-from qdep._nulls.far.importance import Aimed, Importance
-from qdep._nulls.far.splitting import Splitting
-from qdep._nulls.far.tails import Tail
 from qdep._nulls.moving.schemes import Scheme
-from qdep._nulls.resampling import Resampling
 from qdep._statistics.scores import scale_of, with_tolerance
 from qdep._statistics.statistic import Statistic
 from qdep._tools.cache import CACHE
-from qdep._tools.outcomes import PValues, PValueSource
 from qdep._tools.runner import Runner
-from qdep._tools.types import Bools, Floats, Ints
+from qdep._tools.types import Floats, Ints
 
 _Value = TypeVar("_Value")
 
-_TAILS: tuple[type[Tail], ...] = (Aimed, Importance, Splitting)
-"""The first that serves is used."""
 
-_ENOUGH_HITS = 100
-"""With this many draws at or above it, a p-value is known to a tenth of itself."""
+@overload
+def pvalue_from_hits(hits: int, draws: int) -> float: ...
+@overload
+def pvalue_from_hits(hits: Ints, draws: int) -> Floats: ...
+def pvalue_from_hits(hits: int | Ints, draws: int) -> float | Floats:
+    """Return the Monte Carlo p-value of a statistic that `hits` of the draws reach.
 
-_LOOK_UPS = 2**15
+    The observed sample counts as one more draw and one more hit. That makes the test exact, and
+    keeps the p-value above 0.
+    """
+    return (1 + hits) / (1 + draws)
+
+
+def allowed_beyond(alpha: float, draws: int) -> int:
+    """Return the rank, from the top, of the draw that a fresh one exceeds with a chance ≤ alpha.
+
+    This inverts `pvalue_from_hits`. It is 0 if the draws are too few for that level.
+    """
+    rounding = 1e-9  # A product that should be a whole number may fall just short of it.
+    return int(alpha * (draws + 1) + rounding)
 
 
 class Null(NamedTuple):
-    """Sorted draws of a statistic under independence."""
+    """Sorted draws of a statistic under independence, and their typical size."""
 
     draws: Floats
     scale: float
 
     @classmethod
     def of(cls, draws: Floats) -> "Null":
+        """Sort the draws, and protect them from change, since they may be shared."""
         ordered = np.sort(draws)
         ordered.flags.writeable = False
         return cls(ordered, scale_of(ordered))
 
-    def hits(self, values: Floats) -> Ints:
+    def hits(self, statistics: Floats) -> Ints:
+        """Count the draws that reach each statistic."""
         # Searches in order retrace each other's steps, which more than pays for the sort.
-        order, below = np.argsort(values), np.empty(values.size, np.int64)
-        below[order] = np.searchsorted(self.draws, with_tolerance(values[order], self.scale))
-        return self.draws.size - below
-
-    def pvalues(self, values: Floats, source: PValueSource) -> PValues:
-        pvalues = (1 + self.hits(values)) / (1 + self.draws.size)
-        errors = np.sqrt(pvalues * (1 - pvalues) / self.draws.size)
-        return PValues(pvalues, errors, np.full(values.shape, source, np.int8))
-
-
-def allowed_beyond(level: float, draws: int) -> int:
-    """The rank from the top of the draw that a fresh one exceeds with chance ≤ `level`."""
-    return int(level * (draws + 1) + 1e-9)
+        order = np.argsort(statistics)
+        thresholds = with_tolerance(statistics[order], self.scale)
+        draws_below = np.empty(statistics.size, np.int64)
+        draws_below[order] = np.searchsorted(self.draws, thresholds)
+        return self.draws.size - draws_below
 
 
 def shared(
-    what: object, statistic: Statistic, scheme: Scheme, build: Callable[[], _Value]
+    what: Hashable, statistic: Statistic, scheme: Scheme, build: Callable[[], _Value]
 ) -> _Value:
-    """Something built from a null: once, if other groups have the same null."""
+    """Build something from a null, or take it from the cache if that null can be shared."""
     if statistic.key is None or scheme.key is None:
         return build()
     return CACHE.get((what, statistic.key, scheme.key), build)
 
 
 def draw_null(statistic: Statistic, scheme: Scheme, runner: Runner) -> Null:
+    """Make all the scheme's draws of the statistic, unless they are in the cache."""
     return shared("null", statistic, scheme, lambda: Null.of(scheme.draws(statistic, runner)))
-
-
-def tail_kind(statistic: Statistic, scheme: Scheme, floor: float | None) -> type[Tail] | None:
-    return next((kind for kind in _TAILS if floor and kind.serves(statistic, scheme, floor)), None)
-
-
-def handover(draws: int) -> float:
-    """Below this, a p-value rests on too few draws, and a tail takes over."""
-    return (1 + min(_ENOUGH_HITS, draws // 10 + 1)) / (1 + draws)
-
-
-def refine(
-    found: PValues,
-    far: Bools,
-    values: Floats,
-    statistic: Statistic,
-    resampling: Resampling,
-    floor: float | None,
-    runner: Runner,
-) -> None:
-    """Take the p-values that are `far` from the tail, if there is one."""
-    if far.any() and floor and (kind := tail_kind(statistic, resampling.scheme, floor)):
-        tail = shared(
-            (kind.source, kind.is_quick and floor),
-            statistic,
-            resampling.scheme,
-            lambda: kind(statistic, resampling.scheme, floor),
-        )
-        estimates, errors = tail.pvalues(values[far], floor, runner)
-        if statistic.key:  # So that a larger value never has a larger p-value.
-            estimates = np.minimum(estimates, handover(resampling.draws))
-        found.put(far, (np.minimum(estimates, 1), errors, kind.source))
-
-
-def by_drawing(
-    statistic: Statistic, values: Floats, resampling: Resampling, runner: Runner
-) -> PValues:
-    """From one null for all the values."""
-    scheme, found = resampling.scheme, PValues.empty(values.size)
-    null = draw_null(statistic, scheme, runner)
-    runner.map(
-        lambda part: found.put(part, null.pvalues(values[part], scheme.source)),
-        values.size,
-        _LOOK_UPS,
-        "p-values",
-    )
-    if scheme.is_exhaustive(statistic.n, statistic.m):
-        found.error[:] = 0.0
-    refine(
-        found,
-        found.value < handover(null.draws.size),
-        values,
-        statistic,
-        resampling,
-        resampling.resolution,
-        runner,
-    )
-    return found

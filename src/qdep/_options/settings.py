@@ -10,6 +10,8 @@ from qdep._nulls.moving.in_time import SCHEMES
 from qdep._nulls.resampling import Resampling
 from qdep._options.publishing import DEFAULT
 from qdep._plugins.registry import GRIDS, REGISTRY, TESTS, Provided
+from qdep._statistics.conditions import Conditions
+from qdep._statistics.design import Design
 from qdep._statistics.method import Method
 from qdep._tools.runner import Runner
 from qdep._tools.types import (
@@ -199,22 +201,31 @@ class Settings(NamedTuple):
         method.check({"share_nulls=True": cannot_share_nulls})
         return cls(method, resampling, reading, running, seed=filled.rng)
 
-    def resampled(self, resampling: Resampling) -> Self:
-        """Return the same settings with another `Resampling`."""
-        return self._replace(resampling=resampling)
+    @property
+    def breaks_ties(self) -> bool:
+        """Whether the statistic depends on how ties are broken at random."""
+        return self.method.ties == "random" and not self.reading.raw
 
-    def for_tests(self, count: int, n: int, m: int = 2) -> Self:
-        """Settle ``min_pvalue="auto"`` for a call that makes `count` tests of n rows, m columns."""
-        return self.resampled(self.resampling.for_tests(count, n, m, self.method))
+    def for_tests(
+        self, count: int, n: int, m: int = 2, conditions: Conditions | None = None
+    ) -> Self:
+        """Settle the floor of the p-values, for `count` tests of n rows and m columns.
+
+        It depends on the count if ``min_pvalue="auto"``, and on any separate series in the rows.
+        """
+        resampling = self.resampling.for_tests(count, Design(n, m), self.method)
+        if conditions is not None:
+            resampling = resampling.replace(series_lengths=conditions.series_lengths)
+        return self._replace(resampling=resampling)
 
     def without_null(self) -> Self:
         """Return settings that draw no null, and so give statistics alone."""
-        return self.resampled(self.resampling.without_null())
+        return self._replace(resampling=self.resampling.without_null())
 
     def for_sizes(self, sizes: Iterable[int]) -> Self:
         """Settle ``share_nulls="auto"`` from the distinct sample sizes of the whole call."""
         usable_sizes = [size for size in sizes if size >= self.reading.min_periods]
-        return self.resampled(sharing.settled(self.method, self.resampling, usable_sizes))
+        return self._replace(resampling=sharing.settled(self.method, self.resampling, usable_sizes))
 
     def check_grid(self, n: int, m: int) -> None:
         """Refuse a grid that is faulty or too large, before any work."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from qdep._analyses.search import Search
 from qdep._report import where
-from qdep._report.search import Search
 from qdep._report.triage import Triaged
 from qdep._statistics.omnibus.patterns import WORDS, Pattern, reversed_patterns
 from qdep._tools.runner import Runner

@@ -13,6 +13,7 @@ from qdep._report.discoveries import Discoveries
 from qdep._report.findings_heatmap import FindingsHeatmap, findings_heatmap
 from qdep._results.wording import sentence
 from qdep._statistics.omnibus.patterns import Pattern
+from qdep._tools.outcomes import is_at_floor
 
 # The characters that the page gives to a label, and to a sentence that quotes labels or values.
 # The Report's DataFrames have them whole.
@@ -29,9 +30,6 @@ _MISSED_CARDS = 4
 
 _MOST_CARDS_PER_COLUMN = 3
 """Without a limit, a column that goes with everything would be on every card."""
-
-_NEAR_FLOOR = 1.001
-"""A p-value within this factor of the floor is shown as a bound, since it may truly be smaller."""
 
 _NEVER_MISSED = ("increasing", "decreasing", "differs by category")
 """A rank correlation shows a trend, and is not defined for categories."""
@@ -171,7 +169,7 @@ def _finding_rows(
     """Prepare every finding for the page."""
     nominal_labels = discoveries.table.conditions.categories
     nominal_names = [shortened(str(label), LONGEST_NAME) for label in nominal_labels]
-    is_at_floor = discoveries.field("pvalue") <= _NEAR_FLOOR * discoveries.search.floor
+    reached_floor = is_at_floor(discoveries.field("pvalue"), discoveries.search.floor)
 
     rows = []
     for number, finding in enumerate(findings.to_dict("records")):
@@ -189,7 +187,7 @@ def _finding_rows(
             where=shortened(finding["where"], LONGEST_SENTENCE),
             sentence=sentence(finding["pattern"], x, y, nominal_names),
             leaning=leanings[number],
-            is_at_floor=bool(is_at_floor[number]),
+            is_at_floor=bool(reached_floor[number]),
         )
         rows.append(row)
     return rows

@@ -6,11 +6,12 @@
 import html
 import os
 import pathlib
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from qdep._options.call_options import CallOptions
 from qdep._report.foreign_tables import as_frame
 from qdep._report.triage import triage
 from qdep._results.wording import condition_notes
@@ -106,12 +107,12 @@ class Report:
 
 
 def explore_table(
-    data: Any, target: Hashable, columns: Labels, alpha: float, options: Mapping[str, Any]
+    data: Any, target: Hashable, columns: Labels, alpha: float, options: CallOptions
 ) -> Report:
     """Test the pairs of a pandas, polars or Arrow table, and report those that are dependent."""
+    from qdep._analyses.search import search, settings_for
     from qdep._report.discoveries import Discoveries, findings_frame
     from qdep._report.page import build_page
-    from qdep._report.search import search, settings_for
 
     settings = settings_for(options)
     discoveries = None
@@ -121,7 +122,7 @@ def explore_table(
         table = triage(as_frame(data), target, columns, settings.reading)
         has_pairs = len(table.tested) > 1
         if has_pairs:
-            discoveries = Discoveries(table, search(table, alpha, options), alpha)
+            discoveries = Discoveries(table, search(table.for_search(), alpha, options), alpha)
             findings = discoveries.frame(settings.running.runner())
 
     notes = [*condition_notes(table.conditions), *warned]

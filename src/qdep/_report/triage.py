@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from qdep._analyses.search import SearchedTable
 from qdep._input import time_axis
 from qdep._input.columns import NoOrderError, declared_missing
 from qdep._input.held_fixed import Held, conditions_of
@@ -75,6 +76,20 @@ class Triaged:
     treatment: pd.DataFrame
     groups: list[pd.api.extensions.ExtensionArray]
     rows: int
+
+    def for_search(self) -> SearchedTable:
+        """Return what the tests need, with the categories by position."""
+        categories: dict[Hashable, Categories] = {
+            position: column.categories
+            for position, column in enumerate(self.tested)
+            if column.categories is not None
+        }
+        return SearchedTable(
+            labels=[column.label for column in self.tested],
+            values=[column.values for column in self.tested],
+            conditions=dataclasses.replace(self.conditions, categories=categories),
+            has_target=self.has_target,
+        )
 
 
 class _Treatment(NamedTuple):

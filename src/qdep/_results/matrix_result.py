@@ -15,18 +15,11 @@ from qdep._inference.fields import FIELD_TYPES, turned, turns_on_ties
 from qdep._input.variables import MapLayout
 from qdep._options.publishing import DEFAULT, public
 from qdep._results import labelling
-from qdep._results.wording import (
-    as_html,
-    chance_note,
-    format_pvalue,
-    is_at_floor,
-    symbol_of,
-    ties_note,
-)
+from qdep._results.wording import as_html, chance_note, format_pvalue, symbol_of, ties_note
 from qdep._statistics.omnibus.patterns import WORDS
 from qdep._statistics.pairs import Pairs
 from qdep._tools.messages import listing
-from qdep._tools.outcomes import PValueSource
+from qdep._tools.outcomes import PValueSource, is_at_floor
 from qdep._tools.types import Fields, Floats, Ints
 
 if TYPE_CHECKING:

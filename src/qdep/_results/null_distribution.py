@@ -1,13 +1,12 @@
 """The null distribution of a test, by itself."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qdep._nulls import pvalues, sharing
-from qdep._options.publishing import DEFAULT
-from qdep._options.settings import Settings
-from qdep._statistics.binding import rank_statistic
-from qdep._statistics.design import Design
+from qdep._nulls.pvalues import allowed_beyond
+from qdep._options.defaults import ALPHA
 from qdep._tools import checks
 from qdep._tools.types import Floats
 
@@ -31,21 +30,15 @@ class NullDistribution:
     (999,)
     """
 
-    def __init__(self, n: int, m: int, settings: Settings) -> None:
-        method = settings.method
-        if method.on_values:
-            raise ValueError(
-                f"The method {method.test} uses the values, so its null depends on the "
-                "data. Use qdep.test."
-            )
-        self._settings, self._m = settings.for_tests(1, n, m), m
-        self.n, self.method = n, method.record.name
-        runner = settings.running.runner()
-        self.draws = pvalues.draw_null(
-            rank_statistic(method, Design(n, m), runner), settings.resampling.scheme, runner
-        ).draws.view()
+    def __init__(
+        self, draws: Floats, n: int, method: str, pvalues_of: Callable[[Floats], Floats]
+    ) -> None:
+        self.draws = draws
+        self.n = n
+        self.method = method
+        self._pvalues_of = pvalues_of
 
-    def critical_value(self, alpha: float = DEFAULT["alpha"]) -> float:
+    def critical_value(self, alpha: float = ALPHA) -> float:
         """Find the value that a statistic must exceed for a p-value of at most `alpha`.
 
         Parameters
@@ -63,7 +56,7 @@ class NullDistribution:
         >>> round(qdep.null_distribution(128, t=0.95).critical_value(0.05), 1)
         2.9
         """
-        rank = pvalues.allowed_beyond(checks.fraction("alpha", alpha), self.draws.size)
+        rank = allowed_beyond(checks.fraction("alpha", alpha), self.draws.size)
         if not rank:
             raise ValueError(
                 f"{self.draws.size:,} draws are too few for alpha={alpha}. Raise n_resamples: "
@@ -89,12 +82,11 @@ class NullDistribution:
         >>> qdep.null_distribution(128).pvalue([0.0, 9.0]).tolist()
         [1.0, 0.0001]
         """
-        values, runner = np.asarray(statistic, np.float64), self._settings.running.runner()
-        result, known = np.full(values.shape, np.nan), ~np.isnan(values)
-        bound = rank_statistic(self._settings.method, Design(self.n, self._m), runner)
-        resampling = self._settings.resampling
-        result[known] = sharing.by_own_null(bound, values[known], resampling, runner).value
-        return result if result.ndim else float(result)
+        statistics = np.asarray(statistic, np.float64)
+        is_known = ~np.isnan(statistics)
+        pvalues = np.full(statistics.shape, np.nan)
+        pvalues[is_known] = self._pvalues_of(statistics[is_known])
+        return pvalues if pvalues.ndim else float(pvalues)
 
     def __repr__(self) -> str:
         return f"NullDistribution(method={self.method!r}, n={self.n}, draws={self.draws.size:,})"

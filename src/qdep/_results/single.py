@@ -17,14 +17,13 @@ from qdep._results.wording import (
     as_html,
     chance_note,
     format_pvalue,
-    is_at_floor,
     sentence,
     symbol_of,
     ties_note,
 )
 from qdep._statistics.omnibus.patterns import WORDS
 from qdep._tools.messages import listing
-from qdep._tools.outcomes import PValueSource
+from qdep._tools.outcomes import PValueSource, is_at_floor
 
 _SOURCE_WORDS = {
     "none": "not computed",

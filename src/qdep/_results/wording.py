@@ -1,14 +1,11 @@
 """How results put patterns, p-values and notes into words."""
 
 from collections.abc import Collection, Hashable
-from typing import Any
 
 from qdep._input.nominal import POOLING_RULE
 from qdep._statistics.conditions import Conditions
 from qdep._tools.messages import listing
-
-_FLOOR_TOLERANCE = 1e-9
-"""A p-value and its floor are computed apart, so they may differ by rounding error."""
+from qdep._tools.outcomes import is_at_floor
 
 _SYMBOLS = {"tn": "T_n", "vn": "V_n"}
 
@@ -38,11 +35,6 @@ def sentence(pattern: str, x: Hashable, y: Hashable, nominal: Collection[Hashabl
 def symbol_of(method: str) -> str:
     """Return the symbol of a method's statistic, or the method's name if it has none."""
     return _SYMBOLS.get(method, method)
-
-
-def is_at_floor(pvalue: Any, floor: Any) -> Any:
-    """Tell whether a p-value, or each of an array of them, is as small as it could be."""
-    return pvalue <= floor * (1 + _FLOOR_TOLERANCE)
 
 
 def format_pvalue(pvalue: float, floor: float) -> str:

@@ -1,12 +1,20 @@
 """P-values, with their errors and sources."""
 
 import enum
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qdep._tools.types import Floats, Ints
+from qdep._tools.types import Bools, Floats, Ints
+
+_FLOOR_TOLERANCE = 1e-9
+"""A p-value and its floor are computed apart, so they may differ by rounding error."""
+
+
+def is_at_floor(pvalue: Any, floor: Any) -> Any:
+    """Tell whether a p-value, or each of an array of them, is as small as it could be."""
+    return pvalue <= floor * (1 + _FLOOR_TOLERANCE)
 
 
 class PValueSource(enum.IntEnum):
@@ -26,20 +34,40 @@ class PValueSource(enum.IntEnum):
 
 
 class PValues(NamedTuple):
-    """Estimates, their standard errors, and their sources."""
+    """Arrays with an entry for each test.
+
+    `error` is the Monte Carlo standard error of `value`, and `source` is a `PValueSource`.
+    `draws` counts the plain draws that gave the value. It is 0 where something else gave it.
+    """
 
     value: Floats
     error: Floats
     source: Ints
+    draws: Ints
 
     @classmethod
-    def empty(cls, count: int) -> "PValues":
-        return cls(np.empty(count), np.empty(count), np.empty(count, np.int8))
+    def of(
+        cls, value: ArrayLike, error: ArrayLike, source: ArrayLike, draws: ArrayLike = 0
+    ) -> Self:
+        """Make p-values from their parts, of which all but `value` may be one number for all."""
+        values = np.atleast_1d(np.asarray(value, np.float64))
+        return cls(
+            values,
+            np.full(values.shape, error, np.float64),
+            np.full(values.shape, source, np.int8),
+            np.full(values.shape, draws, np.int64),
+        )
 
-    def put(self, at: Any, found: Iterable[Any]) -> None:
-        for own, values in zip(self, found, strict=True):
-            own[at] = values
+    @classmethod
+    def unanswered(cls, count: int) -> Self:
+        """Make p-values that are all NaN, for the steps of a plan to fill in."""
+        return cls.of(np.full(count, np.nan), np.nan, PValueSource.none)
 
+    def take(self, tests: Ints | Bools | slice) -> "PValues":
+        """Return the p-values of some of the tests."""
+        return PValues._make(array[tests] for array in self)
 
-def single(value: float, error: float, source: PValueSource) -> PValues:
-    return PValues(np.array([value]), np.array([error]), np.array([source], np.int8))
+    def put(self, tests: Ints | Bools | slice, answers: "PValues") -> None:
+        """Overwrite the p-values of some of the tests."""
+        for array, replacement in zip(self, answers, strict=True):
+            array[tests] = replacement

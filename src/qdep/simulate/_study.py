@@ -144,7 +144,7 @@ def _batches_of_pairs(
 
 
 def _count_rejections(pairs: ColumnSets, settings: Settings, alpha: float, runner: Runner) -> int:
-    pvalues = run_tests(pairs, settings, runner)["pvalue"]
+    pvalues = run_tests(pairs, settings, runner).pvalue
     return int(np.sum(pvalues <= alpha))
 
 
