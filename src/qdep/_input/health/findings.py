@@ -1,17 +1,19 @@
-"""Telling the user what was wrong with the data: once per cause and call."""
+"""Running the checks on a call's data, and telling the user: once per cause and call."""
 
 import dataclasses
 import uuid
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 
-from qdep._input.health import memory, repeats, rounding
+from qdep._input.health import covariate_advice, repeats, rounding, series_advice
+from qdep._input.health.column_names import LabelOf, distinct_labels, names_of
+from qdep._input.row_layout import RowLayout
+from qdep._nulls.moving.in_time import Blocks
 from qdep._nulls.moving.schemes import Scheme
 from qdep._options.settings import Settings
 from qdep._statistics.column_sets import ColumnSets
-from qdep._statistics.conditioning.covariates import Fault
 from qdep._statistics.method import Method
 from qdep._tools.cache import CACHE
 from qdep._tools.messages import (
@@ -27,219 +29,223 @@ from qdep._tools.messages import (
     listing,
     warn,
 )
-from qdep._tools.types import Ints
 
-_HEAVY_TIES = 0.05
-_MOST_DUSTY = 64
+# Ties are heavy from this chance that two rows tie, which is that of 20 equally common values.
+_HEAVY_TIE_SHARE = 0.05
 
-LabelOf = Callable[[int], Hashable]
-
-
-def _named(columns: Ints, label_of: LabelOf) -> list[Hashable]:
-    return list(dict.fromkeys(label_of(int(column)) for column in np.unique(columns)))
+# Only so many columns are examined for rounding, since a map may have one in every cell.
+_MOST_ROUNDING_SUSPECTS = 64
 
 
-def heavily_tied(groups: ColumnSets, label_of: LabelOf, method: Method) -> tuple[Hashable, ...]:
-    """The columns in which breaking ties at random costs power."""
+def heavily_tied(
+    column_sets: ColumnSets, label_of: LabelOf, method: Method
+) -> tuple[Hashable, ...]:
+    """Return the labels of the columns in which breaking ties at random costs power."""
     if method.ties != "random" or not method.is_builtin:
         return ()
-    shares = groups.columns.tie_shares
-    return tuple(_named(np.flatnonzero((shares >= _HEAVY_TIES) & (shares < 1)), label_of))
-
-
-def _seasons_and_trends(groups: ColumnSets, label_of: LabelOf) -> str:
-    order = np.arange(groups.columns.rows) if groups.time_order is None else groups.time_order
-    seasonal, period, trending = memory.seasons_and_trends(groups, order)
-    said = []
-    if seasonal.size:
-        said.append(
-            f"{listing(_named(seasonal, label_of))} share a seasonal cycle of about {period:.3g} "
-            "rows, which looks like dependence however they are moved. Compare like seasons with "
-            "within=, as in within='time.month', or subtract each season's mean."
-        )
-    if trending.size:
-        said.append(
-            f"{listing(_named(trending, label_of))} have trends, which look like dependence "
-            f"however "
-            "they are moved. Test their changes, with .diff(), or subtract the trends."
-        )
-    return " ".join(said)
+    tie_shares = column_sets.columns.tie_shares
+    varies = tie_shares < 1
+    is_heavily_tied = (tie_shares >= _HEAVY_TIE_SHARE) & varies
+    return tuple(distinct_labels(np.flatnonzero(is_heavily_tied), label_of))
 
 
 @dataclasses.dataclass(frozen=True)
 class DataChecks:
-    """`single` makes too few rows an error. `resamples` says that a null will be used.
-
-    `about_memory` says what autocorrelation does to a call that is no test, and its remedy.
-    """
+    """The checks on one call's data, which are listed in docs/input.md."""
 
     single: bool
+    """Whether the call has one column set, so that a fault that leaves no result is an error."""
+
     resamples: bool
+    """Whether a null will be drawn. If not, repeated rows and series do no harm."""
+
     call: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex)
+    """A name for the call, under which its warnings are remembered."""
+
     about_memory: str = ""
+    """What autocorrelation does to a call that is no test, and its remedy."""
 
     @classmethod
     def on(cls, arrays: Iterable[Any], single: bool, resamples: bool) -> "DataChecks":
-        """Lazy arrays name the call, so that equal calls make equal graphs."""
-        if not (call := "".join(getattr(array, "name", "") for array in arrays)):
+        """Start the checks for a call on these arrays."""
+        # Dask's arrays have names. A call goes by those, so that equal calls make equal graphs.
+        call = "".join(getattr(array, "name", "") for array in arrays)
+        if not call:
             return cls(single, resamples)
-        CACHE.get(("warned", call), dict).clear()
-        return cls(single, resamples, call)
+        checks = cls(single, resamples, call)
+        checks._warned_of().clear()  # An equal call may have come before, and this one warns anew.
+        return checks
 
     def warn(self, message: str, category: type[QdepWarning]) -> None:
-        # A call may span many chunks or methods, and only the first speaks.
-        warned: dict[type, object] = CACHE.get(("warned", self.call), dict)
-        if message and warned.setdefault(category, mark := object()) is mark:
+        """Warn, unless the message is empty or the call has given this category of warning."""
+        if not message:
+            return
+        # A call may span many chunks or methods. setdefault is atomic, so one thread alone wins.
+        claim = object()
+        if self._warned_of().setdefault(category, claim) is claim:
             warn(message, category)
 
-    def report(self, groups: ColumnSets, label_of: LabelOf, settings: Settings) -> None:
-        columns = groups.columns
-        if settings.reading.nan_policy == "raise" and (gaps := columns.counts < columns.rows).any():
-            held, names = groups.conditions, _named(np.flatnonzero(gaps), label_of)
-            if not held.known(columns.rows).all():
-                unknown = held.strata is not None and (held.strata < 0).any()
-                names = list(held.within if unknown else held.given)
-            raise ValueError(
-                f"There are missing values in {listing(names)}, "
-                "and nan_policy is 'raise'. Fill them in, or use nan_policy='omit'."
-            )
-        if not groups.has_enough_rows.all():
-            self._report_too_few(groups, label_of, settings)
-        if groups.conditions.covariates is not None:
-            self._report_adjustment(groups, label_of)
-        if (flat := groups.has_enough_rows & (groups.constant_column >= 0)).any() and (
-            flat := flat & ~columns.adjustment_faults[groups.members].any(axis=1)
-        ).any():
-            members, inside = groups.members[flat], " in each group" * bool(columns.strata.size)
-            constant = np.append(
-                groups.constant_column[flat], members[columns.tie_shares[members] == 1]
-            )
-            self.warn(
-                f"Constant on the rows used{inside}: {listing(_named(constant, label_of))}. A "
-                "constant has no ranks, so its results are NaN. Leave it out to silence this.",
-                ConstantInputWarning,
-            )
-        dusty = np.flatnonzero([own is not None for own in columns.rounding_suspects])
-        suspects = {
-            label_of(int(column)): columns.rounding_suspects[column]
-            for column in dusty[:_MOST_DUSTY]
-        }
-        self.warn(rounding.describe(suspects), RoundingWarning)
-        if self.resamples and groups.testable.any():
-            self._report_repeats(groups, label_of)
-            self._report_memory(groups, label_of, settings.resampling.scheme)
+    def report(
+        self,
+        column_sets: ColumnSets,
+        label_of: LabelOf,
+        settings: Settings,
+        row_layout: RowLayout | None = None,
+    ) -> None:
+        """Run all the checks, and raise or warn of what they find.
 
-    def _report_adjustment(self, groups: ColumnSets, label_of: LabelOf) -> None:
-        faults, given = groups.columns.adjustment_faults, listing(groups.conditions.given)
-        failures = [
-            (
-                np.flatnonzero(faults == Fault.determined),
-                f"are determined by the covariates {given}, so nothing of them is left to test. "
-                "Leave them out, or use other covariates.",
-            ),
-            (
-                np.flatnonzero(faults == Fault.too_few_rows),
-                f"have too few rows to adjust for {given}. Use fewer covariates.",
-            ),
-            (
-                groups.members[groups.cannot_be_adjusted].ravel(),
-                "are nominal, and two such cannot be adjusted for a quantity. Cut it into groups "
-                "with pd.qcut, and use within=.",
-            ),
-        ]
-        said = [
-            f"The values of {listing(_named(own, label_of))} {why}"
-            for own, why in failures
-            if own.size
-        ]
-        if said and self.single:
-            raise ValueError(said[0])
-        said += ["Those results are NaN."] * bool(said)
-        # One column that is free of the covariates is enough.
-        coarse = faults == Fault.nearly_determined
-        tied_to = (faults == Fault.remainder) | groups.columns.nominal
-        doubtful = groups.testable & ((tied_to | coarse)[groups.members].sum(axis=1) >= 2)
-        if (both := doubtful & (coarse[groups.members].sum(axis=1) >= 2)).any():
-            said.append(
-                f"{listing(_named(groups.members[both], label_of))} are almost determined by "
-                f"{given}. Ranks are too coarse for the little that is left, so p-values may be "
-                "too small. Subtract a fitted curve from each, and test those residuals."
-            )
-        if (doubtful := doubtful & ~both).any():
-            said.append(
-                f"{listing(_named(groups.members[doubtful], label_of))} still depend on {given} "
-                "after the adjustment, so p-values may be too small. Cut the covariates into "
-                "groups with pd.qcut, and add those as within=."
-            )
-        self.warn(" ".join(said), CovariateWarning)
+        A caller that has the `row_layout` of these columns passes it, to spare measuring again.
+        """
+        if settings.reading.nan_policy == "raise":
+            _refuse_missing_values(column_sets, label_of)
+        if not column_sets.has_enough_rows.all():
+            self._report_too_few_rows(column_sets, label_of, settings.reading.min_periods)
+        if column_sets.conditions.covariates is not None:
+            self._report_adjustment(column_sets, label_of)
+        self._report_constants(column_sets, label_of)
+        self._report_rounding(column_sets, label_of)
+        if self.resamples and column_sets.testable.any():
+            self._report_repeats(column_sets, label_of)
+            self._report_series(column_sets, label_of, settings.resampling.scheme, row_layout)
 
-    def _report_repeats(self, groups: ColumnSets, label_of: LabelOf) -> None:
-        columns, count = repeats.repeated_rows(groups.columns)
-        if count:
-            self.warn(
-                f"{count:,} rows repeat earlier ones in {listing(_named(columns, label_of))}, "
-                f"which "
-                "chance cannot explain. Copies count as new evidence, so p-values are too small. "
-                "Keep one of each, with .drop_duplicates() on those columns or on the dimension.",
-                RepeatedRowsWarning,
-            )
+    def _warned_of(self) -> dict[type[QdepWarning], object]:
+        """Return the call's record of its warnings, which the threads of a process share."""
+        return CACHE.get(("warned", self.call), dict)
 
-    def _report_memory(self, groups: ColumnSets, label_of: LabelOf, scheme: Scheme) -> None:
-        if scheme.in_time:
-            strained, why = scheme.strained(groups)
-            if strained.size:
-                self.warn(f"{listing(_named(strained, label_of))} {why}", ShortSeriesWarning)
-            self.warn(_seasons_and_trends(groups, label_of), NonStationaryWarning)
-        elif (suspect := memory.autocorrelated(groups)).size:
-            pooled = (
-                " on one series at a time, or name the series in within="
-                if len(groups.conditions.time_orders) > 1
-                else ""
-            )
-            how = (
-                "strongly autocorrelated in time"
-                if groups.conditions.time_orders
-                else "as smooth as series in time"
-            )
-            first = "" if pooled else _seasons_and_trends(groups, label_of)
-            use = f"{first} Then use" if first else "Use"
-            harm = self.about_memory or (
-                f"permuting them gives p-values that are too small. {use} resample='blocks' or "
-                f"resample='shift'{pooled}."
-            )
-            self.warn(
-                f"{listing(_named(suspect, label_of))} are {how}, so {harm}", AutocorrelationWarning
-            )
-
-    def _report_too_few(self, groups: ColumnSets, label_of: LabelOf, settings: Settings) -> None:
-        short, least = groups.members[~groups.has_enough_rows], settings.reading.min_periods
-        if groups.columns.rows < least:
-            text = (
-                f"There are {groups.columns.rows or 'no'} rows, and at least {least} are needed. "
+    def _report_too_few_rows(self, column_sets: ColumnSets, label_of: LabelOf, needed: int) -> None:
+        columns = column_sets.columns
+        if columns.rows < needed:
+            row_count = str(columns.rows) if columns.rows else "no"
+            cause = (
+                f"There are {row_count} rows, and at least {needed} are needed. "
                 "Check the filter or selection that made this input."
             )
             if self.single:
-                raise ValueError(f"Too few usable rows. {text}")
-            return self.warn(f"{text} The results are NaN.", TooFewRowsWarning)
-        alone = " Rows that are alone in their group do not count." * bool(
-            groups.columns.strata.size
-        )
+                raise ValueError(f"Too few usable rows. {cause}")
+            self.warn(f"{cause} The results are NaN.", TooFewRowsWarning)
+            return
+
+        about_strata = ""
+        if columns.strata.size:
+            about_strata = " Rows that are alone in their group do not count."
+        members = column_sets.members[~column_sets.has_enough_rows]
         if self.single:
-            counts = groups.columns.counts[short[0]]
-            hint = (
-                f" {label_of(int(short[0, counts.argmin()]))!r} has the fewest values, "
-                f"{counts.min()} of {groups.columns.rows}: fill it in or leave it out."
-            )
             raise ValueError(
-                f"Too few usable rows: {listing(_named(short, label_of))} have {groups.sizes[0]} "
-                f"with no value missing, and at least {least} are needed."
-                f"{hint if counts.min() < groups.columns.rows else ''}{alone}"
+                f"Too few usable rows: {names_of(members, label_of)} have {column_sets.sizes[0]} "
+                f"with no value missing, and at least {needed} are needed."
+                f"{_name_emptiest_column(column_sets, label_of)}{about_strata}"
             )
         # Blame the columns that are short by themselves, if any are.
-        culprits = short[groups.columns.counts[short] < least]
-        names = listing(_named(culprits if culprits.size else short, label_of))
+        culprits = members[columns.counts[members] < needed]
+        if not culprits.size:
+            culprits = members
         self.warn(
-            f"Some pairs or cells have fewer than {least} usable rows, through "
-            f"missing values in {names}. Their results are NaN.{alone}",
+            f"Some pairs or cells have fewer than {needed} usable rows, through missing values in "
+            f"{names_of(culprits, label_of)}. Their results are NaN.{about_strata}",
             TooFewRowsWarning,
         )
+
+    def _report_adjustment(self, column_sets: ColumnSets, label_of: LabelOf) -> None:
+        sentences = covariate_advice.describe_failures(column_sets, label_of)
+        if sentences:
+            if self.single:
+                raise ValueError(sentences[0])
+            sentences.append("Those results are NaN.")
+        sentences += covariate_advice.describe_doubts(column_sets, label_of)
+        self.warn(" ".join(sentences), CovariateWarning)
+
+    def _report_constants(self, column_sets: ColumnSets, label_of: LabelOf) -> None:
+        columns = column_sets.columns
+        has_constant = column_sets.has_enough_rows & (column_sets.constant_column >= 0)
+        if not has_constant.any():
+            return
+        # A column that could not be adjusted has been reported for that.
+        has_constant &= ~columns.adjustment_faults[column_sets.members].any(axis=1)
+        if not has_constant.any():
+            return
+
+        # A column set records only one constant column, so add any others that never vary.
+        members = column_sets.members[has_constant]
+        never_varying = members[columns.tie_shares[members] == 1]
+        constants = np.append(column_sets.constant_column[has_constant], never_varying)
+        where = " in each group" if columns.strata.size else ""
+        self.warn(
+            f"Constant on the rows used{where}: {names_of(constants, label_of)}. "
+            "A constant has no ranks, so its results are NaN. Leave it out to silence this.",
+            ConstantInputWarning,
+        )
+
+    def _report_rounding(self, column_sets: ColumnSets, label_of: LabelOf) -> None:
+        distinct_values = column_sets.columns.rounding_suspects
+        suspects = np.flatnonzero([values is not None for values in distinct_values])
+        by_label = {
+            label_of(int(column)): distinct_values[column]
+            for column in suspects[:_MOST_ROUNDING_SUSPECTS]
+        }
+        self.warn(rounding.describe(by_label), RoundingWarning)
+
+    def _report_repeats(self, column_sets: ColumnSets, label_of: LabelOf) -> None:
+        repeated = repeats.repeated_rows(column_sets.columns)
+        if repeated is None:
+            return
+        names = names_of(repeated.columns, label_of)
+        self.warn(
+            f"{repeated.copies:,} rows repeat earlier ones in {names}, which chance cannot "
+            "explain. Copies count as new evidence, so p-values are too small. Keep one of each, "
+            "with .drop_duplicates() on those columns or on the dimension.",
+            RepeatedRowsWarning,
+        )
+
+    def _report_series(
+        self,
+        column_sets: ColumnSets,
+        label_of: LabelOf,
+        scheme: Scheme,
+        row_layout: RowLayout | None,
+    ) -> None:
+        """Warn of whatever in the series the scheme does not allow for."""
+        if isinstance(scheme, Blocks):
+            message = series_advice.describe_short_blocks(column_sets, label_of, scheme)
+            self.warn(message, ShortSeriesWarning)
+        if scheme.in_time:
+            message = series_advice.describe_seasons_and_trends(column_sets, label_of)
+            self.warn(message, NonStationaryWarning)
+            return
+        if row_layout is None:
+            row_layout = RowLayout(column_sets)
+        message = series_advice.describe_autocorrelation(
+            column_sets, label_of, row_layout, consequence=self.about_memory
+        )
+        self.warn(message, AutocorrelationWarning)
+
+
+def _refuse_missing_values(column_sets: ColumnSets, label_of: LabelOf) -> None:
+    columns = column_sets.columns
+    conditions = column_sets.conditions
+    has_gaps = columns.counts < columns.rows
+    if not has_gaps.any():
+        return
+    # A row that misses its stratum or a covariate is missing in every column, so blame those first.
+    if conditions.strata is not None and (conditions.strata < 0).any():
+        names = listing(conditions.within)
+    elif not conditions.known(columns.rows).all():
+        names = listing(conditions.given)
+    else:
+        names = names_of(np.flatnonzero(has_gaps), label_of)
+    raise ValueError(
+        f"There are missing values in {names}, and nan_policy is 'raise'. "
+        "Fill them in, or use nan_policy='omit'."
+    )
+
+
+def _name_emptiest_column(column_sets: ColumnSets, label_of: LabelOf) -> str:
+    """Return a sentence on the member of a single column set that misses most, if any misses."""
+    rows = column_sets.columns.rows
+    members = column_sets.members[~column_sets.has_enough_rows][0]
+    counts = column_sets.columns.counts[members]
+    if counts.min() == rows:
+        return ""
+    label = label_of(int(members[counts.argmin()]))
+    return (
+        f" {label!r} has the fewest values, {counts.min()} of {rows}: fill it in or leave it out."
+    )

@@ -1,4 +1,8 @@
-"""Values that differ only by floating-point error."""
+"""Values that differ only by floating-point error, which ranking would take for data.
+
+The ranking kernel names the suspect columns. Here their distinct values are examined, in rising
+order, and a *gap* is the difference between two neighbours.
+"""
 
 from collections.abc import Hashable, Mapping
 
@@ -7,47 +11,90 @@ import numpy as np
 from qdep._tools.messages import abridged
 from qdep._tools.types import Floats
 
+# Errors and real differences are told apart by a jump of this factor in the sizes of the gaps.
 _CLEAR_JUMP = 2.0**8
-_LARGEST_DUST = 2.0**-7
-_MOST_ERRORS = 64
+
+# A larger gap is never put down to rounding.
+_LARGEST_ERROR = 2.0**-7
+
+# A gap looks like an error if it has no more binary digits than this, as when nearly equal numbers
+# are subtracted; or if it is this small beside its value, whose last digit is at 2⁻⁵².
+_MOST_BINARY_DIGITS = 10
+_NEGLIGIBLE_RELATIVE_GAP = 2.0**-36
+
+# Errors that were scaled afterwards no longer look so. It is enough if this share of them do.
+_LEAST_SHARE_OF_ERRORS = 0.5
+
+# A column may be one constant if its range is small both beside its values and in itself, or else
+# is tiny, as around 0. Rounding gives a constant few different values.
+_CONSTANT_RELATIVE_RANGE = 2.0**-10
+_CONSTANT_ABSOLUTE_RANGE = 2.0**-12
+_TINY_RANGE = 2.0**-30
+_MOST_VALUES_OF_A_CONSTANT = 64
 
 
-def _are_errors(gaps: Floats, sizes: Floats) -> bool:
-    """Rounding leaves gaps in the last digits of a value, or of what it was computed from."""
-    short = np.frexp(gaps)[0] * 2**10 % 1 == 0
-    return bool(np.mean(short | (gaps <= 2.0**-36 * sizes)) >= 0.5)
+def describe(distinct_values: Mapping[Hashable, Floats]) -> str:
+    """Return a warning's text for these suspect columns, which is empty if their gaps are data."""
+    findings = []
+    for label, values in distinct_values.items():
+        diagnosis = _diagnose(values)
+        if diagnosis is not None:
+            findings.append(f"{label!r} {diagnosis}")
+    if not findings:
+        return ""
+    return f"{abridged(findings, '; ')}. Ranking floating-point error gives false findings."
 
 
-def _decimals(values: Floats, dust: float) -> int | None:
-    """The fewest that join all that dust parts and nothing else; best if they move no value."""
-    apart = np.diff(values) > dust
-    mends = [
-        k
-        for k in range(int(-np.log10(dust)) + 1)
-        if np.array_equal(np.diff(values.round(k)) > 0, apart)
-    ]
-    exact = [k for k in mends if np.abs(values.round(k) - values).max() <= 2 * dust]
-    return exact[0] if exact else mends[len(mends) // 2] if mends else None
+def _diagnose(values: Floats) -> str | None:
+    """Say what rounding did to a column, and the remedy. Return None if its gaps are data."""
+    gaps = np.diff(values)
+    magnitudes = np.abs(values[1:])
+    if _may_be_one_constant(values, magnitudes) and _look_like_errors(gaps, magnitudes):
+        decimals = _decimals_to_keep(values, largest_error=values[-1] - values[0])
+        if decimals is None:
+            decimals = 0
+        return f"is constant but for rounding: leave it out, or use .round({decimals})"
 
-
-def _remedy(values: Floats) -> str | None:
-    """From a column's distinct values, in order. None if their gaps are data."""
-    gaps, sizes = np.diff(values), np.abs(values[1:])
-    constant = values[-1] - values[0] <= max(min(2.0**-10 * sizes.max(), 2.0**-12), 2.0**-30)
-    if constant and values.size <= _MOST_ERRORS and _are_errors(gaps, sizes):
-        k = _decimals(values, values[-1] - values[0])
-        return f"is constant but for rounding: leave it out, or use .round({k or 0})"
-    ordered = np.sort(gaps)
-    jumps = (ordered[1:] >= _CLEAR_JUMP * ordered[:-1]) & (ordered[:-1] < _LARGEST_DUST)
-    for dust in ordered[:-1][jumps][::-1]:
-        small = gaps <= dust
-        if _are_errors(gaps[small], sizes[small]) and (k := _decimals(values, dust)) is not None:
-            return f"has values that differ only by rounding: use .round({k})"
+    # Each jump in the sizes of the gaps may be where errors end. Try the largest first.
+    rising = np.sort(gaps)
+    is_before_jump = (rising[1:] >= _CLEAR_JUMP * rising[:-1]) & (rising[:-1] < _LARGEST_ERROR)
+    for largest_error in rising[:-1][is_before_jump][::-1]:
+        is_small = gaps <= largest_error
+        if not _look_like_errors(gaps[is_small], magnitudes[is_small]):
+            continue
+        decimals = _decimals_to_keep(values, largest_error)
+        if decimals is not None:
+            return f"has values that differ only by rounding: use .round({decimals})"
     return None
 
 
-def describe(distinct: Mapping[Hashable, Floats]) -> str:
-    """A warning's text for the suspect columns, or nothing."""
-    remedies = {label: _remedy(values) for label, values in distinct.items()}
-    found = abridged((f"{label!r} {text}" for label, text in remedies.items() if text), "; ")
-    return found and f"{found}. Ranking floating-point error gives false findings."
+def _may_be_one_constant(values: Floats, magnitudes: Floats) -> bool:
+    small_range = min(_CONSTANT_RELATIVE_RANGE * magnitudes.max(), _CONSTANT_ABSOLUTE_RANGE)
+    is_narrow = values[-1] - values[0] <= max(small_range, _TINY_RANGE)
+    return is_narrow and values.size <= _MOST_VALUES_OF_A_CONSTANT
+
+
+def _look_like_errors(gaps: Floats, magnitudes: Floats) -> bool:
+    """Return whether gaps lie in the last digits of their values, or of what those came from."""
+    mantissas, _ = np.frexp(gaps)
+    has_few_digits = (mantissas * 2**_MOST_BINARY_DIGITS) % 1 == 0
+    is_negligible = gaps <= _NEGLIGIBLE_RELATIVE_GAP * magnitudes
+    return bool(np.mean(has_few_digits | is_negligible) >= _LEAST_SHARE_OF_ERRORS)
+
+
+def _decimals_to_keep(values: Floats, largest_error: float) -> int | None:
+    """Return a number of decimals that closes the gaps up to `largest_error`, and no others."""
+    is_real_gap = np.diff(values) > largest_error
+    most_decimals = int(-np.log10(largest_error))
+    workable = [
+        decimals
+        for decimals in range(most_decimals + 1)
+        if np.array_equal(np.diff(values.round(decimals)) > 0, is_real_gap)
+    ]
+    if not workable:
+        return None
+    # The best is the fewest that move no value by more than an error: the data's own precision.
+    for decimals in workable:
+        if np.abs(values.round(decimals) - values).max() <= 2 * largest_error:
+            return decimals
+    return workable[len(workable) // 2]

@@ -1,10 +1,10 @@
-"""The schemes that keep neighbouring rows together: shifts and blocks."""
+"""The schemes that keep neighbouring rows together: shifts and blocks. See docs/time.md."""
 
 import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterator
-from typing import ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -18,100 +18,161 @@ from qdep._tools import seeds
 from qdep._tools.outcomes import PValueSource
 from qdep._tools.types import Bools, Floats, Ints
 
-_SHORT_SERIES, _ENOUGH_PEERS = 60, 6
-"""Series this short are exchanged whole, where this many have the same length."""
+# A short series has few rotations, and each breaks much of it. So series of up to this many rows
+# are exchanged whole, if enough have the same length: six have 720 orders.
+_LONGEST_EXCHANGED = 60
+_FEWEST_EXCHANGED = 6
 
-_MOST_EXAMINED, _FEWEST_FOR_MEMORY, _BY_CHANCE = 256, 12, 0.02
+# Counts of arrangements are capped far above any number of draws, before they can overflow.
+_LARGEST_LOG_COUNT = 500
+_LARGEST_FACTORIAL = 20
+
+# Combinations of shifts are numbered only while their numbers fit in 64 bits with room to spare.
+_MOST_NUMBERED_SHIFTS = 2**62
+
+# Most draws of T_n need only a bound, which is quick, so its batches can be this much larger.
+_BATCH_GAIN_OF_BOUNDS = 4
 
 
-def _one_series(n: int) -> tuple[Ints, Ints]:
-    return np.array([[0, n]]), np.zeros(1, np.int64)
+class _SeriesPools(NamedTuple):
+    """Which series are exchanged whole and which are rotated, as `rearrange` takes them.
 
+    `series` has the first row and the length of each, shaped (series, 2). The k-th pool is
+    ``series[edges[k]:edges[k + 1]]``: equally long series that are exchanged with one another.
+    Those after the last pool are rotated.
+    """
 
-def _pooled(starts: Ints) -> tuple[Ints, Ints]:
-    """The series and the pools that `rearrange` takes. A short series has few rotations, and each
-    breaks much of it, so it is exchanged with its peers."""
-    lengths = np.diff(starts)
-    capped = np.minimum(lengths, _SHORT_SERIES + 1)
-    pooled = (lengths <= _SHORT_SERIES) & (np.bincount(capped)[capped] >= _ENOUGH_PEERS)
-    order = np.lexsort((lengths, ~pooled))
-    firsts = np.unique(lengths[order[: pooled.sum()]], return_index=True)[1]
-    return np.column_stack([starts[:-1], lengths])[order], np.append(firsts, pooled.sum())
+    series: Ints
+    edges: Ints
+
+    @classmethod
+    def of_one_series(cls, n: int) -> Self:
+        return cls(np.array([[0, n]]), np.zeros(1, np.int64))
+
+    @classmethod
+    def of(cls, starts: Ints) -> Self:
+        """Pool series that lie end to end. `starts` has each one's first row, and then n."""
+        lengths = np.diff(starts)
+        capped = np.minimum(
+            lengths, _LONGEST_EXCHANGED + 1
+        )  # This keeps the table of counts short.
+        equally_long = np.bincount(capped)[capped]
+        is_exchanged = (lengths <= _LONGEST_EXCHANGED) & (equally_long >= _FEWEST_EXCHANGED)
+        exchanged_count = is_exchanged.sum()
+
+        # The exchanged series come first, by length, so that each pool is one run.
+        order = np.lexsort((lengths, ~is_exchanged))
+        _, pool_starts = np.unique(lengths[order[:exchanged_count]], return_index=True)
+        series = np.column_stack([starts[:-1], lengths])[order]
+        return cls(series, np.append(pool_starts, exchanged_count))
+
+    @property
+    def pool_sizes(self) -> Ints:
+        return np.diff(self.edges)
+
+    @property
+    def rotated_lengths(self) -> Ints:
+        return self.series[self.edges[-1] :, 1]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class InTime(Scheme):
-    """Moves the groups' own rows: one series, or several that lie end to end from `starts`."""
+    """A scheme that moves each column set's own rows, as one series or as several."""
 
     in_time = True
 
     ranks: Ints = dataclasses.field(default_factory=lambda: np.zeros((0, 0, 0), np.int32))
+    """The ranks in time order, shaped (column sets, m, n). `on_rows` sets them."""
+
     backwards: Bools = dataclasses.field(default_factory=lambda: np.zeros(0, bool))
+    """The column sets whose first variable moves, in place of the second."""
 
     starts: Ints | None = None
+    """The first row of each separate series, and then n. None if the rows are one series."""
 
     def on_design(self, design: Design, separate: bool) -> Self:
-        return dataclasses.replace(self, starts=design.strata_starts if separate else None)
-
-    def rearranged(self, numbers: Ints, size: int, n: int, m: int) -> Ints:
-        series, pools = _one_series(n) if self.starts is None else _pooled(self.starts)
-        sources = np.empty((numbers.size, m - 1, n), np.int32)
-        seed = seeds.derive(self.seed, self.name, n) // 2
-        permutations.rearrange(seed, numbers, size, series, pools, np.empty(n, np.int64), sources)
-        return sources
-
-    def _most_blocks(self, lengths: Ints, size: int) -> int:
-        return 1
-
-    def arrangements(self, lengths: Ints, size: int) -> float:
-        series, pools = _pooled(np.append(0, np.cumsum(lengths[lengths > 1])))
-        # Series that are rotated in step have no more offsets than their different lengths do.
-        rotated = np.unique(series[pools[-1] :, 1])
-        orders = [*np.diff(pools), self._most_blocks(lengths, size) - 1 if rotated.size else 0]
-        offsets = 1.0 + np.sum(rotated - 1)
-        return offsets * math.exp(min(sum(math.lgamma(own + 1) for own in orders), 500))
+        starts = design.strata_starts if separate else None
+        return dataclasses.replace(self, starts=starts)
 
     def on_rows(self, ranks: Callable[[], Ints], backwards: Bools | None = None) -> Self:
-        own = np.require(ranks(), np.int32, ["C", "W"])
-        return dataclasses.replace(
-            self, ranks=own, backwards=np.zeros(len(own), bool) if backwards is None else backwards
-        )
-
-    def batch_size(self, statistic: Statistic) -> int:
-        """Most draws need only a bound, which is quick; and the groups of a batch share moves."""
-        return statistic.batch_size * (4 if statistic.surface_statistic is statistic else 1)
+        contiguous = np.require(ranks(), np.int32, ["C", "W"])
+        if backwards is None:
+            backwards = np.zeros(len(contiguous), bool)
+        return dataclasses.replace(self, ranks=contiguous, backwards=backwards)
 
     def subset(self, chosen: Ints) -> Self:
         return dataclasses.replace(self, ranks=self.ranks[chosen], backwards=self.backwards[chosen])
 
-    def move(self, numbers: Ints, out: Ints) -> None:
-        """Write the samples of these draws, group after group."""
-        _, m, n = self.ranks.shape
-        permutations.move(self.ranks, self.moved_rows(numbers, n, m), self.backwards, out)
+    def arrangements(self, lengths: Ints, size: int) -> float:
+        pools = _SeriesPools.of(np.append(0, np.cumsum(lengths[lengths > 1])))
+        # Series that are rotated in step have no more offsets than their different lengths do.
+        rotated_lengths = np.unique(pools.rotated_lengths)
+        offsets = 1.0 + np.sum(rotated_lengths - 1)
+
+        # k things that are permuted have k! orders. The offset already counts one block's place.
+        permuted_counts = list(pools.pool_sizes)
+        if rotated_lengths.size:
+            permuted_counts.append(self._most_blocks(lengths, size) - 1)
+        log_orders = sum(math.lgamma(k + 1) for k in permuted_counts)
+        return offsets * math.exp(min(log_orders, _LARGEST_LOG_COUNT))
+
+    def batch_size(self, statistic: Statistic) -> int:
+        if statistic.surface_statistic is statistic:
+            return statistic.batch_size * _BATCH_GAIN_OF_BOUNDS
+        return statistic.batch_size
 
     def draw(self, statistic: Statistic, numbers: Ints, at_least: Floats | None) -> Floats:
-        groups, m, n = self.ranks.shape
-        perms = np.empty((groups * numbers.size, m - 1, n), np.int64)
-        self.move(numbers, perms)
+        set_count, m, n = self.ranks.shape
+        perms = np.empty((set_count * numbers.size, m - 1, n), np.int64)
+        self._write_samples(numbers, perms)
         if at_least is None:
             return statistic(perms)
         return statistic.exact_above(perms, np.repeat(at_least, numbers.size))
 
+    def _write_samples(self, numbers: Ints, out: Ints) -> None:
+        """Write the samples of these draws to `out`, for one column set after another."""
+        _, m, n = self.ranks.shape
+        permutations.move(self.ranks, self.moved_rows(numbers, n, m), self.backwards, out)
+
+    def _rearranged_rows(self, numbers: Ints, block_size: int, n: int, m: int) -> Ints:
+        """Return `moved_rows` for series that are exchanged, or rotated and cut into blocks."""
+        if self.starts is None:
+            pools = _SeriesPools.of_one_series(n)
+        else:
+            pools = _SeriesPools.of(self.starts)
+        # The kernel adds each variable's number to the seed, so halving leaves it room.
+        seed = seeds.derive(self.seed, self.name, n) // 2
+        scratch = np.empty(n, np.int64)
+        moved = np.empty((numbers.size, m - 1, n), np.int32)
+        permutations.rearrange(seed, numbers, block_size, pools.series, pools.edges, scratch, moved)
+        return moved
+
+    def _most_blocks(self, lengths: Ints, size: int) -> int:
+        """Return the most blocks that any of these series is cut into."""
+        return 1
+
 
 @functools.lru_cache(maxsize=64)
-def _shifts(seed: int, count: int, n: int, m: int) -> Ints:
-    rng, total = np.random.default_rng(seeds.derive(seed, "shifts", n)), n ** (m - 1)
-    if total >= 2**62:
+def _random_shifts(seed: int, count: int, n: int, m: int) -> Ints:
+    """Draw by how many rows each variable but the first is shifted, shaped (count, m − 1).
+
+    No combination comes twice, and the one that shifts nothing is left out.
+    """
+    rng = np.random.default_rng(seeds.derive(seed, "shifts", n))
+    combinations = n ** (m - 1)
+    if combinations >= _MOST_NUMBERED_SHIFTS:
+        # Among so many, chance will give neither a repeat nor the one that shifts nothing.
         return rng.integers(n, size=(count, m - 1))
-    chosen = 1 + rng.choice(total - 1, count, replace=False)
+    chosen = 1 + rng.choice(combinations - 1, count, replace=False)
     return np.stack(np.unravel_index(chosen, (n,) * (m - 1)), axis=1)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Shift(InTime):
-    """All the circular shifts but none at all, or as many as are wanted, in a random order."""
+    """The scheme that rotates a series by every offset, or by a random choice of them."""
 
-    name, source = "shift", PValueSource.shift
+    name = "shift"
+    source = PValueSource.shift
     refusals: ClassVar[dict[str, str]] = {
         "min_pvalue": "n rows have only n shifts, so no p-value is below 1/n",
         "share_nulls=True": "each pair has its own shifts",
@@ -120,95 +181,86 @@ class Shift(InTime):
     def draw_count(self, n: int, m: int) -> int:
         return min(n ** (m - 1) - 1, self.n_resamples)
 
-    def way_lower(self, pvalue: float) -> str:
-        return "Use resample='blocks', make fewer tests, or use adjust='fdr_bh' for broad effects."
-
     def is_exhaustive(self, n: int, m: int) -> bool:
-        return self.n_resamples >= n ** (m - 1) - 1 and self.starts is None
+        return self.starts is None and self.n_resamples >= n ** (m - 1) - 1
 
     def moved_rows(self, numbers: Ints, n: int, m: int) -> Ints:
         if self.starts is not None:
-            return self.rearranged(numbers, n, n, m)
-        steps = _shifts(self.seed, self.draw_count(n, m), n, m)[numbers]
-        return ((np.arange(n) + steps[..., None]) % n).astype(np.int32)
+            # A series that is a single block is only rotated.
+            return self._rearranged_rows(numbers, block_size=n, n=n, m=m)
+        shifts = self._shifts(numbers, n, m)
+        return ((np.arange(n) + shifts[..., None]) % n).astype(np.int32)
 
-    def move(self, numbers: Ints, out: Ints) -> None:
+    def _write_samples(self, numbers: Ints, out: Ints) -> None:
         if self.starts is not None:
-            return super().move(numbers, out)
+            super()._write_samples(numbers, out)
+            return
+        # One series is shifted directly, with no table of moved rows.
         _, m, n = self.ranks.shape
-        permutations.shift(
-            self.ranks,
-            _shifts(self.seed, self.draw_count(n, m), n, m)[numbers],
-            self.backwards,
-            out,
-        )
+        permutations.shift(self.ranks, self._shifts(numbers, n, m), self.backwards, out)
+
+    def _shifts(self, numbers: Ints, n: int, m: int) -> Ints:
+        return _random_shifts(self.seed, self.draw_count(n, m), n, m)[numbers]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Blocks(InTime):
-    """A series is rotated at random and cut into blocks of the `chosen` size, which are
-    permuted."""
+    """The scheme that rotates a series at random, cuts it into blocks, and permutes those."""
 
-    name, source = "blocks", PValueSource.blocks
-    enough_hits = 20  # Every draw is costly, and no quick tail takes over.
+    name = "blocks"
+    source = PValueSource.blocks
+    enough_hits = 20  # Every draw is costly, and no quick tail estimator takes over.
     refusals: ClassVar[dict[str, str]] = {
         "min_pvalue": "each pair has its own draws, and n_resamples sets their floor",
         "share_nulls=True": "each pair has its own draws",
     }
 
-    chosen: int = 0
-
-    def draw_count(self, n: int, m: int) -> int:
-        """No more than there are arrangements."""
-        blocks = n // (self.block_size or int(persistence.longest_block(n)))
-        return min(n * math.factorial(min(max(blocks - 1, 0), 20)) - 1, self.n_resamples)
-
-    def _most_blocks(self, lengths: Ints, size: int) -> int:
-        n = lengths.sum()
-        shortest = size or self.block_size or min(math.isqrt(n), persistence.longest_block(n))
-        return max(int(lengths.max() // shortest), 1)
-
-    def way_lower(self, pvalue: float) -> str:
-        return (
-            f"Pass n_resamples={math.ceil(1 / pvalue):_}, or use adjust='fdr_bh' for broad effects."
-        )
-
-    def fitted_to(self, groups: ColumnSets, indices: Ints) -> Iterator[tuple[Self, Ints]]:
-        if self.block_size and 2 * self.block_size > groups.columns.rows:
-            raise ValueError(
-                f"block_size={self.block_size:,} leaves fewer than two blocks in "
-                f"{groups.columns.rows:,} rows. Use a smaller one, or None."
-            )
-        sizes = (
-            np.full(indices.size, self.block_size)
-            if self.block_size
-            else persistence.block_sizes(groups, indices)
-        )
-        for size in np.unique(sizes).tolist():
-            yield dataclasses.replace(self, chosen=size), indices[sizes == size]
+    fitted_size: int = 0
+    """The block size that `fitted_to` chose, which is the user's if there is one."""
 
     @property
     def reported(self) -> dict[str, int]:
-        return {"block_size": self.chosen}
+        return {"block_size": self.fitted_size}
 
-    def strained(self, groups: ColumnSets) -> tuple[Ints, str]:
-        indices = np.flatnonzero(groups.testable & (groups.sizes >= _FEWEST_FOR_MEMORY))
-        indices = indices[:: 1 + indices.size // _MOST_EXAMINED]
-        needed = persistence.shortest_blocks(groups, indices)
-        short = needed > (self.block_size or persistence.longest_block(groups.sizes[indices]))
-        short &= short.sum() > _BY_CHANCE * short.size
-        remedy = "Use a larger block_size" if self.block_size else "Use longer series"
-        why = (
-            "stay alike for too long against "
-            f"{'blocks of this size' if self.block_size else 'their length'}, so the results look "
-            "surer than they are."
-        )
-        return groups.members[
-            indices[short]
-        ].ravel(), f"{why} {remedy}, or test their changes with .diff()."
+    def fitted_to(self, column_sets: ColumnSets, indices: Ints) -> Iterator[tuple[Self, Ints]]:
+        rows = column_sets.columns.rows
+        if not self.block_size:
+            sizes = persistence.block_sizes(column_sets, indices)
+        elif 2 * self.block_size <= rows:
+            sizes = np.full(indices.size, self.block_size)
+        else:
+            raise ValueError(
+                f"block_size={self.block_size:,} leaves fewer than two blocks in {rows:,} rows. "
+                "Use a smaller one, or None."
+            )
+        for size in np.unique(sizes).tolist():
+            yield dataclasses.replace(self, fitted_size=size), indices[sizes == size]
+
+    def longest_block(self, n: Any) -> Any:
+        """Return the longest block that n rows may get. `n` is an integer, or an array."""
+        if self.block_size:
+            return self.block_size
+        return persistence.longest_block(n)
+
+    def draw_count(self, n: int, m: int) -> int:
+        # There are n rotations, and for each, (blocks − 1)! orders of the blocks around the circle.
+        blocks = n // int(self.longest_block(n))
+        permuted = min(max(blocks - 1, 0), _LARGEST_FACTORIAL)
+        return min(n * math.factorial(permuted) - 1, self.n_resamples)
 
     def moved_rows(self, numbers: Ints, n: int, m: int) -> Ints:
-        return self.rearranged(numbers, self.chosen, n, m)
+        return self._rearranged_rows(numbers, self.fitted_size, n, m)
+
+    def _most_blocks(self, lengths: Ints, size: int) -> int:
+        if size:
+            shortest_block = size
+        elif self.block_size:
+            shortest_block = self.block_size
+        else:
+            n = lengths.sum()
+            shortest_block = min(math.isqrt(n), persistence.longest_block(n))
+        return max(int(lengths.max() // shortest_block), 1)
 
 
 SCHEMES: dict[str, type[Scheme]] = {scheme.name: scheme for scheme in (Permutation, Shift, Blocks)}
+"""The schemes, by the value of ``resample=``."""

@@ -1,70 +1,99 @@
 """How long blocks must be, from the memory of the ranks and of their distance from the middle.
 
 Cutting into blocks of b rows loses about the share G/b of a cross product's variance, where
-G = 2·Σ k·r_k / (1 + 2·Σ r_k), and r_k is the product of the two series' autocorrelations.
+G = 2·Σ k·r_k / (1 + 2·Σ r_k), and r_k is the product of the two series' autocorrelations at lag k.
+G is in rows, and is called the *memory* here. See "Blocks, lags and intervals" in docs/method.md.
 """
 
 from typing import Any
 
 import numpy as np
 
+from qdep._nulls.moving.rank_series import TINY_VARIANCE, distances_from_middle, measure_each
 from qdep._statistics.column_sets import ColumnSets
 from qdep._tools.types import Floats, Ints
 
+# Longer blocks keep more of the memory, but fewer than this have too few arrangements for a null.
 _FEWEST_BLOCKS = 6
-_AIMED_LOSS, _MOST_LOSS = 1 / 40, 1 / 12
-_VALUES_AT_ONCE = 2**17
 
+# The shares of the variance that cutting into blocks is meant to lose, and may lose at most.
+_AIMED_LOSS = 1 / 40
+_TOLERATED_LOSS = 1 / 12
 
-def _reach(series: Floats, counts: Ints) -> Floats:
-    """G of each series against another like it."""
-    from scipy import fft
-
-    length = series.shape[1]
-    size, n = fft.next_fast_len(length + length // 3 + 2, True), np.maximum(counts, 2)[:, None]
-    sums = fft.irfft(np.abs(fft.rfft(series, size)) ** 2, size)[:, : length // 3 + 2]
-    lagged = sums[:, 1:] / np.maximum(sums[:, :1], 1e-300)
-    # Past the first lag that noise could explain, more would add only noise.
-    squares = lagged**2 * np.logical_and.accumulate(abs(lagged) > 1 / np.sqrt(n), axis=1)
-    summed = (
-        2
-        * np.sum(squares * np.arange(1, squares.shape[1] + 1), axis=1)
-        / (1 + 2 * squares.sum(axis=1))
-    )
-    # Short series understate their memory, which the first lag shows with the least bias.
-    first = np.minimum(abs(lagged[:, 0] + (1 + 3 * lagged[:, 0]) / n[:, 0]), 0.999) ** 2
-    return np.maximum(summed, 2 * first / (1 - first**2))
-
-
-def _memory(groups: ColumnSets, indices: Ints) -> Floats:
-    columns = groups.columns
-    order = np.arange(columns.rows) if groups.time_order is None else groups.time_order
-    which, places = np.unique(groups.members[indices], return_inverse=True)
-    reaches = []
-    for some in np.array_split(
-        which.astype(np.int64),
-        min(1 + which.size * columns.rows // _VALUES_AT_ONCE, max(which.size, 1)),
-    ):
-        series, counts = columns.mid_rank_series(some, order), columns.counts[some]
-        present, sizes = np.arange(columns.rows) < counts[:, None], abs(series)
-        sizes = present * (sizes - (sizes.sum(axis=1) / np.maximum(counts, 1))[:, None])
-        reaches.append(np.column_stack([_reach(series, counts), _reach(sizes, counts)]))
-    each = np.concatenate(reaches)[places.reshape(indices.size, groups.members.shape[1])]
-    return np.sqrt(np.sort(each, axis=1)[:, -2:].prod(axis=1).max(axis=1))
+# An autoregression's memory is infinite at a correlation of 1.
+_HIGHEST_CORRELATION = 0.999
 
 
 def longest_block(n: Any) -> Any:
+    """Return the longest block that is chosen for n rows. `n` is an integer, or an array."""
     return np.maximum(n // _FEWEST_BLOCKS, 1)
 
 
-def shortest_blocks(groups: ColumnSets, indices: Ints) -> Floats:
-    return _memory(groups, indices) / _MOST_LOSS
+def shortest_blocks(column_sets: ColumnSets, indices: Ints) -> Floats:
+    """Return the shortest block whose loss is tolerable, for each of these column sets."""
+    return _memory_of_sets(column_sets, indices) / _TOLERATED_LOSS
 
 
-def block_sizes(groups: ColumnSets, indices: Ints) -> Ints:
-    """At least √n, and on a coarse ladder, so that many cells of a map meet the same draws."""
-    n = groups.sizes[indices]
-    wanted = np.maximum(_memory(groups, indices) / _AIMED_LOSS, np.sqrt(n))
-    return np.minimum(np.ceil(2 ** (np.ceil(2 * np.log2(wanted)) / 2)), longest_block(n)).astype(
-        np.int64
+def block_sizes(column_sets: ColumnSets, indices: Ints) -> Ints:
+    """Choose a block size for each of these column sets, from √n up to `longest_block`."""
+    n = column_sets.sizes[indices]
+    wanted = np.maximum(_memory_of_sets(column_sets, indices) / _AIMED_LOSS, np.sqrt(n))
+    # Round up to a power of √2, so that many cells of a map get one size and meet the same draws.
+    exponent = np.ceil(2 * np.log2(wanted)) / 2
+    rounded = np.ceil(2**exponent)
+    return np.minimum(rounded, longest_block(n)).astype(np.int64)
+
+
+def _memory_of_sets(column_sets: ColumnSets, indices: Ints) -> Floats:
+    """Estimate G for each column set, from the two of its columns that have the most memory."""
+    distinct, places = np.unique(column_sets.members[indices], return_inverse=True)
+    by_column = measure_each(
+        _memory_of_ranks_and_distances,
+        column_sets.columns,
+        distinct.astype(np.int64),
+        column_sets.rows_in_time,
     )
+    m = column_sets.members.shape[1]
+    by_member = by_column[places.reshape(indices.size, m)]  # Shaped (column sets, m, 2).
+    two_longest = np.sort(by_member, axis=1)[:, -2:]
+    # The geometric mean of the two columns, for the ranks or the distances, whichever is larger.
+    return np.sqrt(two_longest.prod(axis=1).max(axis=1))
+
+
+def _memory_of_ranks_and_distances(series: Floats, counts: Ints) -> Floats:
+    """Estimate G of each series and of its distances from the middle, shaped (columns, 2)."""
+    distances = distances_from_middle(series, counts)
+    return np.column_stack([_memory(series, counts), _memory(distances, counts)])
+
+
+def _memory(series: Floats, counts: Ints) -> Floats:
+    """Estimate G of each series against an independent one with the same autocorrelations."""
+    n = np.maximum(counts, 2)
+    correlations = _autocorrelations(series)
+    lags = np.arange(1, correlations.shape[1] + 1)
+
+    # Past the first lag that noise could explain, more would add only noise.
+    above_noise = abs(correlations) > 1 / np.sqrt(n[:, None])
+    products = correlations**2 * np.logical_and.accumulate(above_noise, axis=1)
+    from_all_lags = 2 * np.sum(products * lags, axis=1) / (1 + 2 * products.sum(axis=1))
+
+    # Short series understate their memory, which the first lag shows with the least bias. So also
+    # take G of the AR(1) process that has this first lag, corrected for its bias.
+    first = correlations[:, 0]
+    unbiased = first + (1 + 3 * first) / n
+    first_product = np.minimum(abs(unbiased), _HIGHEST_CORRELATION) ** 2
+    from_first_lag = 2 * first_product / (1 - first_product**2)
+    return np.maximum(from_all_lags, from_first_lag)
+
+
+def _autocorrelations(series: Floats) -> Floats:
+    """Return the autocorrelations from lag 1 to a third of the rows, shaped (columns, lags)."""
+    from scipy import fft
+
+    rows = series.shape[1]
+    lag_count = rows // 3 + 2  # With lag 0.
+    # The padding keeps the end of a series from wrapping round to its start.
+    padded_length = fft.next_fast_len(rows + lag_count, real=True)
+    power = np.abs(fft.rfft(series, padded_length)) ** 2
+    sums = fft.irfft(power, padded_length)[:, :lag_count]
+    return sums[:, 1:] / np.maximum(sums[:, :1], TINY_VARIANCE)

@@ -1,4 +1,4 @@
-"""How rows move under independence. Every draw of every null comes from one of these."""
+"""How rows move under independence. Every draw of every null comes from one of these schemes."""
 
 import abc
 import dataclasses
@@ -20,19 +20,36 @@ from qdep._tools.types import Bools, Floats, Ints
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Scheme(abc.ABC):
-    """Numbered draws, of which `n_resamples` were asked for.
+    """A way to move rows, which gives numbered draws from a null.
 
-    One that is `in_time` keeps neighbouring rows together, so it holds for autocorrelated series,
-    and its draws depend on the rows of a group.
+    A draw depends on the `seed` and its own number, and not on the batch that it is made in.
+    `n_resamples` and `block_size` are the user's options.
+
+    A scheme is bound to its data in three steps, each of which returns a new scheme: `on_design`
+    gives it the strata, `fitted_to` chooses its block size, and `on_rows` gives it the ranks to
+    move. A scheme that has no use for a step returns itself.
     """
 
     name: ClassVar[str]
+    """The value of ``resample=`` that selects it."""
+
     source: ClassVar[PValueSource]
+    """What a result reports as the source of a p-value that was counted from its draws."""
+
     in_time: ClassVar[bool]
+    """Whether it keeps neighbouring rows together.
+
+    It then holds for autocorrelated series, and its draws depend on the rows of a column set.
+    """
+
     refusals: ClassVar[dict[str, str]] = {"block_size": "it is for resample='blocks'"}
     """Options that it cannot honour, and why."""
+
     enough_hits: ClassVar[int] = 50
-    """Where drawing stops early, the most draws at or above the statistic that are waited for."""
+    """The most hits that early stopping waits for.
+
+    A p-value from h hits has a relative error of about 1/√h, so this trades precision for time.
+    """
 
     seed: int
     n_resamples: int
@@ -40,7 +57,7 @@ class Scheme(abc.ABC):
 
     @property
     def key(self) -> Hashable:
-        """Equal where groups of one size get the same draws. None if each gets its own."""
+        """What identifies the draws in a cache, or None if each column set gets its own."""
         return None
 
     @property
@@ -48,80 +65,94 @@ class Scheme(abc.ABC):
         """Whether every order of the rows is equally likely, as exact formulas assume."""
         return False
 
-    def on_design(self, design: Design, separate: bool) -> "Scheme":
-        """Bound to the design's groups, which may be `separate` series."""
-        return self
-
-    def fitted_to(self, groups: ColumnSets, indices: Ints) -> Iterator[tuple[Self, Ints]]:
-        """Fitted to the data of these groups, with the groups that each fit serves."""
-        yield self, indices
-
     @property
     def reported(self) -> dict[str, int]:
-        """What a result says of that fit."""
+        """The fields that a result gets from `fitted_to`, such as the block size."""
         return {}
 
-    def strained(self, groups: ColumnSets) -> tuple[Ints, str]:
-        """Columns that it cannot serve well, and the end of a sentence that says why."""
-        return np.zeros(0, np.int64), ""
+    def on_design(self, design: Design, separate: bool) -> "Scheme":
+        """Bind the scheme to the design's strata, which may be `separate` series."""
+        return self
+
+    def fitted_to(self, column_sets: ColumnSets, indices: Ints) -> Iterator[tuple[Self, Ints]]:
+        """Fit the scheme to these column sets, and yield each fit with the indices it serves."""
+        yield self, indices
 
     def on_rows(self, ranks: Callable[[], Ints], backwards: Bools | None = None) -> Self:
-        """Bound to some groups, whose (groups, m, n) ranks in time order are made if needed.
+        """Bind the scheme to the rows of some column sets.
 
-        Where a group is `backwards`, its first variable moves as its second otherwise would.
+        ``ranks()`` gives their ranks in time order, shaped (column sets, m, n), and is called only
+        if they are needed. Where a column set is `backwards`, its first variable moves as its
+        second otherwise would.
         """
         return self
 
     def subset(self, chosen: Ints) -> Self:
-        """Bound to these of its groups."""
+        """Keep only these of the column sets that `on_rows` bound."""
         return self
 
     def draw_count(self, n: int, m: int) -> int:
+        """Return how many draws it makes, which may be fewer than were asked for."""
         return self.n_resamples
 
     def arrangements(self, lengths: Ints, size: int) -> float:
-        """At most how many different draws separate series have. `size` is a block's, or 0."""
+        """Return at most how many different draws separate series of these lengths have.
+
+        `size` is that of a block, or 0 if none has been chosen.
+        """
         return np.inf
 
     def is_exhaustive(self, n: int, m: int) -> bool:
+        """Return whether the draws are all that there are, so that p-values are exact."""
         return False
 
     def batch_size(self, statistic: Statistic) -> int:
+        """Return how many draws to make in one call to a kernel."""
         return statistic.batch_size
 
-    def way_lower(self, pvalue: float) -> str:
-        """A sentence that says how to get p-values as small as this."""
-        return f"Pass min_pvalue={pvalue:.0e}."
-
     def for_calibration(self, stream: str, design: Design) -> "Scheme":
-        """Other draws, which groups can share, for scales on which no level rests."""
-        return Permutation(self.seed, self.n_resamples, stream=stream).on_design(design, False)
+        """Return permutations from another random stream, which column sets can share.
+
+        They serve to set a statistic's scales, on which the test's validity does not rest.
+        """
+        scheme = Permutation(self.seed, self.n_resamples, stream=stream)
+        return scheme.on_design(design, separate=False)
 
     @abc.abstractmethod
     def moved_rows(self, numbers: Ints, n: int, m: int) -> Ints:
-        """For each draw and each variable but the first, the row that comes to each place."""
+        """Return the row that comes to each place in these draws, shaped (draws, m − 1, n).
+
+        The first variable stays where it is.
+        """
 
     @abc.abstractmethod
     def draw(self, statistic: Statistic, numbers: Ints, at_least: Floats | None) -> Floats:
-        """The statistic of these draws, group after group. Values below a group's `at_least` may
-        be rough."""
+        """Return the statistic of these draws, for one column set after another.
+
+        Values below a column set's `at_least` may be rough.
+        """
 
     def draws(self, statistic: Statistic, runner: Runner) -> Floats:
-        """The statistic of all the draws."""
-        batches = runner.map(
-            lambda part: self.draw(statistic, np.arange(part.start, part.stop), None),
-            self.draw_count(statistic.n, statistic.m),
-            self.batch_size(statistic),
-            "drawing the null",
-        )
+        """Return the statistic of all the draws."""
+
+        def draw_batch(batch: slice) -> Floats:
+            return self.draw(statistic, np.arange(batch.start, batch.stop), None)
+
+        count = self.draw_count(statistic.n, statistic.m)
+        batches = runner.map(draw_batch, count, self.batch_size(statistic), "drawing the null")
         return np.concatenate(batches)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Permutation(Scheme):
-    """Every order of the rows is equally likely."""
+    """The scheme in which every order of the rows is equally likely.
 
-    name, source, in_time = "permute", PValueSource.permutation, False
+    `stream` names its random numbers, so that one seed can give several independent sets of draws.
+    """
+
+    name = "permute"
+    source = PValueSource.permutation
+    in_time = False
 
     stream: str = "null"
 
@@ -129,16 +160,13 @@ class Permutation(Scheme):
     def key(self) -> Hashable:
         return self.name, self.seed, self.n_resamples, self.stream
 
-    def batch_size(self, statistic: Statistic) -> int:
-        return statistic.null_batch_size
-
     @property
     def is_uniform(self) -> bool:
         return True
 
     @property
     def stratum_of_rank(self) -> Ints:
-        """For each rank, the start and the size of the group that it stays in. Empty for none."""
+        """The start and the size of each rank's stratum, shaped (n, 2). Empty with no strata."""
         return np.zeros((0, 2), np.int64)
 
     def on_design(self, design: Design, separate: bool) -> Scheme:
@@ -146,26 +174,35 @@ class Permutation(Scheme):
             return self
         return Within(self.seed, self.n_resamples, stream=self.stream, design=design)
 
+    def batch_size(self, statistic: Statistic) -> int:
+        return statistic.null_batch_size
+
     def samples(self, seed: int, numbers: Ints, n: int, m: int) -> Ints:
+        """Return the samples with these numbers from another seed, shaped (draws, m − 1, n)."""
         return shuffles(seed, numbers, n, m)
 
     def moved_rows(self, numbers: Ints, n: int, m: int) -> Ints:
-        return self.samples(seeds.derive(self.seed, self.stream, n), numbers, n, m)
+        seed = seeds.derive(self.seed, self.stream, n)
+        return self.samples(seed, numbers, n, m)
 
     def draw(self, statistic: Statistic, numbers: Ints, at_least: Floats | None) -> Floats:
         seed = seeds.derive(self.seed, self.stream, statistic.n)
-        return statistic.null_draws(seed, numbers, -np.inf if at_least is None else at_least[0])
+        if at_least is None:
+            return statistic.null_draws(seed, numbers, -np.inf)
+        return statistic.null_draws(seed, numbers, at_least[0])
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Within(Permutation):
-    """Every order of the rows inside each group is equally likely."""
+    """The scheme in which every order of the rows inside each stratum is equally likely."""
 
     design: Design
 
     @property
     def key(self) -> Hashable:
-        return self.design.key and (super().key, self.design.key)
+        if self.design.key is None:
+            return None
+        return super().key, self.design.key
 
     @property
     def is_uniform(self) -> bool:

@@ -1,0 +1,122 @@
+"""Measures of how alike a column's neighbouring rows are. `row_layout` judges by them.
+
+`series` and `counts` are as in `qdep._nulls.moving.rank_series`.
+"""
+
+import numpy as np
+
+from qdep._nulls.moving.rank_series import TINY_VARIANCE, distances_from_middle
+from qdep._statistics.ranking import Ranked
+from qdep._tools.types import Bools, Floats, Ints
+
+# Calm and wild stretches show weakly at any one lag, so this many lags are added up.
+_SPREAD_LAGS = 4
+
+# Whether a column wanders is judged on its first rows, which caps the cost for a long table.
+_MOST_ROWS_EXAMINED = 2**13
+
+# A shorter column can look smooth by chance.
+_FEWEST_WANDERING_ROWS = 20
+
+# A wandering column rises in at least one step of this many, and falls in as many.
+_STEPS_PER_TURN = 20
+
+# Growth is how much further a column goes in four steps than in one, in squared distance. It is 1
+# for jitter, and near 4 for a random walk. A wandering column must show this share of an
+# autoregression's growth, and never less than the least. Lower values would find more series, and
+# mistake more sorted tables for them.
+_SHARE_OF_EXPECTED_GROWTH = 0.65
+_LEAST_GROWTH = 1.4
+
+# The quick screen for very smooth columns compares this many pairs of neighbouring rows.
+_SCREENED_STEPS = 32
+
+# Independent rows lie a third of the ranks apart on average. The screen passes steps up to this.
+_LONGEST_SMOOTH_STEP = 0.22
+
+# A column in which two rows tie more often than this is not ever changing.
+_MOST_TIES_IF_SMOOTH = 0.3
+
+# The growth that the screen asks of a long column: more than jitter, less than a smooth series.
+_LEAST_SCREENED_GROWTH = 1.8
+
+
+def sum_of_squares(series: Floats) -> Floats:
+    """Return the sum of squares of each series."""
+    return np.einsum("ij,ij->i", series, series)
+
+
+def lag_correlation(series: Floats, lag: int = 1) -> Floats:
+    """Return the autocorrelation of each centred series at this lag."""
+    cross_products = np.einsum("ij,ij->i", series[:, lag:], series[:, :-lag])
+    return cross_products / np.maximum(sum_of_squares(series), TINY_VARIANCE)
+
+
+def spread_correlation(series: Floats, counts: Ints) -> Floats:
+    """Return the autocorrelation of the distances from the middle, over the first few lags.
+
+    Their sum is scaled to be as noisy under independence as the correlation at one lag.
+    """
+    distances = distances_from_middle(series, counts)
+    by_lag = [lag_correlation(distances, lag) for lag in range(1, _SPREAD_LAGS + 1)]
+    return np.sum(by_lag, axis=0) / np.sqrt(_SPREAD_LAGS)
+
+
+def wandering_correlation(series: Floats, counts: Ints) -> Floats:
+    """Return the lag-1 autocorrelation φ of each series that wanders like a price, or else 0.
+
+    Neighbouring rows are alike in a sorted table too. But the column by which it is sorted goes one
+    way. Those that follow it jitter as much in one step as in four, where an autoregression goes
+    1 + φ + φ² + φ³ times as far.
+    """
+    series = series[:, :_MOST_ROWS_EXAMINED]
+    is_value = np.arange(series.shape[1]) < counts[:, None]
+    single_steps = _changes(series, 1) * is_value[:, 1:]
+    fourfold_steps = _changes(series, 4) * is_value[:, 4:]
+    single_squares = sum_of_squares(single_steps)
+    phi = 1 - single_squares / np.maximum(2 * sum_of_squares(series), TINY_VARIANCE)
+
+    step_count = np.minimum(counts, _MOST_ROWS_EXAMINED) - 1
+    rises = np.sum(single_steps > 0, axis=1)
+    falls = np.sum(single_steps < 0, axis=1)
+    keeps_changing = rises + falls > step_count / 2
+    goes_both_ways = np.minimum(rises, falls) > step_count / _STEPS_PER_TURN
+
+    needed_growth = np.maximum(_SHARE_OF_EXPECTED_GROWTH * (1 + phi) * (1 + phi**2), _LEAST_GROWTH)
+    goes_further = sum_of_squares(fourfold_steps) > needed_growth * single_squares
+
+    wanders = keeps_changing & goes_both_ways & goes_further & (counts >= _FEWEST_WANDERING_ROWS)
+    return np.where(wanders, phi, 0)
+
+
+def smooth_candidates(columns: Ranked) -> Ints:
+    """Return the columns that a quick screen leaves as possibly very smooth.
+
+    It spares a table of independent rows the cost of `wandering_correlation`.
+    """
+    has_few_ties = columns.tie_shares < _MOST_TIES_IF_SMOOTH
+    candidates = np.flatnonzero(_takes_short_steps(columns) & has_few_ties & ~columns.nominal)
+    if candidates.size <= 1 or columns.rows <= _MOST_ROWS_EXAMINED:
+        return candidates
+
+    # Mid-ranks need a pass over the whole of a long column, where its first codes are at hand.
+    codes = columns.codes[candidates, :_MOST_ROWS_EXAMINED].astype(float)
+    single_squares = sum_of_squares(_changes(codes, 1))
+    fourfold_squares = sum_of_squares(_changes(codes, 4))
+    goes_further = fourfold_squares > _LEAST_SCREENED_GROWTH * single_squares
+    has_gaps = (codes < 0).any(axis=1)  # The code of a missing value would pass for a jump.
+    return candidates[goes_further | has_gaps]
+
+
+def _takes_short_steps(columns: Ranked) -> Bools:
+    """Return whether each column's ranks are close, in a few pairs of neighbouring rows."""
+    rows = np.linspace(0, columns.rows - 2, _SCREENED_STEPS).astype(int)
+    before = columns.ranks[:, rows]
+    after = columns.ranks[:, rows + 1]
+    both_present = (before >= 0) & (after >= 0)
+    total_distance = np.sum(abs(after - before) * both_present, axis=1)
+    return total_distance <= _LONGEST_SMOOTH_STEP * columns.counts * both_present.sum(axis=1)
+
+
+def _changes(series: Floats, lag: int) -> Floats:
+    return series[:, lag:] - series[:, :-lag]
