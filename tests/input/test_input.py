@@ -321,3 +321,10 @@ def test_results_make_a_table_and_can_be_copied():
     for copied in (pickle.loads(pickle.dumps(result)), dataclasses.replace(result)):
         assert repr(copied) == repr(result)
         assert copied.to_xarray().identical(result.to_xarray())
+
+
+@pytest.mark.filterwarnings("error::FutureWarning")
+@pytest.mark.parametrize("dtype", ["int64", "float64", "bool", "object"])
+def test_plain_columns_make_groups_without_a_deprecation_from_pandas(dtype):
+    frame = noise(40, 2).assign(side=(np.arange(40) % 2).astype(dtype))
+    assert frame.qdep.test("v0", "v1", within="side", n_resamples=9).n == 40

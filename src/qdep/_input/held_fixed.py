@@ -1,6 +1,6 @@
-"""What `within` and `given` name, as groups and covariates."""
+"""Turning what `within` and `given` name into strata and covariates. See docs/groups.md."""
 
-import dataclasses
+import functools
 from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -9,15 +9,23 @@ import pandas as pd
 
 from qdep._input.columns import NominalError
 from qdep._input.nominal import factorized, read_column, warn_of_look_alikes
+from qdep._input.time_axis.seasons import with_seasons_marked
 from qdep._options.settings import Reading
 from qdep._statistics.conditioning.covariates import fewest_rows
 from qdep._statistics.conditions import Categories, Conditions
 from qdep._tools.messages import listing
-from qdep._tools.types import Ints, TimeOrders
+from qdep._tools.types import Floats, Ints, TimeOrders
+
+HOLDING_OPTIONS = ("within", "given")
+"""The options that hold variables fixed."""
 
 
 class Held(NamedTuple):
-    """A variable with one value for each row, and the option that named it."""
+    """A variable that is held fixed by the `option` "within" or "given".
+
+    `values` is a NumPy or pandas array with one value for each row. `missing` has the numbers that
+    are declared to stand for a missing value.
+    """
 
     option: str
     label: Hashable
@@ -25,51 +33,41 @@ class Held(NamedTuple):
     missing: tuple[Any, ...] = ()
 
 
-def listed(
-    reading: Reading, labels: Collection[Hashable] = (), rows: int = -1
+def held_arguments(
+    reading: Reading, labels: Collection[Hashable] = (), rows: int | None = None
 ) -> list[tuple[str, Any]]:
-    """Each label or array, with its option. A tuple is one label if it is among the `labels`,
-    and an Index is an array if it is as long as the `rows`."""
-    found = []
-    for option, named in (("within", reading.within), ("given", reading.given)):
-        many = (
-            isinstance(named, list)
-            or (isinstance(named, pd.Index) and len(named) != rows)
-            or (
-                isinstance(named, tuple)
-                and not (pd.api.types.is_hashable(named) and named in list(labels))
-            )
-        )
-        found += [(option, own) for own in (named if many else [] if named is None else [named])]
-    return found
+    """List each label or array that is passed in `within` or `given`, after its option's name.
+
+    A tuple is one label if it is among the table's `labels`. An Index is one array if it is as long
+    as the table's `rows`. Otherwise either is a list of labels.
+    """
+    arguments = []
+    for option in HOLDING_OPTIONS:
+        value = getattr(reading, option)
+        if _lists_several(value, labels, rows):
+            arguments += [(option, item) for item in value]
+        elif value is not None:
+            arguments.append((option, value))
+    return arguments
+
+
+def _lists_several(value: Any, labels: Collection[Hashable], rows: int | None) -> bool:
+    if isinstance(value, pd.Index):
+        return len(value) != rows
+    if isinstance(value, tuple):
+        is_label = pd.api.types.is_hashable(value) and value in list(labels)
+        return not is_label
+    return isinstance(value, list)
 
 
 def check_not_tested(held: Collection[Held], tested: Collection[Hashable]) -> None:
-    for option, label, _, _ in held:
-        if label in list(tested):
+    """Refuse a variable that is both held fixed and among the `tested` labels."""
+    for variable in held:
+        if variable.label in list(tested):
             raise ValueError(
-                f"Column {label!r} is named in {option}= and is tested too, but what is held fixed "
-                "cannot vary. Leave it out of one of them."
+                f"Column {variable.label!r} is named in {variable.option}= and is tested too, but "
+                "what is held fixed cannot vary. Leave it out of one of them."
             )
-
-
-def _strata(keys: list[Ints]) -> Ints:
-    strata = keys[0]
-    for codes in keys[1:]:
-        strata = np.where(
-            (strata < 0) | (codes < 0),
-            -1,
-            pd.factorize(strata * (codes.max(initial=0) + 1) + codes)[0],
-        )
-    return strata
-
-
-def _is_one_series(orders: Callable[[Ints | None], TimeOrders]) -> bool:
-    """Whether a time axis orders the rows with no help from the groups."""
-    try:
-        return len(orders(None)) == 1
-    except ValueError:
-        return False
 
 
 def conditions_of(
@@ -77,56 +75,108 @@ def conditions_of(
     orders: Callable[[Ints | None], TimeOrders],
     categories: Mapping[Hashable, Categories],
 ) -> Conditions:
-    """``orders(strata)`` gives the orders of the rows in time."""
-    keys, covariates, within, given = [], [], [], []
-    for option, label, values, missing in held:
-        if len(values) and pd.isna(values).all():
-            raise ValueError(
-                f"Column {label!r}, which {option}= names, is empty. Fill it in or leave it out."
-            )
-        try:
-            if option == "given":
-                covariates.append(read_column(values, label, False, missing, None))
-                given.append(label)
-                continue
-        except NominalError:
-            pass
-        codes, names = factorized(values, label)
-        warn_of_look_alikes(label, names)
-        keys.append(
-            np.where(
-                np.isin(codes, [at for at, name in enumerate(names) if name in missing]), -1, codes
-            )
-        )
-        within.append(label)
-    strata = _strata(keys) if keys else None
+    """Gather what is known of the rows. ``orders(strata)`` gives their orders in time."""
+    stratum_labels = []
+    stratum_codes = []
+    covariate_labels = []
+    covariates = []
+    for variable in held:
+        _check_not_empty(variable)
+        covariate = _as_covariate(variable)
+        if covariate is None:
+            stratum_labels.append(variable.label)
+            stratum_codes.append(_codes_of(variable))
+        else:
+            covariate_labels.append(variable.label)
+            covariates.append(covariate)
+
+    strata = None
+    if stratum_codes:
+        strata = functools.reduce(_crossed, stratum_codes)
     time_orders = orders(strata)
     if strata is not None:
-        order = time_orders[0] if time_orders else np.arange(strata.size)
-        order = order[strata[order] >= 0]
-        strata[order] = pd.factorize(strata[order])[0]  # In the order of time.
-        strata = strata.astype(np.int32)
-        if strata.size and np.bincount(strata[order]).max(initial=0) < 2:
-            raise ValueError(
-                f"No group by {listing(within)} has more than one row, so there is nothing to "
-                "compare inside them. Use coarser groups; or for a quantity, given=."
-            )
+        strata = _numbered_in_time(strata, time_orders)
+        _check_some_share_a_stratum(strata, stratum_labels)
+
     conditions = Conditions(
-        time_orders,
-        strata,
-        np.stack(covariates) if covariates else None,
-        tuple(within),
-        tuple(given),
-        categories,
+        time_orders=time_orders,
+        strata=strata,
+        covariates=np.stack(covariates) if covariates else None,
+        within=tuple(stratum_labels),
+        given=tuple(covariate_labels),
+        categories=categories,
     )
-    if within and conditions.named_as_seasons and _is_one_series(orders):
-        conditions = dataclasses.replace(conditions, seasonal=True)
-    if covariates and (rows := conditions.known(covariates[0].size).sum()) < fewest_rows(
-        len(given)
-    ):
+    if covariates:
+        _check_rows_for_covariates(conditions, rows=covariates[0].size)
+    return with_seasons_marked(conditions, is_one_series=lambda: _is_one_series(orders))
+
+
+def _check_not_empty(variable: Held) -> None:
+    if len(variable.values) and pd.isna(variable.values).all():
         raise ValueError(
-            f"Too many covariates for the rows: adjusting for {listing(given)} needs at least "
-            f"{fewest_rows(len(given)):,} rows that miss none of them, and there are {rows:,}. Use "
-            "fewer covariates, or more rows."
+            f"Column {variable.label!r}, which {variable.option}= names, is empty. "
+            "Fill it in or leave it out."
         )
-    return conditions
+
+
+def _as_covariate(variable: Held) -> Floats | None:
+    """Return a covariate's values, or None for what makes strata, as a nominal covariate does."""
+    if variable.option != "given":
+        return None
+    try:
+        return read_column(
+            variable.values, variable.label, raw=False, missing=variable.missing, categories=None
+        )
+    except NominalError:
+        return None
+
+
+def _codes_of(variable: Held) -> Ints:
+    """Return a code for each row's value, with −1 for a missing one."""
+    codes, distinct = factorized(variable.values, variable.label)
+    warn_of_look_alikes(variable.label, distinct)
+    missing_codes = [code for code, value in enumerate(distinct) if value in variable.missing]
+    return np.where(np.isin(codes, missing_codes), -1, codes)
+
+
+def _crossed(first: Ints, second: Ints) -> Ints:
+    """Return a code for each row's combination of two codes, with −1 where either is missing."""
+    combinations, _ = pd.factorize(first * (second.max(initial=0) + 1) + second)
+    return np.where((first < 0) | (second < 0), -1, combinations)
+
+
+def _numbered_in_time(strata: Ints, time_orders: TimeOrders) -> Ints:
+    """Renumber the strata from 0, in the order in which they first come in time."""
+    order = Conditions(time_orders=time_orders).rows_in_time(strata.size)
+    order = order[strata[order] >= 0]
+    renumbered = strata.astype(np.int32)
+    renumbered[order] = pd.factorize(strata[order])[0]
+    return renumbered
+
+
+def _check_some_share_a_stratum(strata: Ints, labels: list[Hashable]) -> None:
+    largest = np.bincount(strata[strata >= 0]).max(initial=0)
+    if strata.size and largest <= 1:
+        raise ValueError(
+            f"No group by {listing(labels)} has more than one row, so there is nothing to compare "
+            "inside them. Use coarser groups; or for a quantity, given=."
+        )
+
+
+def _check_rows_for_covariates(conditions: Conditions, rows: int) -> None:
+    complete_rows = conditions.known(rows).sum()
+    needed = fewest_rows(len(conditions.given))
+    if complete_rows < needed:
+        raise ValueError(
+            f"Too many covariates for the rows: adjusting for {listing(conditions.given)} needs at "
+            f"least {needed:,} rows that miss none of them, and there are {complete_rows:,}. "
+            "Use fewer covariates, or more rows."
+        )
+
+
+def _is_one_series(orders: Callable[[Ints | None], TimeOrders]) -> bool:
+    """Return whether a time axis orders the rows with no help from the strata."""
+    try:
+        return len(orders(None)) == 1
+    except ValueError:  # The call needs one series, and the times repeat.
+        return False

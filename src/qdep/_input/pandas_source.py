@@ -1,8 +1,8 @@
-"""Samples from DataFrames and from plain arrays."""
+"""Reading variables from DataFrames, Series and plain arrays."""
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,155 +10,313 @@ import pandas as pd
 import xarray as xr
 
 from qdep._input import time_axis
-from qdep._input.arguments import aligned_series, identities_of, labels_of
+from qdep._input.aligning import aligned_series
 from qdep._input.columns import NoOrderError, declared_missing
-from qdep._input.held_fixed import Held, check_not_tested, conditions_of, listed
+from qdep._input.held_fixed import (
+    HOLDING_OPTIONS,
+    Held,
+    check_not_tested,
+    conditions_of,
+    held_arguments,
+)
 from qdep._input.nominal import read_column
-from qdep._input.selection import Selection, check_group, positions
-from qdep._input.variables import MapLayout, Source, Stack, Variables
+from qdep._input.selection import Selection, check_enough_variables, positions
+from qdep._input.variables import MapLayout, Source, Stack, Variables, identities_of, labels_of
 from qdep._options.settings import Reading
+from qdep._statistics.conditions import Categories
 from qdep._tools.messages import TimeGapWarning, warn
 from qdep._tools.types import Floats, Labels
 
+# A NumPy array with this many axes is a table, with a variable in each column.
+_TABLE_NDIM = 2
+
 
 class FrameSource(Source):
+    """A DataFrame, whose variables are its columns."""
+
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame
 
-    def _floats(self, at: int, reading: Reading, categories: dict[Any, Any] | None) -> Floats:
-        column = self._frame.iloc[:, at]
-        label = self._frame.columns[at : at + 1].tolist()[0]
-        return read_column(
-            column.array, label, reading.raw, declared_missing(self._frame), categories
-        )
-
-    def in_index(self, option: str, named: Any) -> Held | None:
-        """A level of the index, or a part of its times."""
-        frame = self._frame
-        if named is not None and named in list(frame.index.names):
-            if named in frame.columns:
-                raise ValueError(
-                    f"{named!r} is both an index level and a column label, which is ambiguous. "
-                    "Rename one, or drop the level with .reset_index(drop=True)."
-                )
-            return Held(option, named, frame.index.get_level_values(named).array)
-        if isinstance(named, str) and "." in named and named not in frame.columns:
-            (axis, _, part), times = named.partition("."), time_axis.times_of(frame.index)
-            found = time_axis.part_of(times, part)  # As "time.month" in xarray.
-            if found is not None and times is not None and axis in ("time", times.name):
-                return Held(option, named, found.array)
-        return None
-
-    def _fetched(self, option: str, named: Any) -> Held:
-        """A column, an index level or values of the user's own, as `groupby` takes them."""
-        frame = self._frame
-        if isinstance(named, pd.Series):
-            return Held(
-                option,
-                option if named.name is None else named.name,
-                (named if named.index.equals(frame.index) else named.reindex(frame.index)).array,
-            )
-        if isinstance(named, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
-            if named.shape != (len(frame),):
-                raise ValueError(
-                    f"{option} takes labels, or one value for each of the {len(frame):,} rows, but "
-                    f"got the shape {named.shape}."
-                )
-            return Held(
-                option, getattr(named, "name", None) or option, getattr(named, "array", named)
-            )
-        if held := self.in_index(option, named):
-            return held
-        return Held(
-            option,
-            named,
-            self._shown(positions(frame.columns, [named])[0]),
-            declared_missing(frame),
-        )
-
-    def _times(self) -> pd.Index | None:
-        own = time_axis.times_of(self._frame.index)
-        own = time_axis.times_beside(self._frame) if own is None else own
-        return time_axis.or_row_numbers(own, self._frame.index)
-
-    def _check_row_order(self) -> None:
-        if time_axis.times_of(self._frame.index) is not None:
-            return
-        times = time_axis.times_beside(self._frame)
-        if times is not None and not (
-            times.is_monotonic_increasing or times.is_monotonic_decreasing
-        ):
-            warn(time_axis.out_of_order(times, "blocks and shifts follow"), TimeGapWarning)
-
-    def held(self, reading: Reading) -> list[Held]:
-        return [
-            self._fetched(*own) for own in listed(reading, self._frame.columns, len(self._frame))
-        ]
-
-    def _shown(self, at: int) -> Any:
-        return self._frame.iloc[:, at].array
-
-    def _layout(self, reading: Reading, held: list[Held], categories: dict[Any, Any]) -> MapLayout:
-        if reading.dim is not None or reading.across is not None:
-            raise TypeError("dim and across are for xarray: a table's observations are its rows.")
-        if reading.in_time and not (reading.lagged or reading.within is not None):
-            self._check_row_order()
-        orders = functools.partial(time_axis.of_index, self._frame.index, reading)
-        return MapLayout(
-            conditions=conditions_of(held, orders, categories),
-            times=self._times,
-        )
-
     def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
-        check_group(names, reading)
-        found = positions(self._frame.columns, names)
-        categories: dict[Any, Any] = {}
-        check_not_tested(held := self.held(reading), names)
-        arrays = tuple(self._floats(at, reading, categories) for at in found)
+        check_enough_variables(names, reading)
+        tested = positions(self._frame.columns, names)
+        held = self.held(reading)
+        check_not_tested(held, names)
+        categories: dict[Hashable, Categories] = {}
+        arrays = tuple(self._floats(position, reading, categories) for position in tested)
         return Variables(
-            tuple(self._frame.columns.take(found)),
-            arrays,
-            self._layout(reading, held, categories),
-            shown=lambda k: self._shown(found[k]),
+            labels=tuple(self._frame.columns.take(tested)),
+            arrays=arrays,
+            layout=self._layout(reading, held, categories),
+            shown=lambda k: self._values(tested[k]),
         )
 
     def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
         frame = self._frame
-        selection = Selection.of(frame.columns, columns, against, held := self.held(reading))
-        categories: dict[Any, Any] = {}
-        if not declared_missing(frame) and all(
-            dtype == np.dtype(np.float64) for dtype in set(frame.dtypes)
-        ):
+        held = self.held(reading)
+        selection = Selection.of(frame.columns, columns, against, held)
+        categories: dict[Hashable, Categories] = {}
+        all_float64 = all(dtype == np.dtype(np.float64) for dtype in set(frame.dtypes))
+        if all_float64 and not declared_missing(frame):
+            # Nothing needs converting, and a wide table is slow to read column by column.
             selection.leave_out({}, reading)
-            return selection.stack(
-                frame.to_numpy().T[selection.needed],
-                self._layout(reading, held, categories),
-                self._shown,
-            )
-        floats, faults = {}, {}
-        for at in selection.needed:
-            try:
-                floats[at] = self._floats(
-                    at, reading, categories if selection.takes_nominal(at, reading) else None
+            values = frame.to_numpy().T[selection.needed]
+        else:
+            values = self._read_selection(selection, reading, categories)
+        return selection.stack(values, self._layout(reading, held, categories), self._values)
+
+    def held(self, reading: Reading) -> list[Held]:
+        """Fetch the variables that `within` and `given` hold fixed."""
+        arguments = held_arguments(reading, self._frame.columns, len(self._frame))
+        return [self._fetch_held(option, argument) for option, argument in arguments]
+
+    def _fetch_held(self, option: str, argument: Any) -> Held:
+        """Fetch a column, an index level or values of the user's own, as `groupby` takes them."""
+        frame = self._frame
+        if isinstance(argument, pd.Series):
+            label = option if argument.name is None else argument.name
+            if not argument.index.equals(frame.index):
+                argument = argument.reindex(frame.index)
+            return Held(option, label, argument.array)
+
+        if isinstance(argument, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
+            if argument.shape != (len(frame),):
+                raise ValueError(
+                    f"{option} takes labels, or one value for each of the {len(frame):,} rows, but "
+                    f"got the shape {argument.shape}."
                 )
+            values = argument.array if isinstance(argument, pd.Index) else argument
+            return Held(option, _name_of(argument, default=option), values)
+
+        from_index = _held_in_index(option, argument, frame.index, frame.columns)
+        if from_index is not None:
+            return from_index
+        (position,) = positions(frame.columns, [argument])
+        return Held(option, argument, self._values(position), declared_missing(frame))
+
+    def _values(self, position: int) -> Any:
+        """Return a column as the user has it, as a pandas array."""
+        return self._frame.iloc[:, position].array
+
+    def _floats(
+        self, position: int, reading: Reading, categories: dict[Hashable, Categories] | None
+    ) -> Floats:
+        # tolist gives Python's own scalars, which read better in messages than NumPy's.
+        (label,) = self._frame.columns[position : position + 1].tolist()
+        missing = declared_missing(self._frame)
+        return read_column(self._values(position), label, reading.raw, missing, categories)
+
+    def _read_selection(
+        self, selection: Selection, reading: Reading, categories: dict[Hashable, Categories]
+    ) -> Floats:
+        """Read the selected columns into one array, and leave out those that cannot be ranked."""
+        floats = {}
+        faults = {}
+        for position in selection.needed:
+            place_for_categories = None
+            if selection.takes_nominal(position, reading):
+                place_for_categories = categories
+            try:
+                floats[position] = self._floats(position, reading, place_for_categories)
             except NoOrderError as fault:
-                faults[at] = fault
+                faults[position] = fault
         selection.leave_out(faults, reading)
-        return selection.stack(
-            np.stack([floats[at] for at in selection.needed]),
-            self._layout(reading, held, categories),
-            self._shown,
+        return np.stack([floats[position] for position in selection.needed])
+
+    def _layout(
+        self, reading: Reading, held: list[Held], categories: dict[Hashable, Categories]
+    ) -> MapLayout:
+        if reading.dim is not None or reading.across is not None:
+            raise TypeError("dim and across are for xarray: a table's observations are its rows.")
+        # Lags have a check of their own, and with strata the dates may start anew in each.
+        if reading.in_time and not reading.lagged and reading.within is None:
+            self._check_row_order()
+        orders = functools.partial(time_axis.of_index, self._frame.index, reading)
+        return MapLayout(conditions=conditions_of(held, orders, categories), times=self._times)
+
+    def _times(self) -> pd.Index | None:
+        times = time_axis.times_of(self._frame.index)
+        if times is None:
+            times = time_axis.times_beside(self._frame)
+        return time_axis.or_row_numbers(times, self._frame.index)
+
+    def _check_row_order(self) -> None:
+        """Warn if a column of times shows that the rows, which will not be sorted, are mixed up."""
+        if time_axis.times_of(self._frame.index) is not None:
+            return
+        times = time_axis.times_beside(self._frame)
+        if times is None or times.is_monotonic_increasing or times.is_monotonic_decreasing:
+            return
+        warn(time_axis.describe_disorder(times, "blocks and shifts follow"), TimeGapWarning)
+
+
+class ArraySource(Source):
+    """The arguments of ``qdep.test`` and its like, which are the variables themselves."""
+
+    def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
+        tested = names
+        check_enough_variables(tested, reading)
+        if reading.dim is not None:
+            raise TypeError("dim is for xarray: the observations of a Series are its rows.")
+        labels = labels_of(tested)
+        held_arrays = _held_arrays(reading, tested)
+
+        all_arrays = [*tested, *(array for _, array in held_arrays)]
+        all_values, index = _paired_values(all_arrays, reading)
+        tested_values = all_values[: len(tested)]
+        held_values = all_values[len(tested) :]
+
+        categories: dict[Hashable, Categories] = {}
+        arrays = tuple(
+            read_column(values, label, reading.raw, declared_missing(array), categories)
+            for array, label, values in zip(tested, labels, tested_values, strict=True)
         )
+        held = []
+        for k, (option, array) in enumerate(held_arrays):
+            label = _name_of(array, default=f"array {k + 1}")
+            held.append(Held(option, label, held_values[k], declared_missing(array)))
+
+        orders = functools.partial(time_axis.of_index, index, reading)
+        layout = MapLayout(
+            conditions=conditions_of(held, orders, categories),
+            times=lambda: time_axis.or_row_numbers(time_axis.times_of(index), index),
+        )
+        return Variables(labels, arrays, layout, identities_of(tested), lambda k: tested_values[k])
+
+
+class SeriesSource(ArraySource):
+    """A Series, which is the first variable.
+
+    `within` and `given` may name levels of its index, or parts of its times.
+    """
+
+    implied = 1
+
+    def __init__(self, series: pd.Series) -> None:
+        self._series = series
+
+    def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
+        tested = [self._series, *names]
+        if reading.lagged and names and isinstance(names[0], pd.Series):
+            # The rows that only the other series has need strata too, so the index must be whole
+            # before its levels are read.
+            pair, _ = aligned_series([self._series, names[0]], lagged=True)
+            tested = [*pair, *names[1:]]
+        index = tested[0].index
+        reading = dataclasses.replace(
+            reading,
+            within=_with_index_read("within", reading.within, index),
+            given=_with_index_read("given", reading.given, index),
+        )
+        return super().variables(tested, reading)
+
+
+def _name_of(array: Any, default: str) -> Hashable:
+    name = getattr(array, "name", None)
+    return name if name else default
+
+
+def _held_in_index(
+    option: str, name: Any, index: pd.Index, column_labels: Collection[Hashable] = ()
+) -> Held | None:
+    """Fetch a level of the index, or a part of its times such as "time.month", if `name` is one."""
+    if name is not None and name in list(index.names):
+        if name in column_labels:
+            raise ValueError(
+                f"{name!r} is both an index level and a column label, which is ambiguous. "
+                "Rename one, or drop the level with .reset_index(drop=True)."
+            )
+        return Held(option, name, index.get_level_values(name).array)
+
+    if not isinstance(name, str) or "." not in name or name in column_labels:
+        return None
+    axis_name, _, field_name = name.partition(".")
+    times = time_axis.times_of(index)
+    if times is None or axis_name not in ("time", times.name):
+        return None
+    field = time_axis.part_of(times, field_name)
+    if field is None:
+        return None
+    return Held(option, name, field.array)
+
+
+def _with_index_read(option: str, value: Any, index: pd.Index) -> Any:
+    """Return an option's value as a list of Series, if all that it names is in the index."""
+    names = value if isinstance(value, list) else [value]
+    fetched = []
+    for name in names:
+        if not pd.api.types.is_hashable(name):
+            return value
+        held = _held_in_index(option, name, index)
+        if held is None:
+            return value
+        fetched.append(pd.Series(held.values, index, name=held.label))
+    return fetched
+
+
+def _held_arrays(reading: Reading, tested: Sequence[Any]) -> list[tuple[str, Any]]:
+    """List each array that is passed in `within` or `given`, after its option's name."""
+    held = [
+        (option, array)
+        for option in HOLDING_OPTIONS
+        for array in _arrays_in(option, getattr(reading, option))
+    ]
+    for option, array in held:
+        if any(array is other for other in tested):
+            raise ValueError(
+                f"An array is given as {option}= and is tested too, but what is held fixed "
+                "cannot vary."
+            )
+    return held
+
+
+def _arrays_in(option: str, value: Any) -> list[Any]:
+    """Return the arrays in an option's value: one, a list of them, or the columns of a table."""
+    if value is None:
+        return []
+    if not pd.api.types.is_list_like(value):
+        raise TypeError(
+            f"With arrays, {option} takes an array of the same length, not {value!r}. "
+            "To name a column, use df.qdep."
+        )
+    if isinstance(value, pd.DataFrame):
+        return [column for _, column in value.items()]
+    if isinstance(value, list | tuple) and (not value or _is_nested(value)):
+        return list(value)
+    if getattr(value, "ndim", 1) == _TABLE_NDIM:
+        return list(np.asarray(value).T)
+    return [value]
+
+
+def _is_nested(values: Sequence[Any]) -> bool:
+    return len(values) > 0 and pd.api.types.is_list_like(values[0])
+
+
+def _paired_values(arrays: list[Any], reading: Reading) -> tuple[list[Any], pd.Index]:
+    """Return equally long NumPy or pandas arrays, whose rows match, and the index of those rows.
+
+    The index is empty if none of the arrays has one.
+    """
+    flat = [_one_dimensional(array, position) for position, array in enumerate(arrays)]
+    aligned, index = aligned_series(flat, lagged=reading.lagged)
+    lengths = list(dict.fromkeys(len(values) for values in aligned))
+    if len(lengths) > 1:
+        raise ValueError(
+            f"The arrays must be equally long, but have {lengths[0]} and {lengths[1]} values."
+        )
+    if index is None:
+        index = pd.RangeIndex(0)
+    unlabelled = [values.array if isinstance(values, pd.Series) else values for values in aligned]
+    return unlabelled, index
 
 
 def _one_dimensional(values: Any, position: int) -> Any:
+    """Return an argument as a Series if it has labels, and otherwise as a NumPy or pandas array."""
     if isinstance(values, xr.DataArray) and values.ndim == 1:
         return values.to_series() if values.indexes else values.to_numpy()
     if isinstance(values, pd.Index):
         return values.array
-    if isinstance(values, list | tuple | range) and not any(
-        map(pd.api.types.is_list_like, values[:1])
-    ):
+    if isinstance(values, list | tuple | range) and not _is_nested(values):
         # As objects, so that nothing is cast before its type is known.
         return np.fromiter(values, object, len(values))
     if not isinstance(values, np.ndarray | pd.Series | pd.api.extensions.ExtensionArray):
@@ -169,96 +327,3 @@ def _one_dimensional(values: Any, position: int) -> Any:
             "For tables use df.qdep, and for labelled grids ds.qdep."
         )
     return values
-
-
-def _arrays_in(option: str, given: Any) -> list[Any]:
-    """One array, a list of them, or the columns of a table."""
-    if given is None:
-        return []
-    if not pd.api.types.is_list_like(given):
-        raise TypeError(
-            f"With arrays, {option} takes an array of the same length, not {given!r}. To name a "
-            "column, use df.qdep."
-        )
-    if isinstance(given, pd.DataFrame):
-        return [own for _, own in given.items()]
-    if isinstance(given, list | tuple) and all(map(pd.api.types.is_list_like, given[:1])):
-        return list(given)
-    return list(np.asarray(given).T) if getattr(given, "ndim", 1) == 2 else [given]
-
-
-class ArraySource(Source):
-    """The arguments of ``qdep.test`` and its like are the variables themselves."""
-
-    def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
-        check_group(names, reading)
-        if reading.dim is not None:
-            raise TypeError("dim is for xarray: the observations of a Series are its rows.")
-        labels = labels_of(names)
-        held = [
-            (option, own)
-            for option in ("within", "given")
-            for own in _arrays_in(option, getattr(reading, option))
-        ]
-        if twice := [option for option, own in held if any(own is name for name in names)]:
-            raise ValueError(
-                f"An array is given as {twice[0]}= and is tested too, but what is held fixed "
-                "cannot vary."
-            )
-        given = [*names, *(own for _, own in held)]
-        variables, index = aligned_series(
-            [_one_dimensional(own, k) for k, own in enumerate(given)], reading.lagged
-        )
-        if len(lengths := list(dict.fromkeys(map(len, variables)))) > 1:
-            raise ValueError(
-                f"The arrays must be equally long, but have {lengths[0]} and {lengths[1]} values."
-            )
-        plain = [values.array if isinstance(values, pd.Series) else values for values in variables]
-        categories: dict[Any, Any] = {}
-        arrays = tuple(
-            read_column(values, label, reading.raw, declared_missing(own), categories)
-            for values, label, own in zip(plain, labels, names, strict=False)
-        )
-        fixed = [
-            Held(
-                option,
-                getattr(own, "name", None) or f"array {k + 1}",
-                plain[len(names) + k],
-                declared_missing(own),
-            )
-            for k, (option, own) in enumerate(held)
-        ]
-        index = pd.RangeIndex(0) if index is None else index
-        orders = functools.partial(time_axis.of_index, index, reading)
-        layout = MapLayout(
-            conditions=conditions_of(fixed, orders, categories),
-            times=lambda: time_axis.or_row_numbers(time_axis.times_of(index), index),
-        )
-        return Variables(labels, arrays, layout, identities_of(names), plain.__getitem__)
-
-
-class SeriesSource(ArraySource):
-    """The Series is the first variable. `within` and `given` may name levels of its index, or
-    parts of its times."""
-
-    implied = 1
-
-    def __init__(self, series: pd.Series) -> None:
-        self._series = series
-
-    def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
-        series, held = self._series, {}
-        if reading.lagged and names and isinstance(names[0], pd.Series):
-            # So that the rows which only the other has get their groups too.
-            (series, other), _ = aligned_series([series, names[0]], True)
-            names = [other, *names[1:]]
-        rows = FrameSource(pd.DataFrame(index=series.index))
-        for option in ("within", "given"):
-            named = getattr(reading, option)
-            each = named if isinstance(named, list) else [named]
-            found = [rows.in_index(option, own) for own in each if pd.api.types.is_hashable(own)]
-            if len(known := [own for own in found if own]) == len(each):
-                held[option] = [
-                    pd.Series(own.values, series.index, name=own.label) for own in known
-                ]
-        return super().variables([series, *names], dataclasses.replace(reading, **held))  # type: ignore[arg-type]

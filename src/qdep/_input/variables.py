@@ -1,4 +1,4 @@
-"""What every kind of input is turned into: float arrays whose last axis is the observations."""
+"""What every kind of input is turned into: float arrays whose last axis is the rows."""
 
 import abc
 import dataclasses
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from qdep._options.settings import Reading
 from qdep._statistics.conditions import Conditions
@@ -16,7 +17,10 @@ from qdep._tools.types import Bools, Ints, Labels
 
 @dataclasses.dataclass(frozen=True)
 class MapLayout:
-    """The dimensions that are kept. A table has none. And what is known of the rows."""
+    """The dimensions that a result keeps, of which a table has none, and what is known of the rows.
+
+    ``times()`` finds the rows' times, or numbers that stand in for them. Only lags need those.
+    """
 
     dims: tuple[Hashable, ...] = ()
     shape: tuple[int, ...] = ()
@@ -27,17 +31,20 @@ class MapLayout:
 
 @dataclasses.dataclass(frozen=True)
 class Variables:
-    """Variables to be tested together. Each array broadcasts to ``(*layout.shape, rows)``.
-
-    Where labels only stand for positions, `identities` seed the breaking of ties in their place.
-    ``shown(k)`` gives the k-th variable's own values, for the axes of one cell's plots.
-    """
+    """Variables to be tested together."""
 
     labels: tuple[Hashable, ...]
+
     arrays: tuple[Any, ...]
+    """A NumPy or Dask array for each, which broadcasts to ``(*layout.shape, rows)``."""
+
     layout: MapLayout
+
     identities: tuple[Hashable, ...] = ()
+    """What seeds the breaking of ties, where the labels only stand for positions."""
+
     shown: Callable[[int], Any] | None = None
+    """Gives the k-th variable's values as the user has them, for the axes of one cell's plots."""
 
     @property
     def rows(self) -> int:
@@ -49,36 +56,43 @@ class Variables:
 
     @property
     def is_single(self) -> bool:
-        """Whether this is one group in memory, whose faults are errors."""
+        """Whether this is one column set in memory, whose faults are errors."""
         return not self.layout.dims and not self.is_lazy
 
     def most_usable_rows(self) -> int:
-        """The n of a single group. For a map it is the number of rows, which needs no values."""
+        """Return n for a single column set. For a map return all the rows, which reads no value."""
         if not self.is_single:
             return self.rows
         return int(self.usable().sum())
 
     def usable(self) -> Bools:
-        """The rows that a single group's test uses."""
-        return self.layout.conditions.usable(
-            ~functools.reduce(np.logical_or, map(np.isnan, self.arrays))
-        )
+        """Return which rows the test of a single column set uses."""
+        misses_a_value = functools.reduce(np.logical_or, (np.isnan(array) for array in self.arrays))
+        return self.layout.conditions.usable(~misses_a_value)
 
 
 @dataclasses.dataclass(frozen=True)
 class Stack:
-    """Many variables, as ``(*layout.shape, variables, rows)``, and those along a matrix's sides.
-
-    ``shown(k)`` gives the k-th one's own values. `beside` are coordinates that describe them.
-    """
+    """The variables of a matrix, in one array."""
 
     labels: pd.Index
+
     values: Any
+    """A NumPy or Dask array, shaped ``(*layout.shape, variables, rows of the data)``."""
+
     rows: Ints
+    """The variables down the matrix's side, by their positions in the stack."""
+
     columns: Ints
+    """The variables along its top."""
+
     layout: MapLayout
+
     shown: Callable[[int], Any]
+    """Gives the k-th variable's values as the user has them."""
+
     beside: Mapping[Hashable, Any] = dataclasses.field(default_factory=dict)
+    """Coordinates that describe the variables, such as the latitude of each station."""
 
     @property
     def is_lazy(self) -> bool:
@@ -86,15 +100,65 @@ class Stack:
 
 
 class Source(abc.ABC):
-    """A DataFrame, a Dataset or a DataArray, with the dimensions that the user named."""
+    """A user's container, from which a call takes its variables."""
 
     implied = 0
-    """How many variables it adds to those that are named."""
+    """How many variables it adds to those that are named. A Series adds itself."""
 
     @abc.abstractmethod
     def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
-        """The named variables."""
+        """Read the variables that a call names, or passes as arrays."""
 
     def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
-        """The variables of a matrix."""
+        """Read the variables of a matrix."""
         raise TypeError("A matrix needs a DataFrame, a Dataset or a DataArray.")
+
+
+def labels_of(arrays: Sequence[Any]) -> tuple[Hashable, ...]:
+    """Label arrays that are passed one by one.
+
+    They keep their names if those tell them apart. Otherwise they are x, y, z, or x1, x2 and so on.
+    """
+    count = len(arrays)
+    letters = ("x", "y", "z")
+    if count <= len(letters):
+        by_position = letters[:count]
+    else:
+        by_position = tuple(f"x{k + 1}" for k in range(count))
+
+    labels = []
+    for array, default in zip(arrays, by_position, strict=True):
+        name = getattr(array, "name", None)
+        labels.append(default if name is None else name)
+    if len(set(labels)) < count:
+        return by_position
+    return tuple(labels)
+
+
+def identities_of(arrays: Sequence[Any]) -> tuple[Hashable, ...]:
+    """Return what arrays are known by, whatever order they are passed in. These need not differ.
+
+    Slices of one DataArray go by the labels that selected them, as they do in its matrix.
+    """
+    names = tuple(getattr(array, "name", None) for array in arrays)
+    if len(set(names)) != 1:
+        return names
+    selections = [_scalar_coordinates(array) for array in arrays]
+    for coord in selections[0]:
+        if not all(coord in selection for selection in selections):
+            continue
+        labels = tuple(selection[coord] for selection in selections)
+        if len({str(label) for label in labels}) == len(labels):
+            return labels
+    return names
+
+
+def _scalar_coordinates(array: Any) -> dict[Hashable, Hashable]:
+    """Return the scalar coordinates of a DataArray, in the types that an index would give them."""
+    if not isinstance(array, xr.DataArray):
+        return {}
+    return {
+        name: pd.Index(coord.to_numpy()[None], tupleize_cols=False)[0]
+        for name, coord in array.coords.items()
+        if not coord.dims and coord.chunks is None
+    }

@@ -1,4 +1,7 @@
-"""Which dimensions of xarray variables hold observations, and what a result keeps of the rest."""
+"""Which dimensions of xarray variables hold the rows, and what a result keeps of the rest.
+
+The dimensions that ``dim=`` names are *pooled*: flattened together into the rows.
+"""
 
 import functools
 from collections.abc import Hashable, Mapping, Sequence
@@ -16,20 +19,22 @@ from qdep._tools.messages import listing, suggestion
 
 
 def observation_dims(available: Sequence[Hashable], reading: Reading) -> list[Hashable]:
+    """Check the option `dim` against the `available` dimensions, and return those to pool."""
     dim: Any = reading.dim
     if dim is None:
-        if len(available) != 1:
-            raise ValueError(
-                "Say which dimension holds the observations with dim=. "
-                f"The dimensions are {listing(available) or 'none'}."
-            )
-        return list(available)
+        if len(available) == 1:
+            return list(available)
+        names = listing(available) if available else "none"
+        raise ValueError(
+            f"Say which dimension holds the observations with dim=. The dimensions are {names}."
+        )
+
     if dim is ...:
         dim = list(available)
-    if isinstance(dim, set | frozenset):
+    elif isinstance(dim, set | frozenset):
         dim = sorted(dim, key=str)
-    several = isinstance(dim, list | tuple) and dim not in available
-    dims: list[Hashable] = list(dim) if several else [dim]
+    names_several = isinstance(dim, list | tuple) and dim not in available
+    dims: list[Hashable] = list(dim) if names_several else [dim]
     for name in dims:
         if name not in available:
             raise ValueError(f"There is no dimension {name!r}. {suggestion(name, available)}")
@@ -39,70 +44,95 @@ def observation_dims(available: Sequence[Hashable], reading: Reading) -> list[Ha
 
 
 def all_dims(variables: Sequence[xr.DataArray]) -> list[Hashable]:
-    """In the order of the variable that has the most."""
+    """Return the dimensions of any of the variables, in the order of the one that has the most."""
     widest_first = sorted(variables, key=lambda variable: -variable.ndim)
     return list(dict.fromkeys(name for variable in widest_first for name in variable.dims))
 
 
 def all_sizes(variables: Sequence[xr.DataArray]) -> dict[Hashable, int]:
+    """Return the size of each dimension of any of the variables."""
     return {name: size for variable in variables for name, size in variable.sizes.items()}
 
 
 def layout_of(
     variables: Sequence[xr.DataArray],
     dims: list[Hashable],
-    dropped: list[Hashable],
     reading: Reading,
     held: Sequence[Held],
     categories: Mapping[Hashable, Categories],
+    across: Hashable | None = None,
 ) -> MapLayout:
-    sizes, gone = all_sizes(variables), {*dims, *dropped}
-    kept = tuple(name for name in all_dims(variables) if name not in gone)
-    # A point that was cut from a field must not lend its place to the whole map.
-    varying = {*sizes}.union(
-        name for variable in variables for name, coord in variable.coords.items() if coord.dims
-    )
-    coords: Any = None
-    for variable in variables:
-        unwanted = [
-            name
-            for name, coord in variable.coords.items()
-            if (gone & set(coord.dims) if coord.dims else name in varying)
-        ]
-        own = variable.coords.to_dataset().drop_vars(unwanted)
-        coords = own if coords is None else _with_coords_of(coords, own)
-    for name, coord in list(coords.coords.items()):
-        if coord.chunks is not None:
-            from qdep._input.chunks import evened
+    """Lay out the map that is left when `dims` are pooled.
 
-            even = dict(zip(coord.dims, map(evened, coord.chunks), strict=True))
-            coords = coords.assign_coords({name: coord.variable.chunk(even)})
-    orders = functools.partial(
-        time_axis.of_dims, variables, {name: sizes[name] for name in dims}, reading
-    )
+    `across` is the dimension along which a DataArray holds a matrix's variables, which goes too.
+    """
+    sizes = all_sizes(variables)
+    consumed = set(dims)
+    if across is not None:
+        consumed.add(across)
+    kept = tuple(name for name in all_dims(variables) if name not in consumed)
+    coords = _with_even_chunks(_kept_coordinates(variables, consumed))
+
+    pooled = {name: sizes[name] for name in dims}
+    orders = functools.partial(time_axis.of_dims, variables, pooled, reading)
     return MapLayout(
-        kept,
-        tuple(sizes[name] for name in kept),
-        coords.coords,
-        conditions_of(held, orders, categories),
-        lambda: _times(variables, dims[0]) if len(dims) == 1 else None,
+        dims=kept,
+        shape=tuple(sizes[name] for name in kept),
+        coords=coords.coords,
+        conditions=conditions_of(held, orders, categories),
+        times=lambda: _times(variables, dims),
     )
 
 
-def _times(variables: Sequence[xr.DataArray], dim: Hashable) -> pd.Index | None:
-    times, levels = time_axis.times_along(variables, dim)
-    return time_axis.or_row_numbers(times, levels[0]) if len(levels) == 1 else times
+def _times(variables: Sequence[xr.DataArray], dims: list[Hashable]) -> pd.Index | None:
+    """Return the rows' times, or numbers that stand in for them, if they have one dimension."""
+    if len(dims) != 1:
+        return None
+    times, levels = time_axis.times_along(variables, dims[0])
+    if len(levels) == 1:
+        return time_axis.or_row_numbers(times, levels[0])
+    return times
 
 
-def _with_coords_of(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
-    """The coordinates of both. Those in memory that disagree are dropped, as xarray does."""
+def _kept_coordinates(variables: Sequence[xr.DataArray], consumed: set[Hashable]) -> xr.Dataset:
+    """Merge the variables' coordinates, without those along a `consumed` dimension."""
+    varying = set(all_sizes(variables))
+    for variable in variables:
+        varying.update(name for name, coord in variable.coords.items() if coord.dims)
+
+    def is_dropped(name: Hashable, coord: xr.DataArray) -> bool:
+        if coord.dims:
+            return not consumed.isdisjoint(coord.dims)
+        # A point that was cut from a field must not lend its place to the whole map.
+        return name in varying
+
+    by_variable = []
+    for variable in variables:
+        dropped = [name for name, coord in variable.coords.items() if is_dropped(name, coord)]
+        by_variable.append(variable.coords.to_dataset().drop_vars(dropped))
+    return functools.reduce(_merged, by_variable)
+
+
+def _merged(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
+    """Merge two sets of coordinates. Those in memory that disagree are dropped, as xarray does."""
     shared = [name for name in second.coords if name in first.coords]
-    disputed = [
-        name
-        for name in shared
-        if name not in first.dims
-        and first[name].chunks is None
-        and second[name].chunks is None
-        and not first.variables[name].equals(second.variables[name])
-    ]
+    disputed = []
+    for name in shared:
+        if name in first.dims:
+            continue
+        in_memory = first[name].chunks is None and second[name].chunks is None
+        if in_memory and not first.variables[name].equals(second.variables[name]):
+            disputed.append(name)
     return first.drop_vars(disputed).assign_coords(second.drop_vars(shared).coords)
+
+
+def _with_even_chunks(coords: xr.Dataset) -> xr.Dataset:
+    """Rechunk the lazy coordinates so that a result with them can be written to zarr."""
+    for name, coord in list(coords.coords.items()):
+        if coord.chunks is None:
+            continue
+        from qdep._input.chunks import evened
+
+        chunks = {dim: evened(sizes) for dim, sizes in zip(coord.dims, coord.chunks, strict=True)}
+        coords = coords.assign_coords({name: coord.variable.chunk(chunks)})
+    return coords

@@ -1,257 +1,145 @@
-"""Samples from Datasets and DataArrays, broadcast by name and, where chunked, left lazy."""
+"""Reading variables from Datasets and DataArrays: broadcast by name, and left lazy if chunked.
 
-import contextlib
+`pooled` has the size of each dimension that is flattened into the rows. The other dimensions are
+`kept`, and make the map.
+"""
+
 import dataclasses
 import functools
+import math
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from qdep._input.arguments import aligned_arrays, identities_of, labels_of
+from qdep._input.aligning import aligned_arrays
 from qdep._input.columns import NoOrderError, as_floats, declared_missing
-from qdep._input.held_fixed import Held, check_not_tested, listed
+from qdep._input.held_fixed import Held, check_not_tested, held_arguments
 from qdep._input.nominal import read_column
-from qdep._input.selection import Selection, check_group, positions
-from qdep._input.variables import Source, Stack, Variables
+from qdep._input.selection import Selection, check_enough_variables, positions
+from qdep._input.variables import Source, Stack, Variables, identities_of, labels_of
 from qdep._input.xarray_layout import all_dims, all_sizes, layout_of, observation_dims
 from qdep._options.settings import Reading
+from qdep._statistics.conditions import Categories
 from qdep._tools.messages import listing, suggestion
 from qdep._tools.types import Labels
 
+_Key = TypeVar("_Key")
 
-def _lacking(
-    variables: Mapping[Any, xr.DataArray], dims: dict[Hashable, int]
-) -> dict[Any, Hashable]:
-    """The variables that pooling would repeat, each with a dimension that it lacks."""
-    return {
-        key: name
-        for key, variable in variables.items()
-        for name, size in dims.items()
-        if size > 1 and name not in variable.dims
-    }
+# NumPy's kinds of dtype: unicode, bytes and variable-width strings; and objects, which may be text.
+_TEXT_KINDS = "UST"
+_TEXT_OR_OBJECT_KINDS = "OUST"
 
 
-def _repeated(label: Hashable, dim: Hashable) -> NoOrderError:
-    """Copies of values would be counted as independent observations."""
-    return NoOrderError(
-        label,
-        f"does not have the dimension {dim!r}, and another variable lacks a pooled dimension too, "
-        "so pooling would count their values many times. If two names mean the same dimension, "
-        "rename one with .rename. Otherwise leave that dimension out of dim= for them",
-    )
+class _HeldArray(NamedTuple):
+    """A variable that the `option` "within" or "given" names, before it is flattened to rows."""
 
-
-def _is_text_along(variable: xr.DataArray, dims: Mapping[Hashable, int]) -> bool:
-    return variable.dtype.kind in "OUST" and set(variable.dims) <= dims.keys()
-
-
-def _floats(
-    variable: xr.DataArray,
-    label: Hashable,
-    kept: Sequence[Hashable],
-    dims: dict[Hashable, int],
-    reading: Reading,
-    categories: dict[Any, Any] | None,
-) -> Any:
-    """An array with an axis for each kept dimension, if only of length 1, then the observations."""
-    if not dims.keys() & set(variable.dims):
-        reason = f"does not have the dimension {listing(dims)}. Choose variables that do"
-        raise NoOrderError(label, reason)
-    if categories is not None and _is_text_along(variable, dims):
-        variable = variable.compute()  # Its categories must be known now, and it is small.
-    data, missing = variable.data, declared_missing(variable)
-    if variable.chunks is None:
-        is_pandas = isinstance(data, pd.api.extensions.ExtensionArray)
-        data = read_column(
-            data if is_pandas else variable.to_numpy(), label, reading.raw, missing, categories
-        )
-    elif variable.dtype.kind in "UST":
-        raise NoOrderError(
-            label,
-            "holds text in chunks, whose categories cannot be known lazily. Load it with "
-            ".compute()",
-        )
-    elif variable.dtype.kind in "cV":  # Refused now, and not when the result is computed.
-        as_floats(np.zeros(1, variable.dtype), label, raw=False)
-    sizes = {name: variable.sizes.get(name, 1) for name in kept} | dims
-    array = xr.Variable(variable.dims, data).set_dims(sizes).data
-    shape = (*array.shape[: len(kept)], int(np.prod(list(dims.values()))))
-    if variable.chunks is None:
-        return array.reshape(shape)
-    from qdep._input.chunks import with_whole_rows
-
-    array = with_whole_rows(array, len(dims)).reshape(shape)
-    convert = functools.partial(as_floats, label=label, raw=reading.raw, missing=missing)
-    return array.map_blocks(convert, dtype=np.float64, meta=np.empty((0,) * array.ndim))
-
-
-def _shown(variable: xr.DataArray, dims: dict[Hashable, int]) -> Any:
-    """The values of a variable in one cell, as its rows lie."""
-    if isinstance(variable.data, pd.api.extensions.ExtensionArray) and len(dims) == 1:
-        return variable.data
-    return xr.Variable(variable.dims, variable.to_numpy()).set_dims(dims).to_numpy().ravel()
-
-
-def _named_variables(
-    owners: Sequence[xr.DataArray | xr.Dataset], reading: Reading
-) -> list[tuple[str, xr.DataArray]]:
-    """What `within` and `given` name, from the first owner that has it."""
-    found = []
-    for option, named in listed(reading):
-        if isinstance(named, xr.DataArray):
-            shared = {
-                dim: index
-                for own in owners
-                for dim, index in own.indexes.items()
-                if dim in named.dims and dim in named.indexes
-            }
-            changed = {
-                dim: index for dim, index in shared.items() if not index.equals(named.indexes[dim])
-            }
-            found.append(
-                (
-                    option,
-                    named.reindex(changed).rename(option if named.name is None else named.name),
-                )
-            )
-            continue
-        if not pd.api.types.is_hashable(named):
-            raise TypeError(
-                f"{option} takes the names of variables or coordinates, or DataArrays, not a "
-                f"{type(named).__name__}."
-            )
-        for owner in owners:
-            with contextlib.suppress(KeyError, AttributeError):
-                if isinstance(owner, xr.Dataset) or isinstance(named, str):
-                    found.append((option, owner[named].rename(named)))
-                    break
-        else:
-            known = [name for own in owners for name in getattr(own, "variables", own.coords)]
-            raise KeyError(
-                f"There is no variable or coordinate {named!r}. {suggestion(named, known)}"
-            )
-    return found
-
-
-def _held(named: list[tuple[str, xr.DataArray]], pooled: dict[Hashable, int]) -> list[Held]:
-    for option, own in named:
-        if not own.dims or any(pooled.get(dim) != size for dim, size in own.sizes.items()):
-            raise ValueError(
-                f"{option} takes variables along dim alone, which is {pooled}, but {own.name!r} "
-                f"has the sizes {dict(own.sizes)}. Choose one of its cells with .sel, or add its "
-                "dimensions to dim=."
-            )
-    return [
-        Held(option, own.name, _shown(own, pooled), declared_missing(own)) for option, own in named
-    ]
-
-
-def _broadcast(
-    variables: Sequence[xr.DataArray],
-    labels: Sequence[Hashable],
-    owners: Sequence[xr.DataArray | xr.Dataset],
-    reading: Reading,
-) -> Variables:
-    dims, sizes = observation_dims(all_dims(variables), reading), all_sizes(variables)
-    pooled, kept = (
-        {name: sizes[name] for name in dims},
-        [name for name in all_dims(variables) if name not in dims],
-    )
-    check_not_tested(held := _held(_named_variables(owners, reading), pooled), labels)
-    categories: dict[Any, Any] = {}
-    arrays = tuple(
-        _floats(variable, label, kept, pooled, reading, categories)
-        for variable, label in zip(variables, labels, strict=True)
-    )
-    if len(lacking := _lacking(dict(zip(labels, variables, strict=True)), pooled)) > 1:
-        raise _repeated(*next(iter(lacking.items())))
-    layout = layout_of(variables, dims, [], reading, held, categories)
-    return Variables(tuple(labels), arrays, layout, shown=lambda k: _shown(variables[k], pooled))
-
-
-def _check_sweepable(variable: xr.DataArray, dataset: xr.Dataset) -> None:
-    """Refuse what is tested only if the user names it."""
-    for name, coord in dataset.coords.items():
-        if coord.attrs.get("bounds", coord.encoding.get("bounds")) == variable.name:
-            raise NoOrderError(variable.name, f"holds the bounds of the coordinate {name!r}")
-    if variable.chunks is not None and variable.dtype == object:
-        raise NoOrderError(
-            variable.name,
-            "holds chunked objects, which are usually text. If they can be ranked, name it in "
-            "columns= or load it",
-        )
+    option: str
+    array: xr.DataArray
 
 
 class DatasetSource(Source):
+    """A Dataset, whose variables are its data variables and coordinates."""
+
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
     def variables(self, names: Sequence[Any], reading: Reading) -> Variables:
-        check_group(names, reading)
-        positions(pd.Index(list(self._dataset.variables), tupleize_cols=False), names)
-        return _broadcast([self._dataset[name] for name in names], names, [self._dataset], reading)
+        dataset = self._dataset
+        check_enough_variables(names, reading)
+        available = pd.Index(list(dataset.variables), tupleize_cols=False)
+        positions(available, names)  # It refuses unknown and repeated names.
+        return _broadcast([dataset[name] for name in names], names, [dataset], reading)
 
     def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
         dataset = self._dataset
         if reading.across is not None:
             raise TypeError("across is for a DataArray: a Dataset's variables are named.")
-        labels = pd.Index([*dataset.data_vars, *dataset.coords], tupleize_cols=False)
-        named = _named_variables([dataset], reading)
-        selection = Selection.of(
-            labels, columns, against, [Held(option, own.name, None) for option, own in named]
-        )
-        categories: dict[Any, Any] = {}
-        if selection.swept:  # A coordinate is tested only if it is named.
-            selection.rows = [at for at in selection.rows if at < len(dataset.data_vars)]
-        variables = {at: dataset[labels[at]] for at in selection.needed}
+        held_arrays = _held_arrays([dataset], reading)
+        selection = self._select(columns, against, held_arrays)
+        variables = {position: dataset[selection.labels[position]] for position in selection.needed}
         dims = observation_dims(all_dims(list(variables.values())), reading)
-        sizes = {name: dataset.sizes[name] for name in dims}
-        floats, faults = {}, {}
-        for at, variable in variables.items():
-            own = [name for name in variable.dims if name not in dims]
-            try:
-                if (
-                    selection.swept
-                    and at not in (selection.columns or ())
-                    and not (reading.ordered_only is False and _is_text_along(variable, sizes))
-                ):
-                    _check_sweepable(variable, dataset)
-                floats[at] = xr.Variable(
-                    [*own, dims[0]],
-                    _floats(
-                        variable,
-                        labels[at],
-                        own,
-                        sizes,
-                        reading,
-                        categories if selection.takes_nominal(at, reading) else None,
-                    ),
-                )
-            except NoOrderError as fault:
-                faults[at] = fault
-        lacking = _lacking({at: variables[at] for at in floats}, sizes)
-        faults |= {at: _repeated(labels[at], lacking[at]) for at in selection.paired_among(lacking)}
-        selection.leave_out(faults, reading)
-        layout = layout_of(
-            [variables[at] for at in selection.needed],
-            dims,
-            [],
-            reading,
-            _held(named, sizes),
-            categories,
+        pooled = {name: dataset.sizes[name] for name in dims}
+
+        categories: dict[Hashable, Categories] = {}
+        floats = self._read_selection(selection, variables, pooled, reading, categories)
+        tested = [variables[position] for position in selection.needed]
+        layout = layout_of(tested, dims, reading, _flattened(held_arrays, pooled), categories)
+
+        full_sizes = dict(zip(layout.dims, layout.shape, strict=True))
+        full_sizes[dims[0]] = math.prod(pooled.values())
+        broadcast = [floats[position].set_dims(full_sizes).data for position in selection.needed]
+        return selection.stack(
+            np.stack(broadcast, axis=-2),
+            layout,
+            shown=lambda position: _values_by_row(variables[position], pooled),
         )
-        whole = dict(zip(layout.dims, layout.shape, strict=True)) | {
-            dims[0]: int(np.prod(list(sizes.values())))
-        }
-        values = np.stack([floats[at].set_dims(whole).data for at in selection.needed], axis=-2)
-        return selection.stack(values, layout, lambda at: _shown(variables[at], sizes))
+
+    def _select(self, columns: Labels, against: Labels, held_arrays: list[_HeldArray]) -> Selection:
+        dataset = self._dataset
+        labels = pd.Index([*dataset.data_vars, *dataset.coords], tupleize_cols=False)
+        held = [Held(option, array.name, values=None) for option, array in held_arrays]
+        selection = Selection.of(labels, columns, against, held)
+        if selection.swept:  # A coordinate is tested only if it is named.
+            data_var_count = len(dataset.data_vars)
+            selection.rows = [position for position in selection.rows if position < data_var_count]
+        return selection
+
+    def _read_selection(
+        self,
+        selection: Selection,
+        variables: dict[int, xr.DataArray],
+        pooled: dict[Hashable, int],
+        reading: Reading,
+        categories: dict[Hashable, Categories],
+    ) -> dict[int, xr.Variable]:
+        """Read the selected variables by position, and leave out those that cannot be ranked.
+
+        In what is returned, the rows lie along the first of the pooled dimensions.
+        """
+        row_dim = next(iter(pooled))
+        floats = {}
+        faults = {}
+        for position, variable in variables.items():
+            label = selection.labels[position]
+            kept = [name for name in variable.dims if name not in pooled]
+            is_wanted_text = reading.ordered_only is False and _is_text_along(variable, pooled)
+            place_for_categories = None
+            if selection.takes_nominal(position, reading):
+                place_for_categories = categories
+            try:
+                if not selection.is_named(position) and not is_wanted_text:
+                    self._check_sweepable(variable)
+                values = _floats(variable, label, kept, pooled, reading, place_for_categories)
+            except NoOrderError as fault:
+                faults[position] = fault
+            else:
+                floats[position] = xr.Variable([*kept, row_dim], values)
+
+        lacking = _lacking_dims({position: variables[position] for position in floats}, pooled)
+        for position in selection.paired_among(lacking):
+            faults[position] = _repetition_error(selection.labels[position], lacking[position])
+        selection.leave_out(faults, reading)
+        return floats
+
+    def _check_sweepable(self, variable: xr.DataArray) -> None:
+        """Refuse what is tested only if the user names it."""
+        for name, coord in self._dataset.coords.items():
+            bounds_name = coord.attrs.get("bounds", coord.encoding.get("bounds"))
+            if bounds_name == variable.name:
+                raise NoOrderError(variable.name, f"holds the bounds of the coordinate {name!r}")
+        if variable.chunks is not None and variable.dtype == object:
+            raise NoOrderError(
+                variable.name,
+                "holds chunked objects, which are usually text. If they can be ranked, name it in "
+                "columns= or load it",
+            )
 
 
 class DataArraySource(Source):
-    """The array is the first variable of a group; or, for a matrix, all those along `across`."""
+    """A DataArray: the first variable of a test, or all those of a matrix, along ``across=``."""
 
     implied = 1
 
@@ -265,65 +153,247 @@ class DataArraySource(Source):
                     f"The other variable must be a DataArray, not a {type(other).__name__}. "
                     "For plain arrays, use qdep.test and the other functions."
                 )
-        check_group([self._array, *names], reading)
         arrays = [self._array, *names]
-        variables = aligned_arrays(
-            arrays, observation_dims(all_dims(arrays), reading) if reading.lagged else ()
-        )
-        sample = _broadcast(variables, labels_of(variables), variables, reading)
-        return dataclasses.replace(sample, identities=identities_of(variables))
+        check_enough_variables(arrays, reading)
+        lagged_dims = observation_dims(all_dims(arrays), reading) if reading.lagged else []
+        aligned = aligned_arrays(arrays, lagged_dims=lagged_dims)
+        variables = _broadcast(aligned, labels_of(aligned), aligned, reading)
+        return dataclasses.replace(variables, identities=identities_of(aligned))
 
     def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
-        array, across = self._array, reading.across
-        if across is not None and across not in array.dims:
-            raise ValueError(f"There is no dimension {across!r}. {suggestion(across, array.dims)}")
-        dims = observation_dims([name for name in array.dims if name != across], reading)
-        if across is None:
-            others = [name for name in array.dims if name not in dims]
-            if len(others) != 1:
-                raise ValueError(
-                    "Say which dimension holds the variables with across=. "
-                    f"The dimensions are {listing(array.dims)}."
-                )
-            across = others[0]
+        array = self._array
+        across, dims = self._matrix_dims(reading)
         selection = Selection.of(array.get_index(across), columns, against)
         selection.leave_out({}, reading)
         if selection.needed != list(range(array.sizes[across])):
             array = array.isel({across: selection.needed})
-        sizes, kept = (
-            {name: array.sizes[name] for name in dims},
-            [name for name in array.dims if name not in (*dims, across)],
-        )
-        categories: dict[Any, Any] = {}
-        if (
-            array.chunks is None
-            and array.dtype.kind in "OUST"
-            and (reading.ordered_only is False or not selection.swept)
-        ):
-            each = enumerate(selection.labels.take(selection.needed))
-            values = np.stack(
-                [
-                    _floats(array.isel({across: at}), label, kept, sizes, reading, categories)
-                    for at, label in each
-                ],
-                axis=-2,
-            )
+        pooled = {name: array.sizes[name] for name in dims}
+        kept = [name for name in array.dims if name not in (*dims, across)]
+
+        categories: dict[Hashable, Categories] = {}
+        may_be_text = array.chunks is None and array.dtype.kind in _TEXT_OR_OBJECT_KINDS
+        takes_nominal = reading.ordered_only is False or not selection.swept
+        if may_be_text and takes_nominal:
+            # Each variable has categories of its own, so they are read one by one.
+            by_variable = [
+                _floats(array.isel({across: k}), label, kept, pooled, reading, categories)
+                for k, label in enumerate(selection.labels.take(selection.needed))
+            ]
+            values = np.stack(by_variable, axis=-2)
         else:
-            values = _floats(array, array.name, [*kept, across], sizes, reading, None)
-        layout = layout_of(
-            [array],
-            dims,
-            [across],
-            reading,
-            _held(_named_variables([array], reading), sizes),
-            categories,
-        )
+            values = _floats(array, array.name, [*kept, across], pooled, reading, categories=None)
+
+        held = _flattened(_held_arrays([array], reading), pooled)
         stack = selection.stack(
-            values, layout, lambda at: _shown(self._array.isel({across: at}), sizes)
+            values,
+            layout_of([array], dims, reading, held, categories, across),
+            shown=lambda position: _values_by_row(self._array.isel({across: position}), pooled),
         )
-        beside = {
-            name: coord.variable.to_base_variable().transpose(..., across)
-            for name, coord in array.coords.items()
-            if name != across and across in coord.dims and not sizes.keys() & set(coord.dims)
-        }
-        return dataclasses.replace(stack, beside=beside)
+        return dataclasses.replace(stack, beside=_coordinates_of_variables(array, across, pooled))
+
+    def _matrix_dims(self, reading: Reading) -> tuple[Hashable, list[Hashable]]:
+        """Return the dimension that holds a matrix's variables, and those that hold its rows."""
+        available = self._array.dims
+        across = reading.across
+        if across is not None and across not in available:
+            raise ValueError(f"There is no dimension {across!r}. {suggestion(across, available)}")
+        dims = observation_dims([name for name in available if name != across], reading)
+        if across is not None:
+            return across, dims
+        others = [name for name in available if name not in dims]
+        if len(others) != 1:
+            raise ValueError(
+                "Say which dimension holds the variables with across=. "
+                f"The dimensions are {listing(available)}."
+            )
+        return others[0], dims
+
+
+def _coordinates_of_variables(
+    array: xr.DataArray, across: Hashable, pooled: Mapping[Hashable, int]
+) -> dict[Hashable, xr.Variable]:
+    """Return the coordinates that describe the variables along `across`, with that axis last."""
+    return {
+        name: coord.variable.to_base_variable().transpose(..., across)
+        for name, coord in array.coords.items()
+        if name != across and across in coord.dims and pooled.keys().isdisjoint(coord.dims)
+    }
+
+
+def _broadcast(
+    variables: Sequence[xr.DataArray],
+    labels: Sequence[Hashable],
+    owners: Sequence[xr.DataArray | xr.Dataset],
+    reading: Reading,
+) -> Variables:
+    """Read variables to be tested together. What is held fixed is looked up in the `owners`."""
+    available = all_dims(variables)
+    sizes = all_sizes(variables)
+    dims = observation_dims(available, reading)
+    pooled = {name: sizes[name] for name in dims}
+    kept = [name for name in available if name not in dims]
+    held = _flattened(_held_arrays(owners, reading), pooled)
+    check_not_tested(held, labels)
+
+    categories: dict[Hashable, Categories] = {}
+    by_label = dict(zip(labels, variables, strict=True))
+    arrays = tuple(
+        _floats(variable, label, kept, pooled, reading, categories)
+        for label, variable in zip(labels, variables, strict=True)
+    )
+    lacking = _lacking_dims(by_label, pooled)
+    if len(lacking) > 1:
+        label, dim = next(iter(lacking.items()))
+        raise _repetition_error(label, dim)
+    return Variables(
+        labels=tuple(labels),
+        arrays=arrays,
+        layout=layout_of(variables, dims, reading, held, categories),
+        shown=lambda k: _values_by_row(variables[k], pooled),
+    )
+
+
+def _floats(
+    variable: xr.DataArray,
+    label: Hashable,
+    kept: Sequence[Hashable],
+    pooled: dict[Hashable, int],
+    reading: Reading,
+    categories: dict[Hashable, Categories] | None,
+) -> Any:
+    """Read a variable as a NumPy or Dask array of floats, as `read_column` does.
+
+    It has an axis for each kept dimension, of length 1 if the variable lacks it, and then the rows.
+    """
+    if pooled.keys().isdisjoint(variable.dims):
+        reason = f"does not have the dimension {listing(pooled)}. Choose variables that do"
+        raise NoOrderError(label, reason)
+    if categories is not None and _is_text_along(variable, pooled):
+        variable = variable.compute()  # Its categories must be known now, and it is small.
+    missing = declared_missing(variable)
+    sizes = {name: variable.sizes.get(name, 1) for name in kept} | pooled
+    shape = (*(sizes[name] for name in kept), math.prod(pooled.values()))
+
+    if variable.chunks is None:
+        is_pandas_array = isinstance(variable.data, pd.api.extensions.ExtensionArray)
+        values = variable.data if is_pandas_array else variable.to_numpy()
+        floats = read_column(values, label, reading.raw, missing, categories)
+        return xr.Variable(variable.dims, floats).set_dims(sizes).data.reshape(shape)
+
+    from qdep._input.chunks import with_whole_rows
+
+    _check_lazy_dtype(variable.dtype, label)
+    array = xr.Variable(variable.dims, variable.data).set_dims(sizes).data
+    array = with_whole_rows(array, len(pooled)).reshape(shape)
+    convert = functools.partial(as_floats, label=label, raw=reading.raw, missing=missing)
+    return array.map_blocks(convert, dtype=np.float64, meta=np.empty((0,) * array.ndim))
+
+
+def _check_lazy_dtype(dtype: np.dtype[Any], label: Hashable) -> None:
+    """Refuse chunks that cannot be ranked now, and not when the result is computed."""
+    if dtype.kind in _TEXT_KINDS:
+        raise NoOrderError(
+            label,
+            "holds text in chunks, whose categories cannot be known lazily. "
+            "Load it with .compute()",
+        )
+    if dtype.kind in "cV":  # Complex numbers and records, for which this raises the usual error.
+        as_floats(np.zeros(1, dtype), label, raw=False)
+
+
+def _is_text_along(variable: xr.DataArray, pooled: Mapping[Hashable, int]) -> bool:
+    """Return whether a variable may be text, and has no dimensions but pooled ones."""
+    return variable.dtype.kind in _TEXT_OR_OBJECT_KINDS and set(variable.dims) <= pooled.keys()
+
+
+def _values_by_row(variable: xr.DataArray, pooled: dict[Hashable, int]) -> Any:
+    """Return a variable's own values in one cell, with one for each row."""
+    if isinstance(variable.data, pd.api.extensions.ExtensionArray) and len(pooled) == 1:
+        return variable.data
+    return xr.Variable(variable.dims, variable.to_numpy()).set_dims(pooled).to_numpy().ravel()
+
+
+def _lacking_dims(
+    variables: Mapping[_Key, xr.DataArray], pooled: dict[Hashable, int]
+) -> dict[_Key, Hashable]:
+    """Return a pooled dimension that each variable lacks, for those that pooling would repeat."""
+    return {
+        key: name
+        for key, variable in variables.items()
+        for name, size in pooled.items()
+        if size > 1 and name not in variable.dims
+    }
+
+
+def _repetition_error(label: Hashable, dim: Hashable) -> NoOrderError:
+    """Return the error for two repeated variables, whose copies would count as independent rows."""
+    return NoOrderError(
+        label,
+        f"does not have the dimension {dim!r}, and another variable lacks a pooled dimension too, "
+        "so pooling would count their values many times. If two names mean the same dimension, "
+        "rename one with .rename. Otherwise leave that dimension out of dim= for them",
+    )
+
+
+def _held_arrays(owners: Sequence[xr.DataArray | xr.Dataset], reading: Reading) -> list[_HeldArray]:
+    """Fetch what `within` and `given` hold fixed: DataArrays, or names that an owner has."""
+    held_arrays = []
+    for option, argument in held_arguments(reading):
+        if isinstance(argument, xr.DataArray):
+            name = option if argument.name is None else argument.name
+            array = _reindexed_like(argument, owners).rename(name)
+        elif pd.api.types.is_hashable(argument):
+            array = _look_up(argument, owners)
+        else:
+            raise TypeError(
+                f"{option} takes the names of variables or coordinates, or DataArrays, not a "
+                f"{type(argument).__name__}."
+            )
+        held_arrays.append(_HeldArray(option, array))
+    return held_arrays
+
+
+def _reindexed_like(
+    array: xr.DataArray, owners: Sequence[xr.DataArray | xr.Dataset]
+) -> xr.DataArray:
+    """Put an array on the owners' coordinates, along the dimensions in which they differ."""
+    owners_indexes = {
+        dim: index
+        for owner in owners
+        for dim, index in owner.indexes.items()
+        if dim in array.dims and dim in array.indexes
+    }
+    differing = {
+        dim: index for dim, index in owners_indexes.items() if not index.equals(array.indexes[dim])
+    }
+    return array.reindex(differing)
+
+
+def _look_up(name: Hashable, owners: Sequence[xr.DataArray | xr.Dataset]) -> xr.DataArray:
+    """Fetch a variable, a coordinate or the like of "time.month" from the first that has it."""
+    for owner in owners:
+        # A DataArray would take any key but a string for a position.
+        if isinstance(owner, xr.DataArray) and not isinstance(name, str):
+            continue
+        try:
+            return owner[name].rename(name)
+        except (KeyError, AttributeError):
+            continue
+    known = [label for owner in owners for label in getattr(owner, "variables", owner.coords)]
+    raise KeyError(f"There is no variable or coordinate {name!r}. {suggestion(name, known)}")
+
+
+def _flattened(held_arrays: list[_HeldArray], pooled: dict[Hashable, int]) -> list[Held]:
+    """Give each held variable one value for each row. It may not vary from cell to cell."""
+    for option, array in held_arrays:
+        lies_along_rows = all(pooled.get(dim) == size for dim, size in array.sizes.items())
+        if not array.dims or not lies_along_rows:
+            raise ValueError(
+                f"{option} takes variables along dim alone, which is {pooled}, but {array.name!r} "
+                f"has the sizes {dict(array.sizes)}. Choose one of its cells with .sel, or add its "
+                "dimensions to dim=."
+            )
+    return [
+        Held(option, array.name, _values_by_row(array, pooled), declared_missing(array))
+        for option, array in held_arrays
+    ]

@@ -1,0 +1,176 @@
+"""Finding each row's time: in an index, a level of one, a column or a coordinate."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+_TIME_NAMES = ("time", "date", "datetime", "timestamp", "year")
+
+PARTS_OF_A_YEAR = {"month": 12, "quarter": 4}
+"""The levels that make a time axis together with a level of years, and how many a year has."""
+
+# pandas counts periods from this year.
+_EPOCH_YEAR = 1970
+
+# The seasons as xarray names them, by their months. The first starts in December.
+_SEASONS = ("DJF", "MAM", "JJA", "SON")
+
+# Text is parsed as dates only if it starts like them in its first rows, since parsing is slow.
+_ISO_DATE = r"\d{4}-\d\d(-\d\d|$)"
+_PREVIEWED_ROWS = 20
+
+# Steps that agree to within this share are even, as those of rounded times are.
+_EVEN_STEP_TOLERANCE = 0.01
+
+
+def holds_times(axis: pd.Index) -> bool:
+    """Return whether the values are dates, periods or durations, whatever the axis is called."""
+    if isinstance(axis, pd.PeriodIndex | xr.CFTimeIndex) or axis.dtype.kind in "mM":
+        return True
+    return axis.inferred_type in ("date", "datetime")
+
+
+def is_time_name(name: Hashable) -> bool:
+    return isinstance(name, str) and name.casefold() in _TIME_NAMES
+
+
+def levels_of(index: pd.Index) -> list[pd.Index]:
+    """Return each level of an index, with a value for every row. A plain index has one."""
+    return [index.get_level_values(level) for level in range(index.nlevels)]
+
+
+def calendar_periods(axes: Sequence[pd.Index]) -> pd.Index | None:
+    """Return the periods that numbered years and months, or quarters, make together, if any."""
+    numbered = {str(axis.name).casefold(): axis for axis in axes if axis.dtype.kind in "iu"}
+    if "year" not in numbered:
+        return None
+    for unit, per_year in PARTS_OF_A_YEAR.items():
+        if unit not in numbered or not numbered[unit].isin(range(1, per_year + 1)).all():
+            continue
+        years = numbered["year"].astype(float) - _EPOCH_YEAR
+        ordinals = years * per_year + numbered[unit].astype(float) - 1
+        if not ordinals.hasnans:
+            frequency = unit[0].upper()
+            return pd.PeriodIndex.from_ordinals(ordinals.astype(np.int64), freq=frequency)
+    return None
+
+
+def time_among(axes: Sequence[pd.Index]) -> pd.Index | None:
+    """Choose the time axis: by its values, or else by the calendar, or else by its name.
+
+    Of several, the one with the most different values is taken.
+    """
+    candidates = [axis for axis in axes if holds_times(axis)]
+    if not candidates:
+        periods = calendar_periods(axes)
+        if periods is not None:
+            return periods
+        candidates = [axis for axis in axes if is_time_name(axis.name)]
+    if not candidates:
+        return None
+    if len(candidates) == 1:
+        return candidates[0]
+    return max(candidates, key=lambda axis: axis.nunique())
+
+
+def times_of(index: pd.Index) -> pd.Index | None:
+    """Return the times that an index or its levels hold, if any."""
+    return time_among(levels_of(index))
+
+
+def or_row_numbers(times: pd.Index | None, index: pd.Index) -> pd.Index | None:
+    """Return `times`, or failing those the index's last level, if it numbers the rows in order.
+
+    Such numbers show where rows were dropped, as by ``.dropna()``.
+    """
+    if times is not None:
+        return times
+    last_level = index.get_level_values(-1)
+    if len(index) and last_level.dtype.kind in "iu" and index.is_monotonic_increasing:
+        return last_level
+    return None
+
+
+def times_beside(frame: pd.DataFrame) -> pd.Index | None:
+    """Find a column, or an index of text, that gives each row a time of its own.
+
+    It is for a table whose index holds no times.
+    """
+    candidates = list(frame.items())
+    if frame.index.nlevels == 1:
+        candidates.insert(0, (frame.index.name, frame.index.to_series()))
+    for label, column in candidates:
+        times = _as_times(label, column)
+        if times is not None and times.is_unique and not times.hasnans:
+            return pd.Index(times, name=label)
+    return None
+
+
+def _as_times(label: Hashable, column: pd.Series) -> pd.Series | None:
+    """Return a column as times, or None if it holds something else."""
+    if column.dtype.kind in "iuf":
+        return column if _numbers_are_times(label, column) else None
+    preview = column.head(_PREVIEWED_ROWS)
+    if pd.api.types.is_string_dtype(preview) and preview.astype(str).str.match(_ISO_DATE).all():
+        parsed = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
+        return parsed.dt.tz_localize(None)
+    if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
+        return column
+    return None
+
+
+def _numbers_are_times(label: Hashable, column: pd.Series) -> bool:
+    if not is_time_name(label) or len(column) <= 1:
+        return False
+    if str(label).casefold() != "time":
+        return True
+    # A number that is called time is often a duration, unless it runs evenly.
+    steps = np.diff(column.to_numpy(float, na_value=np.nan))
+    return np.allclose(steps, steps[0], rtol=_EVEN_STEP_TOLERANCE)
+
+
+def times_along(
+    variables: Sequence[xr.DataArray], dim: Hashable
+) -> tuple[pd.Index | None, list[pd.Index]]:
+    """Return a dimension's times, if it has any, and the levels of its index.
+
+    Where the times come from another coordinate along the dimension, there are no levels.
+    """
+    along = [variable for variable in variables if dim in variable.dims]
+    indexed = [variable for variable in along if dim in variable.indexes]
+    owner = indexed[0] if indexed else along[0]
+    levels = levels_of(owner.get_index(dim))
+    times = time_among(levels)
+    if indexed and times is not None:
+        return times, levels
+
+    # A dimension with no index has only its name to go by, so true times in a coordinate beat it.
+    coordinate_times = time_among(_coordinates_that_may_be_times(along, dim))
+    if coordinate_times is not None and (times is None or holds_times(coordinate_times)):
+        return coordinate_times, []
+    return times, levels
+
+
+def _coordinates_that_may_be_times(
+    variables: Sequence[xr.DataArray], dim: Hashable
+) -> list[pd.Index]:
+    candidates = []
+    for variable in variables:
+        for name, coord in variable.coords.items():
+            is_at_hand = coord.dims == (dim,) and coord.chunks is None
+            if is_at_hand and (coord.dtype.kind in "MO" or is_time_name(name)):
+                candidates.append(pd.Index(coord.to_numpy(), name=name))
+    return candidates
+
+
+def part_of(times: pd.Index | None, name: str) -> pd.Index | None:
+    """Return a field of each time, such as its "month" or "season". None if there is no such."""
+    if name == "season":
+        months = part_of(times, "month")
+        if months is None:
+            return None
+        return (months % 12 // 3).map(dict(enumerate(_SEASONS)))
+    field = getattr(times, name, None)
+    return field if isinstance(field, pd.Index) else None
