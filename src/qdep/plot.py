@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from qdep._options.publishing import DEFAULT as _DEFAULT
+from qdep._options.publishing import DEFAULTS as _DEFAULT
 from qdep._options.publishing import public as _public
 from qdep._results.matrix_result import MatrixResult
 

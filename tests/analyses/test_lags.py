@@ -283,3 +283,9 @@ def test_pooled_series_report_the_floor_of_their_arrangements(
     result = qdep.test(x, 2 * x, within=x.index // steps, early_stop=False, **options)
     assert result.pvalue_floor == pytest.approx(min(1 / arrangements, result.pvalue))
     assert abs(result.pvalue - 1 / arrangements) < 4 * result.pvalue_error
+
+
+def test_a_single_subject_is_no_season():
+    frame = noise(60, 1).assign(subject="a")
+    result = frame.qdep.lags("v0", lags=1, within="subject", n_resamples=99)
+    assert result.attrs["groups"] == "separate series"

@@ -70,3 +70,8 @@ def test_a_map_against_one_of_its_own_cells_gives_the_single_tests(chunks):
     expected = [qdep.test(own, COUNTS[:, 1]).statistic for own in COUNTS.T]
     np.testing.assert_allclose(found, expected, atol=1e-12)
     assert found[1] < 0.99 * qdep.test(np.arange(60), np.arange(60)).statistic
+
+
+def test_the_name_of_the_variables_is_no_keyword():
+    with pytest.raises(TypeError, match="unexpected keyword argument 'columns'"):
+        pd.DataFrame(COUNTS).qdep.test(0, 1, columns=2)

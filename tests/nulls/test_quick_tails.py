@@ -8,9 +8,10 @@ import pytest
 from scipy import stats
 
 import qdep
+from qdep._nulls.far.aimed import Aimed
 from qdep._nulls.far.anchors import summed_tails
 from qdep._nulls.far.bounds import surely_beyond
-from qdep._nulls.far.importance import Aimed, Importance
+from qdep._nulls.far.importance import Importance
 from qdep._nulls.moving.schemes import Permutation
 from qdep._options.settings import Settings
 from qdep._statistics.design import Design

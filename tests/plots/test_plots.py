@@ -271,3 +271,12 @@ def test_plots_do_not_depend_on_the_default_shading():
                 (canvas := call().figure.canvas).draw()
                 pictures.append(np.asarray(canvas.buffer_rgba()))
         np.testing.assert_array_equal(*pictures)
+
+
+@pytest.mark.parametrize(
+    ("rows", "title"), [(200, "The data, coloured by group"), (21_000, "The data")]
+)
+def test_a_summary_speaks_of_colours_only_where_it_has_them(rows, title):
+    frame = noise(rows, 2).assign(site=np.arange(rows) % 2)
+    figure = frame.qdep.plot.summary("v0", "v1", within="site", n_resamples=99, d=15)
+    assert figure.axes[0].get_title() == title

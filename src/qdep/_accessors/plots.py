@@ -9,6 +9,7 @@ from qdep._analyses import overviews
 from qdep._analyses.intervals import Intervals
 from qdep._analyses.lagging import at_lags
 from qdep._analyses.matrix import Matrix
+from qdep._analyses.surfaces import CellOptions
 from qdep._analyses.testing import test_of
 from qdep._input.variables import Source
 from qdep._options.by_call import (
@@ -106,7 +107,7 @@ class PlotAccessor:
         >>> import qdep
         >>> ax = qdep.datasets.ethanol().qdep.plot.diagram("E", "NOx", familywise=True)
         """
-        cell_options = (alpha, bins, closed, familywise)
+        cell_options = CellOptions(alpha, bins, closed, familywise)
         settings = Settings.of(options)
         return overviews.diagram_figure(self._source, _passed(x, y), cell_options, ax, settings)
 
@@ -129,7 +130,7 @@ class PlotAccessor:
         >>> figure = qdep.datasets.ethanol().qdep.plot.summary("E", "NOx", alpha=0.1)
         """
         names = _passed(x, y)
-        cell_options = (alpha, bins, closed, familywise)
+        cell_options = CellOptions(alpha, bins, closed, familywise)
         return overviews.summary_figure(self._source, names, cell_options, as_checked(options))
 
     @public(**MATRIX_DEFAULTS)
@@ -200,7 +201,7 @@ class PlotAccessor:
         names = [name for name in _passed(x, y) if name is not None]
         # A Series or DataArray is itself the first series. So in ``plot.lags(other, 3)``, the
         # argument that arrives as `y` is the lags.
-        if self._source.implied and len(names) > 1:
+        if self._source.implied_variables and len(names) > 1:
             lags = names.pop()
         result = at_lags(self._source, names, lags, as_checked(options))
         return plot.lags(result.compute(), alpha=alpha, ax=ax)

@@ -9,11 +9,11 @@ import xarray as xr
 
 from qdep._analyses.testing import Test
 from qdep._inference.fields import TEST_SETTINGS
-from qdep._input.health.findings import DataChecks
+from qdep._input.health.data_checks import DataChecks
 from qdep._input.variables import Source
+from qdep._options.by_method import settings_by_method
 from qdep._options.call_options import CallOptions
 from qdep._options.settings import Settings
-from qdep._options.several import settings_by_method
 from qdep._results import labelling
 from qdep._tools.stored_format import attrs_for
 
@@ -40,13 +40,13 @@ def compare(
 
     # The methods share their checks, so that each warning comes once.
     resamples = all_settings[0].resampling.draws > 0
-    reporter = DataChecks.on(variables.arrays, variables.is_single, resamples)
+    data_checks = DataChecks.on(variables.arrays, variables.is_single, resamples)
     results = []
     for settings in all_settings:
         method_variables = variables
         if settings.method.on_values:  # It needs the values as they are, and not just their order.
             method_variables = source.variables(names, settings.reading)
-        results.append(Test(method_variables, settings, reporter=reporter).dataset())
+        results.append(Test(method_variables, settings, data_checks=data_checks).dataset())
 
     # A method is given only the options that it uses, so take them from one that uses them all.
     fullest = next((entry for entry in all_settings if entry.method.uses_t), all_settings[0])

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ import xarray as xr
 from qdep._analyses.surfaces import asked_levels, axis_coords
 from qdep._execution.cells import per_cell
 from qdep._execution.jobs import Compute, Output, job_for
-from qdep._input.health.findings import DataChecks
+from qdep._input.health.data_checks import DataChecks
 from qdep._input.variables import Source, Variables
 from qdep._nulls import bands, bootstrap
+from qdep._options.call_options import CallOptions
 from qdep._options.settings import Settings
 from qdep._results import labelling
 from qdep._statistics.column_sets import ColumnSets
@@ -22,7 +23,7 @@ from qdep._tools import checks
 from qdep._tools.messages import TiedTailWarning, listing
 from qdep._tools.runner import Runner
 from qdep._tools.stored_format import attrs_for
-from qdep._tools.types import At, Bools, Fields, Floats, Ints
+from qdep._tools.types import At, Bools, Fields, Floats, Ints, Resample
 
 _DEFAULT_BAND_LEVELS = np.arange(1, 20) / 20
 """Round levels, from 5% to 95%. Finer ones would cost time, and widen a simultaneous band."""
@@ -50,7 +51,7 @@ _LEVEL_FIELDS = ("asymmetry", "asymmetry_lower", "asymmetry_upper")
 
 _RECORDED_SETTINGS = ("ties", "nan_policy", "rng", "n_resamples")
 
-_ABOUT_MEMORY = (
+_AUTOCORRELATION_CONSEQUENCE = (
     "resampling single rows gives intervals that are too narrow. "
     "Pass block_size=, such as the square root of the number of rows."
 )
@@ -60,11 +61,11 @@ _ABOUT_MEMORY = (
 class Intervals:
     """A pair with its checked options, from which `band` and `tails` compute their intervals."""
 
-    def __init__(self, source: Source, names: Sequence[Any], options: Mapping[str, Any]) -> None:
-        options = dict(options)
+    def __init__(self, source: Source, names: Sequence[Any], options: CallOptions) -> None:
+        options = options.copy()
         self._confidence = options.pop("confidence_level")
-        self._simultaneous = options.pop("simultaneous", None)  # Only a band has this option.
-        resample = "blocks" if options["block_size"] else "permute"
+        self._simultaneous = options.pop("simultaneous", False)  # Only a band has this option.
+        resample: Resample = "blocks" if options["block_size"] else "permute"
         self._settings = Settings.of(options, resample=resample)
         _check_enough_resamples(options["n_resamples"], self._confidence)
 
@@ -76,8 +77,10 @@ class Intervals:
                 "with no order. Use diagram."
             )
         self._n = self.variables.most_usable_rows()
-        reporter = DataChecks.on(self.variables.arrays, self.variables.is_single, resamples=True)
-        self._reporter = dataclasses.replace(reporter, about_memory=_ABOUT_MEMORY)
+        data_checks = DataChecks.on(self.variables.arrays, self.variables.is_single, resamples=True)
+        self._data_checks = dataclasses.replace(
+            data_checks, autocorrelation_consequence=_AUTOCORRELATION_CONSEQUENCE
+        )
 
     def band(self, at: At) -> xr.Dataset:
         """Compute q with its lower and upper limits, at the levels `at` or the default ones."""
@@ -113,7 +116,7 @@ class Intervals:
         labelling.check_free(layout, ("level", "corner", *_CORNER_FIELDS, *_LEVEL_FIELDS))
 
         compute = functools.partial(
-            _tails, tails, self._confidence, self.variables.labels, self._reporter
+            _tails, tails, self._confidence, self.variables.labels, self._data_checks
         )
         fields = self._run(compute, _tail_outputs(tails))
         sizes = fields.pop("n")
@@ -171,7 +174,7 @@ class Intervals:
 
     def _run(self, compute: Compute, outputs: dict[str, Output]) -> dict[str, Any]:
         """Compute these fields in every cell, and `n`, the cell's number of usable rows."""
-        job = job_for(self.variables, compute, self._settings, self._reporter)
+        job = job_for(self.variables, compute, self._settings, self._data_checks)
         return per_cell(self.variables, job, outputs | {"n": Output(np.int64)})
 
     def _attrs(self, kind: str, **extra_attrs: Any) -> dict[str, Any]:
@@ -267,7 +270,7 @@ def _tails(
     tails: Floats,
     confidence: float,
     labels: Sequence[Any],
-    reporter: DataChecks,
+    data_checks: DataChecks,
     column_sets: ColumnSets,
     settings: Settings,
     runner: Runner,
@@ -277,7 +280,7 @@ def _tails(
         name: np.full((len(column_sets.members), *output.shape), np.nan)
         for name, output in _tail_outputs(tails).items()
     }
-    reporter.warn(_warning_on_tied_ends(column_sets, labels, tails.min()), TiedTailWarning)
+    data_checks.warn(_warning_on_tied_ends(column_sets, labels, tails.min()), TiedTailWarning)
     levels = np.union1d(tails, 1 - tails)
     grid = [levels, levels]
     copulas = estimate(column_sets, grid, copula=True, ties=settings.method.ties, runner=runner)

@@ -13,8 +13,8 @@ from qdep._execution.jobs import Output, job_for
 from qdep._inference.fields import TEST_SETTINGS
 from qdep._inference.lags import LagTests, lag_field_types
 from qdep._input import time_axis
-from qdep._input.health.findings import DataChecks
-from qdep._input.lag_rows import as_series, lag_partners, listed_lags
+from qdep._input.health.data_checks import DataChecks
+from qdep._input.lag_rows import arranged_for_lags, lag_partners, listed_lags
 from qdep._input.variables import Source, Variables
 from qdep._options.call_options import CallOptions
 from qdep._options.settings import Settings
@@ -27,11 +27,11 @@ from qdep._tools.types import Lags
 
 def at_lags(source: Source, names: Sequence[Any], lags: Lags, options: CallOptions) -> xr.Dataset:
     """Test one series against another, or against itself, at each lag."""
-    if names and source.implied and isinstance(names[0], numbers.Number):
+    if names and source.implied_variables and isinstance(names[0], numbers.Number):
         raise TypeError(
             f"The first argument is the other series. For lags of this one, pass lags={names[0]}."
         )
-    against_itself = len(names) + source.implied <= 1
+    against_itself = len(names) + source.implied_variables <= 1
     settings = _settings(options, against_itself)
     variables = source.variables(names, settings.reading)
     layout = variables.layout
@@ -40,7 +40,7 @@ def at_lags(source: Source, names: Sequence[Any], lags: Lags, options: CallOptio
 
     # Put the rows in time, one series after another.
     times = layout.times()
-    conditions, series_of_row = as_series(layout.conditions, times, n)
+    conditions, series_of_row = arranged_for_lags(layout.conditions, times, n)
     rows_in_time = conditions.rows_in_time(n)
     gaps = time_axis.describe_gaps(times, rows_in_time, series_of_row)
     if gaps:
@@ -51,15 +51,15 @@ def at_lags(source: Source, names: Sequence[Any], lags: Lags, options: CallOptio
     settings = settings.for_tests(lag_list.size, n, conditions=conditions)
     # A series' own memory is the finding, and no fault to warn of.
     memory_misleads = settings.resampling.draws > 0 and not against_itself
-    reporter = DataChecks.on(pair.arrays, pair.is_single, resamples=memory_misleads)
+    data_checks = DataChecks.on(pair.arrays, pair.is_single, resamples=memory_misleads)
     tests = LagTests(lag_partners(lag_list, rows_in_time, series_of_row), against_itself)
     types = lag_field_types(settings)
     outputs = {name: Output(dtype, lag_list.shape) for name, dtype in types.items()}
-    fields = per_cell(pair, job_for(pair, tests, settings, reporter), outputs)
+    fields = per_cell(pair, job_for(pair, tests, settings, data_checks), outputs)
 
     attrs = settings.recorded(TEST_SETTINGS) | layout.conditions.recorded()
     if conditions.within:
-        attrs["groups"] = "separate series" if series_of_row.any() else "seasons"
+        attrs["groups"] = "seasons" if conditions.seasonal else "separate series"
     attrs["columns"] = repr([str(label) for label in variables.labels])
     block_size = int(np.max(fields.get("block_size", 0))) if pair.is_single else 0
     attrs["pvalue_floor"] = settings.resampling.floor(n, block_size=block_size)

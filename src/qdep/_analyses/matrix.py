@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qdep._execution.matrix_blocks import RankedStack, Rectangle, adjusted_matrices
+from qdep._execution.rectangles import RankedStack, Rectangle, adjusted_matrices
 from qdep._inference.batches import run_tests_by_name
 from qdep._inference.fields import TEST_SETTINGS
 from qdep._input.health.correction import Correction
-from qdep._input.health.findings import DataChecks, heavily_tied
+from qdep._input.health.data_checks import DataChecks, heavily_tied
 from qdep._input.variables import Source
 from qdep._options.settings import Settings
 from qdep._results.matrix_result import MatrixResult, checked_dims, matrix_dataset
@@ -63,8 +63,12 @@ class Matrix:
 
         resampling = self._settings.resampling
         self._floor = resampling.floor(max(n, 1))
-        self._reporter = DataChecks.on([stack.values], single=False, resamples=resampling.draws > 0)
-        self._correct = Correction(adjust, resampling, max(n, 1), m=2, reporter=self._reporter)
+        self._data_checks = DataChecks.on(
+            [stack.values], single=False, resamples=resampling.draws > 0
+        )
+        self._correct = Correction(
+            adjust, resampling, max(n, 1), m=2, data_checks=self._data_checks
+        )
 
     def result(self) -> MatrixResult:
         """Test the pairs of one table, which is in memory."""
@@ -91,7 +95,9 @@ class Matrix:
         dims = checked_dims(dims, stack.layout)
         fields = self._test_lazily() if stack.is_lazy else self._test_in_memory()[1]
         sides = (stack.labels, stack.rows, stack.columns)
-        return matrix_dataset(fields, *sides, stack.layout, dims, self._attrs(), stack.beside)
+        return matrix_dataset(
+            fields, *sides, stack.layout, dims, self._attrs(), stack.variable_coords
+        )
 
     def _check_size(self) -> None:
         """Refuse a matrix that would have to be held in memory, and is too large for that."""
@@ -118,17 +124,17 @@ class Matrix:
             stack.values, list(stack.labels), sides, self._conditions, settings, runner
         )
         correct = self._correct if self._adjust else None
-        fields = rectangle.run(run_tests_by_name, correct, settings, self._reporter, runner)
+        fields = rectangle.run(run_tests_by_name, correct, settings, self._data_checks, runner)
         if not self._adjust:
             fields["pvalue_adjusted"] = fields["pvalue"].copy()
         return rectangle, fields
 
     def _test_lazily(self) -> dict[str, Any]:
         """Return each field as a Dask array."""
-        from qdep._execution.lazy import on_whole
+        from qdep._execution.lazy import on_whole_axes
         from qdep._execution.lazy_matrix import lazy_fields
 
-        fields = lazy_fields(self.stack, run_tests_by_name, self._settings, self._reporter)
+        fields = lazy_fields(self.stack, run_tests_by_name, self._settings, self._data_checks)
         if not self._adjust:
             return fields | {"pvalue_adjusted": fields["pvalue"]}
         correct = functools.partial(
@@ -138,7 +144,7 @@ class Matrix:
             symmetric=self._symmetric,
             correct=self._correct,
         )
-        return fields | {"pvalue_adjusted": on_whole(correct, fields["pvalue"], trailing=2)}
+        return fields | {"pvalue_adjusted": on_whole_axes(correct, fields["pvalue"], trailing=2)}
 
     def _attrs(self) -> dict[str, Any]:
         return attrs_for(

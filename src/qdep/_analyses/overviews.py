@@ -1,7 +1,7 @@
 """Compute the results behind the plots that need the data too, and hand both to `_plots`."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,9 +10,10 @@ import pandas as pd
 from qdep._analyses.surfaces import CellOptions, diagram_cells, diagram_of, surface_of
 from qdep._analyses.testing import Test
 from qdep._execution.jobs import job_for
-from qdep._execution.matrix_blocks import RankedStack, Rectangle
-from qdep._input.health.findings import DataChecks
+from qdep._execution.rectangles import RankedStack, Rectangle
+from qdep._input.health.data_checks import DataChecks
 from qdep._input.variables import MapLayout, Source, Stack, Variables
+from qdep._options.call_options import CallOptions
 from qdep._options.settings import Settings
 from qdep._results.single import TestResult
 from qdep._results.wording import format_pvalue, symbol_of
@@ -57,7 +58,7 @@ def _margins_of(variables: Variables) -> list["Margin"]:
     from qdep._plots.margins import Margin
 
     assert variables.shown
-    usable = variables.usable()
+    usable = variables.usable_rows()
     conditions = variables.layout.conditions
     return [
         Margin.of(label, variables.shown(k), variables.arrays[k], usable, conditions)
@@ -98,10 +99,10 @@ def diagram_figure(
 
 
 def pseudo_observations(
-    variables: Variables, settings: Settings, reporter: DataChecks | None = None
+    variables: Variables, settings: Settings, data_checks: DataChecks | None = None
 ) -> pd.DataFrame:
     """Return each usable row's ranks as shares of the rows, with a column for each variable."""
-    job = job_for(variables, _scaled_ranks, settings.without_null(), reporter)
+    job = job_for(variables, _scaled_ranks, settings.without_null(), data_checks)
     fields = job(None, *variables.arrays)
     labels = pd.Index(variables.labels, tupleize_cols=False)
     return pd.DataFrame(fields["ranks"], columns=labels)
@@ -130,7 +131,7 @@ def _scaled_ranks(column_sets: ColumnSets, settings: Settings, runner: Runner) -
 
 
 def summary_figure(
-    source: Source, names: Sequence[Any], cell_options: CellOptions, options: Mapping[str, Any]
+    source: Source, names: Sequence[Any], cell_options: CellOptions, options: CallOptions
 ) -> "Figure":
     """Draw a pair's data, ranks, q̄_n and diagram, under a heading that gives its test."""
     from qdep._plots.summary import draw_summary
@@ -139,20 +140,20 @@ def summary_figure(
     cells = diagram_cells(cell_options, settings)
     variables = _read_one_cell(source, names, settings)
 
-    # With one reporter for all four results, each warning comes only once.
-    reporter = DataChecks(single=True, resamples=True)
-    ranks = pseudo_observations(variables, settings, reporter)
-    q = surface_of(variables, None, settings, reporter=reporter)
-    diagram = diagram_of(variables, cells, settings, reporter)
-    test = Test(variables, test_settings, reporter=reporter).result()
+    # With one data_checks for all four results, each warning comes only once.
+    data_checks = DataChecks(single=True, resamples=True)
+    ranks = pseudo_observations(variables, settings, data_checks)
+    q = surface_of(variables, None, settings, data_checks=data_checks)
+    diagram = diagram_of(variables, cells, settings, data_checks)
+    test = Test(variables, test_settings, data_checks=data_checks).result()
 
     strata = variables.layout.conditions.strata
     if strata is not None:
-        strata = strata[variables.usable()]
+        strata = strata[variables.usable_rows()]
     return draw_summary(ranks, q, diagram, _margins_of(variables), strata, _heading(test))
 
 
-def _summary_settings(options: Mapping[str, Any]) -> tuple[Settings, Settings]:
+def _summary_settings(options: CallOptions) -> tuple[Settings, Settings]:
     """Return the settings of a summary's pictures, and those of its test.
 
     They differ for a plugin's test, which takes ties in its own way, whatever the pictures do.
@@ -231,8 +232,8 @@ def _rank_pairs(stack: Stack, values: Floats, settings: Settings, runner: Runner
     ranked = RankedStack.ranked(values, list(stack.labels), conditions, settings, runner)
     pairs = Pairs.of(stack.rows, stack.columns, symmetric=True)
     rectangle = Rectangle.of(ranked, pairs, conditions, settings, runner)
-    reporter = DataChecks(single=False, resamples=False)
-    reporter.report(rectangle.column_sets, rectangle.label_of, settings)
+    data_checks = DataChecks(single=False, resamples=False)
+    data_checks.report(rectangle.column_sets, rectangle.label_of, settings)
     return rectangle
 
 
@@ -252,7 +253,7 @@ def _panel(
     n = max(int(pair.sizes[0]), settings.reading.min_periods)
     grid = settings.method.levels(n, 2)
     x_missing, y_missing = np.isnan(values[members])
-    usable = conditions.usable(~(x_missing | y_missing))
+    usable = conditions.usable_rows(~(x_missing | y_missing))
 
     levels = []
     margins = []

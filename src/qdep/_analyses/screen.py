@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qdep._execution.matrix_blocks import Rectangle
+from qdep._execution.rectangles import Rectangle
 from qdep._execution.tiles import Tiles
 from qdep._inference.batches import run_tests
 from qdep._inference.fields import TEST_SETTINGS
 from qdep._input.health.correction import Correction
-from qdep._input.health.findings import DataChecks
+from qdep._input.health.data_checks import DataChecks
 from qdep._input.variables import Source, Stack
 from qdep._nulls import adjust as corrections
 from qdep._nulls import sharing
@@ -56,7 +56,7 @@ class _Pass:
 
     edges: Floats
     settings: Settings
-    reporter: DataChecks
+    data_checks: DataChecks
 
     def over(self, tiles: Tiles) -> _Kept:
         """Make the pass over every tile."""
@@ -69,7 +69,7 @@ class _Pass:
         return _Kept(fields, counts, sum(tile.tested for tile in of_tiles))
 
     def __call__(self, tile: Rectangle, entries: Ints, runner: Runner) -> _Kept:
-        self.reporter.report(tile.column_sets, tile.label_of, self.settings)
+        self.data_checks.report(tile.column_sets, tile.label_of, self.settings)
         fields = run_tests(tile.column_sets, self.settings, runner, up_to=self.edges[-1]).by_name()
         pvalues = fields["pvalue"]
         counted = np.sort(pvalues[pvalues <= self.edges[-1]])
@@ -109,15 +109,15 @@ def screen(
     settings.check_grid(n, m=2)
 
     tiles = Tiles(stack, settings)
-    reporter = DataChecks.on([stack.values], single=False, resamples=True)
+    data_checks = DataChecks.on([stack.values], single=False, resamples=True)
     sized_settings = settings.for_sizes(_sizes_that_matter(stack, tiles, settings))
-    first_pass = _Pass(_first_edges(alpha, adjust, pair_count), sized_settings, reporter)
+    first_pass = _Pass(_first_edges(alpha, adjust, pair_count), sized_settings, data_checks)
     kept = _all_that_could_pass(tiles, first_pass, adjust)
 
     order = np.lexsort((kept.fields["entry"], -kept.fields["strength"], kept.fields["pvalue"]))
     fields = {name: values[order] for name, values in kept.fields.items()}
-    fields["pvalue_adjusted"] = corrections.of_smallest(fields["pvalue"], adjust, kept.tested)
-    correction = Correction(adjust, settings.resampling, max(n, 1), 2, reporter, alpha)
+    fields["pvalue_adjusted"] = corrections.adjust_smallest(fields["pvalue"], adjust, kept.tested)
+    correction = Correction(adjust, settings.resampling, max(n, 1), 2, data_checks, alpha)
     correction.check(fields["pvalue"], fields["pvalue_adjusted"], kept.tested)
     significant = int(np.sum(fields["pvalue_adjusted"] <= alpha))
 

@@ -14,9 +14,9 @@ import numpy as np
 from qdep._analyses.matrix import ranked_pairs
 from qdep._inference.batches import run_tests
 from qdep._inference.fields import TestFields
-from qdep._input.health import memory
 from qdep._input.health.correction import Correction
-from qdep._input.health.findings import DataChecks
+from qdep._input.health.data_checks import DataChecks
+from qdep._input.row_layout import RowLayout
 from qdep._nulls.pvalues import pvalue_from_hits
 from qdep._options.call_options import CallOptions
 from qdep._options.defaults import ALPHA
@@ -90,18 +90,20 @@ def search(table: SearchedTable, alpha: float, options: CallOptions) -> Search:
     rows = np.arange(table.values[0].size)
     pairs = _pairs_of(table, rows, settings, runner)
 
-    is_series = memory.persistent(pairs.columns, pairs.time_order)
+    row_layout = RowLayout(pairs)
+    is_series = row_layout.possible_series()
     in_blocks = is_series[pairs.members].all(axis=1) & pairs.testable
-    order_matters = in_blocks.any() or bool(table.conditions.time_orders)
+    order_matters = in_blocks.any() or row_layout.has_time_axis
     if table.conditions.covariates is not None and not order_matters:
         # The adjustment breaks ties at random, so the rows first get an order of their own.
         rows = np.lexsort([*table.values, *table.conditions.covariates])
         pairs = _pairs_of(table, rows, settings, runner)
+        row_layout = RowLayout(pairs)
 
     if in_blocks.any():
-        _say_that_blocks_are_used(table, is_series)
+        _say_that_blocks_are_used(table, is_series, row_layout)
     rounds = _Rounds(pairs, in_blocks, options, runner)
-    rounds.check_data(table.labels)
+    rounds.check_data(table.labels, row_layout)
     floor = rounds.run(alpha)
 
     pvalues = rounds.fields.pvalue
@@ -128,13 +130,15 @@ def _pairs_of(table: SearchedTable, rows: Ints, settings: Settings, runner: Runn
     return ranked_pairs(values, range(len(values)), sides, conditions, settings, runner).column_sets
 
 
-def _say_that_blocks_are_used(table: SearchedTable, is_series: Bools) -> None:
+def _say_that_blocks_are_used(
+    table: SearchedTable, is_series: Bools, row_layout: RowLayout
+) -> None:
     series = listing(table.labels[position] for position in np.flatnonzero(is_series).tolist())
     message = (
         f"{series} are autocorrelated, like series in time: each row resembles the one before. "
         "Their pairs were tested by moving blocks of rows, which allows for that."
     )
-    if len(table.conditions.time_orders) > 1:
+    if row_layout.pools_series:
         message += " The rows pool several series: name what tells them apart in within=."
     warn(message, QdepWarning)
 
@@ -149,23 +153,26 @@ class _Rounds:
         self._in_blocks = in_blocks
         self._options = options
         self._runner = runner
-        self._reporter = DataChecks(
-            single=False, resamples=True, about_memory="their p-values may be too small."
+        self._data_checks = DataChecks(
+            single=False,
+            resamples=True,
+            autocorrelation_consequence="their p-values may be too small.",
         )
         settings = settings_for(options)
         self.fields = TestFields.untested(pairs.sizes, settings)
         self.correct = Correction(
-            "fdr_bh", settings.resampling, pairs.columns.rows, m=2, reporter=self._reporter
+            "fdr_bh", settings.resampling, pairs.columns.rows, m=2, data_checks=self._data_checks
         )
 
-    def check_data(self, labels: Sequence[Hashable]) -> None:
+    def check_data(self, labels: Sequence[Hashable], row_layout: RowLayout) -> None:
         """Warn of what could make the p-values wrong, under the scheme that each pair gets."""
         if self._in_blocks.any():
             series_pairs = self._pairs.subset(np.flatnonzero(self._in_blocks))
             with_blocks = settings_for(self._options | {"resample": "blocks"})
-            self._reporter.report(series_pairs, labels.__getitem__, with_blocks)
+            self._data_checks.report(series_pairs, labels.__getitem__, with_blocks)
         other_pairs = self._pairs.subset(np.flatnonzero(~self._in_blocks))
-        self._reporter.report(other_pairs, labels.__getitem__, settings_for(self._options))
+        with_permutations = settings_for(self._options)
+        self._data_checks.report(other_pairs, labels.__getitem__, with_permutations, row_layout)
 
     def run(self, alpha: float) -> float:
         """Fill in the fields, in one round or two, and return the floor of the p-values."""

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import xarray as xr
 
 from qdep._execution.cells import per_cell
 from qdep._execution.jobs import Output, job_for
-from qdep._input.health.findings import DataChecks
+from qdep._input.health.data_checks import DataChecks
 from qdep._input.variables import Source, Variables
 from qdep._nulls import barriers
 from qdep._nulls.barriers import DiagramCells
@@ -26,11 +26,18 @@ from qdep._tools.runner import Runner
 from qdep._tools.stored_format import attrs_for
 from qdep._tools.types import At, Bins, Closed, Fields, Floats, Ints
 
-CellOptions = tuple[float, Bins, Closed, bool]
-"""A diagram's alpha, bins, closed and familywise."""
-
 _DIAGRAM_AXES = 2
 """A diagram is flat, and each variable takes one of its axes."""
+
+
+class CellOptions(NamedTuple):
+    """The options that say what a diagram's cells are, and when one is marked."""
+
+    alpha: float
+    bins: Bins
+    closed: Closed
+    familywise: bool
+
 
 # The options that a result records in its attrs.
 _ESTIMATE_SETTINGS = ("grid", "ties", "nan_policy", "rng")
@@ -51,7 +58,7 @@ def surface_of(
     settings: Settings,
     *,
     copula: bool = False,
-    reporter: DataChecks | None = None,
+    data_checks: DataChecks | None = None,
 ) -> xr.DataArray:
     """Estimate q̄_n, or with `copula` C̄_n, in each cell. Each variable adds a dimension."""
     settings = settings.without_null()
@@ -59,7 +66,7 @@ def surface_of(
     levels = _levels_of_axes(variables, at, settings, copula=copula)
     shape = tuple(len(axis_levels) for axis_levels in levels)
 
-    job = job_for(variables, functools.partial(_estimate, levels, copula), settings, reporter)
+    job = job_for(variables, functools.partial(_estimate, levels, copula), settings, data_checks)
     fields = per_cell(variables, job, {"values": Output(np.float64, shape), "n": Output(np.int64)})
 
     dims = labelling.level_dims(variables.labels, labelling.names_in(layout))
@@ -202,7 +209,7 @@ def diagram_of(
     variables: Variables,
     cells: DiagramCells,
     settings: Settings,
-    reporter: DataChecks | None = None,
+    data_checks: DataChecks | None = None,
 ) -> xr.Dataset:
     """Compute the dependence diagram of two variables, in each cell of their map."""
     _check_diagram(variables, cells, settings)
@@ -217,7 +224,7 @@ def diagram_of(
     shape = tuple(len(bins) for bins in shown_bins)
     outputs = {name: Output(dtype, shape) for name, dtype in barriers.DIAGRAM_FIELDS.items()}
     outputs |= dict.fromkeys(count_names, Output(np.int64))
-    job = job_for(variables, functools.partial(_diagrams, cells, shown_bins), settings, reporter)
+    job = job_for(variables, functools.partial(_diagrams, cells, shown_bins), settings, data_checks)
     fields = per_cell(variables, job, outputs)
     counts = {name: fields.pop(name) for name in count_names}
 

@@ -14,7 +14,7 @@ from qdep._inference.batches import run_tests
 from qdep._inference.fields import TEST_SETTINGS, field_types, turns_on_ties
 from qdep._inference.mutual import run_mutual
 from qdep._input.health.correction import Correction
-from qdep._input.health.findings import DataChecks, heavily_tied
+from qdep._input.health.data_checks import DataChecks, heavily_tied
 from qdep._input.variables import Source, Variables
 from qdep._nulls.plan import draws_joint_null
 from qdep._options.call_options import CallOptions
@@ -103,7 +103,7 @@ class Test:
         *,
         combine: Combine | None = None,
         adjust: Adjust = None,
-        reporter: DataChecks | None = None,
+        data_checks: DataChecks | None = None,
     ) -> None:
         self._variables = variables
         self._conditions = variables.layout.conditions
@@ -129,7 +129,7 @@ class Test:
 
         self._settings = settings
         self._cell_tests = _CellTests(axes, combine)
-        self._job = job_for(variables, self._cell_tests, settings, reporter)
+        self._job = job_for(variables, self._cell_tests, settings, data_checks)
 
     def result(self) -> TestResult:
         """Run a single test."""
@@ -190,13 +190,13 @@ class Test:
             self._settings.resampling,
             max(variables.rows, 1),
             self._moved_columns,
-            self._job.reporter,
+            self._job.data_checks,
         )
         if not variables.is_lazy:
             return correct(pvalues)
-        from qdep._execution.lazy import on_whole
+        from qdep._execution.lazy import on_whole_axes
 
-        return on_whole(correct, pvalues, trailing=len(variables.layout.dims))
+        return on_whole_axes(correct, pvalues, trailing=len(variables.layout.dims))
 
     def _attrs(self, floor: float) -> dict[str, Any]:
         attrs = self._settings.recorded(TEST_SETTINGS)
@@ -226,7 +226,7 @@ def mutual_test_of(source: Source, columns: Labels, combine: Combine, settings: 
         raise ValueError(
             f"mutual_test needs a test on ranks, but {settings.method.test} is on values."
         )
-    if settings.method.names_patterns:
+    if settings.method.is_omnibus:
         raise ValueError(
             "mutual_test cannot take method='omnibus', which is for pairs. "
             "Use matrix, or method='tn'."

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qdep._input.health.findings import DataChecks, LabelOf
+from qdep._input.health.data_checks import DataChecks, LabelOf
 from qdep._input.variables import Variables
 from qdep._options.settings import Settings
 from qdep._statistics.column_sets import ColumnSets, form_column_sets
@@ -53,7 +53,7 @@ class CellJob:
         The variables' labels.
     identities
         What seeds the breaking of each variable's ties, which is usually its label.
-    reporter
+    data_checks
         The checks on the data, which run before `compute`.
     lazy
         Whether the job runs inside Dask's tasks.
@@ -64,7 +64,7 @@ class CellJob:
     identities: Sequence[Hashable]
     conditions: Conditions
     settings: Settings
-    reporter: DataChecks
+    data_checks: DataChecks
     lazy: bool
 
     def __call__(self, sizes: set[int] | None, *arrays: Floats) -> Fields:
@@ -82,7 +82,7 @@ class CellJob:
         """Rank and check the data, and compute each field in the shape of the cells."""
         runner = settings.running.runner(self.lazy)
         column_sets, label_of = self.column_sets(arrays, runner)
-        self.reporter.report(column_sets, label_of, settings)
+        self.data_checks.report(column_sets, label_of, settings)
 
         cells_shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
         fields = {
@@ -153,19 +153,22 @@ def _members_of_cells(arrays: Sequence[Floats]) -> Ints:
 
 
 def job_for(
-    variables: Variables, compute: Compute, settings: Settings, reporter: DataChecks | None = None
+    variables: Variables,
+    compute: Compute,
+    settings: Settings,
+    data_checks: DataChecks | None = None,
 ) -> CellJob:
     """Make the job that runs `compute` on these variables, by default with the usual checks."""
     settings.running.check(variables.is_lazy)
-    if reporter is None:
+    if data_checks is None:
         draws_a_null = settings.resampling.draws > 0
-        reporter = DataChecks.on(variables.arrays, variables.is_single, draws_a_null)
+        data_checks = DataChecks.on(variables.arrays, variables.is_single, draws_a_null)
     return CellJob(
         compute=compute,
         labels=variables.labels,
         identities=variables.identities if variables.identities else variables.labels,
         conditions=variables.layout.conditions,
         settings=settings,
-        reporter=reporter,
+        data_checks=data_checks,
         lazy=variables.is_lazy,
     )

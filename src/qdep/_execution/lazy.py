@@ -56,7 +56,7 @@ def map_cells(
     return {name: _field_of(results, name, output) for name, output in outputs.items()}
 
 
-def on_whole(
+def on_whole_axes(
     function: Callable[[Floats], Floats], array: dask.array.Array, trailing: int
 ) -> dask.array.Array:
     """Apply a function that needs the `trailing` last axes whole, and keep the array's chunks."""

@@ -24,10 +24,10 @@ from numpy.typing import DTypeLike
 
 from qdep._execution.jobs import Compute
 from qdep._execution.lazy import WHOLE_AXIS, meta_for, task_name, union
-from qdep._execution.matrix_blocks import RankedStack, Rectangle
+from qdep._execution.rectangles import RankedStack, Rectangle
 from qdep._inference.fields import field_types, turned
 from qdep._input.chunks import evened
-from qdep._input.health.findings import DataChecks
+from qdep._input.health.data_checks import DataChecks
 from qdep._input.variables import Stack
 from qdep._nulls import sharing
 from qdep._options.settings import Settings
@@ -53,10 +53,10 @@ _Tasks: TypeAlias = dict[_Key, tuple[object, ...]]
 
 
 def lazy_fields(
-    stack: Stack, compute: Compute, settings: Settings, reporter: DataChecks
+    stack: Stack, compute: Compute, settings: Settings, data_checks: DataChecks
 ) -> dict[str, dask.array.Array]:
     """Return each field of a matrix as a lazy array, shaped ``(*cells, rows, columns)``."""
-    job = _MatrixJob(compute, stack.layout.conditions, settings, reporter)
+    job = _MatrixJob(compute, stack.layout.conditions, settings, data_checks)
     graph = _MatrixGraph(stack, job)
     return {name: graph.field(name, dtype) for name, dtype in field_types(settings).items()}
 
@@ -96,7 +96,7 @@ class _MatrixJob:
     compute: Compute
     conditions: Conditions
     settings: Settings
-    reporter: DataChecks
+    data_checks: DataChecks
 
     def rank(self, labels: Sequence[Hashable], ids: Ints, values: Floats) -> _RankedChunk:
         """Rank one chunk of variables."""
@@ -115,7 +115,11 @@ class _MatrixJob:
         settings = self.settings.for_sizes(all_sizes)
         runner = settings.running.runner(lazy=True)
         return self._rectangle(tile, chunks).run(
-            self.compute, correct=None, settings=settings, reporter=self.reporter, runner=runner
+            self.compute,
+            correct=None,
+            settings=settings,
+            data_checks=self.data_checks,
+            runner=runner,
         )
 
     def _rectangle(self, tile: tuple[int, int], chunks: Sequence[_RankedChunk]) -> Rectangle:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from qdep._execution.matrix_blocks import RankedStack, Rectangle
+from qdep._execution.rectangles import RankedStack, Rectangle
 from qdep._input.variables import Stack
 from qdep._options.settings import Settings
 from qdep._statistics.conditions import Conditions

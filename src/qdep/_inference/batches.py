@@ -242,15 +242,15 @@ class _Tester:
         """Give a scheme that moves rows in time the rows of these column sets."""
         if self._method.on_values:
             # Such a statistic holds its own values, so it is only the row numbers that move.
-            ranks = np.tile(np.arange(plan.design.n), (1, 2, 1))
-            return plan.with_scheme(plan.scheme.on_rows(lambda: ranks))
+            row_numbers = np.tile(np.arange(plan.design.n), (1, 2, 1))
+            return plan.with_scheme(plan.scheme.on_rows(row_numbers))
         moves_first = self._column_sets.moves_first_column(indices)
-        ranks_in_time = functools.partial(self._column_sets.ranks_in_time, indices)
+        ranks_in_time = self._column_sets.ranks_in_time(indices)
         return plan.with_scheme(plan.scheme.on_rows(ranks_in_time, moves_first))
 
     def _run(self, plan: Plan, statistic: Statistic, indices: Ints, runner: Runner) -> None:
         local = None
-        if self._method.names_patterns:
+        if self._method.is_omnibus:
             local = math.sqrt(plan.design.n) * self._fields.strength[indices]
         observed = Observed(self._fields.statistic[indices], local)
         self._fields.put_pvalues(indices, run_plan(plan, statistic, observed, runner))

@@ -61,7 +61,7 @@ _LARGEST_PVALUE = 0.999
 def field_types(settings: Settings) -> dict[str, type[np.generic]]:
     """Return the type of each field, with those that only some methods and schemes have."""
     types = dict(FIELD_TYPES)
-    if settings.method.names_patterns:
+    if settings.method.is_omnibus:
         types["pattern"] = np.int8
     if "block_size" in settings.resampling.scheme.reported:
         types["block_size"] = np.int64

@@ -96,5 +96,5 @@ def _pvalue(
     for index in np.flatnonzero(is_tied):
         tied_design = columns.design(pairs.members[index], "checkerboard", shared=False)
         of_pairs[index] = rank_statistic(method, tied_design, runner)
-    plan = plan.with_scheme(plan.scheme.on_rows(lambda: columns.ranks[None]))
+    plan = plan.with_scheme(plan.scheme.on_rows(columns.ranks[None]))
     return run_plan(plan, AllPairs(of_pairs, m, combine), Observed(np.array([observed])), runner)

@@ -164,7 +164,7 @@ def _check_some_share_a_stratum(strata: Ints, labels: list[Hashable]) -> None:
 
 
 def _check_rows_for_covariates(conditions: Conditions, rows: int) -> None:
-    complete_rows = conditions.known(rows).sum()
+    complete_rows = conditions.known_rows(rows).sum()
     needed = fewest_rows(len(conditions.given))
     if complete_rows < needed:
         raise ValueError(

@@ -43,7 +43,9 @@ def listed_lags(lags: Any, alone: bool, rows: int) -> Ints:
     return listed.astype(np.int64)
 
 
-def as_series(conditions: Conditions, times: pd.Index | None, rows: int) -> tuple[Conditions, Ints]:
+def arranged_for_lags(
+    conditions: Conditions, times: pd.Index | None, rows: int
+) -> tuple[Conditions, Ints]:
     """Arrange the rows as the series that a lag stays inside.
 
     Return conditions whose time order has one series after another, and the series of each row in

@@ -131,20 +131,20 @@ class FrameSource(Source):
         # Lags have a check of their own, and with strata the dates may start anew in each.
         if reading.in_time and not reading.lagged and reading.within is None:
             self._check_row_order()
-        orders = functools.partial(time_axis.of_index, self._frame.index, reading)
+        orders = functools.partial(time_axis.orders_of_index, self._frame.index, reading)
         return MapLayout(conditions=conditions_of(held, orders, categories), times=self._times)
 
     def _times(self) -> pd.Index | None:
         times = time_axis.times_of(self._frame.index)
         if times is None:
-            times = time_axis.times_beside(self._frame)
+            times = time_axis.times_in_columns(self._frame)
         return time_axis.or_row_numbers(times, self._frame.index)
 
     def _check_row_order(self) -> None:
         """Warn if a column of times shows that the rows, which will not be sorted, are mixed up."""
         if time_axis.times_of(self._frame.index) is not None:
             return
-        times = time_axis.times_beside(self._frame)
+        times = time_axis.times_in_columns(self._frame)
         if times is None or times.is_monotonic_increasing or times.is_monotonic_decreasing:
             return
         warn(time_axis.describe_disorder(times, "blocks and shifts follow"), TimeGapWarning)
@@ -176,7 +176,7 @@ class ArraySource(Source):
             label = _name_of(array, default=f"array {k + 1}")
             held.append(Held(option, label, held_values[k], declared_missing(array)))
 
-        orders = functools.partial(time_axis.of_index, index, reading)
+        orders = functools.partial(time_axis.orders_of_index, index, reading)
         layout = MapLayout(
             conditions=conditions_of(held, orders, categories),
             times=lambda: time_axis.or_row_numbers(time_axis.times_of(index), index),
@@ -190,7 +190,7 @@ class SeriesSource(ArraySource):
     `within` and `given` may name levels of its index, or parts of its times.
     """
 
-    implied = 1
+    implied_variables = 1
 
     def __init__(self, series: pd.Series) -> None:
         self._series = series

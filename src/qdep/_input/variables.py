@@ -63,12 +63,12 @@ class Variables:
         """Return n for a single column set. For a map return all the rows, which reads no value."""
         if not self.is_single:
             return self.rows
-        return int(self.usable().sum())
+        return int(self.usable_rows().sum())
 
-    def usable(self) -> Bools:
+    def usable_rows(self) -> Bools:
         """Return which rows the test of a single column set uses."""
         misses_a_value = functools.reduce(np.logical_or, (np.isnan(array) for array in self.arrays))
-        return self.layout.conditions.usable(~misses_a_value)
+        return self.layout.conditions.usable_rows(~misses_a_value)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Stack:
     shown: Callable[[int], Any]
     """Gives the k-th variable's values as the user has them."""
 
-    beside: Mapping[Hashable, Any] = dataclasses.field(default_factory=dict)
+    variable_coords: Mapping[Hashable, Any] = dataclasses.field(default_factory=dict)
     """Coordinates that describe the variables, such as the latitude of each station."""
 
     @property
@@ -102,7 +102,7 @@ class Stack:
 class Source(abc.ABC):
     """A user's container, from which a call takes its variables."""
 
-    implied = 0
+    implied_variables = 0
     """How many variables it adds to those that are named. A Series adds itself."""
 
     @abc.abstractmethod

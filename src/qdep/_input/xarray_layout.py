@@ -74,7 +74,7 @@ def layout_of(
     coords = _with_even_chunks(_kept_coordinates(variables, consumed))
 
     pooled = {name: sizes[name] for name in dims}
-    orders = functools.partial(time_axis.of_dims, variables, pooled, reading)
+    orders = functools.partial(time_axis.orders_of_dims, variables, pooled, reading)
     return MapLayout(
         dims=kept,
         shape=tuple(sizes[name] for name in kept),

@@ -141,7 +141,7 @@ class DatasetSource(Source):
 class DataArraySource(Source):
     """A DataArray: the first variable of a test, or all those of a matrix, along ``across=``."""
 
-    implied = 1
+    implied_variables = 1
 
     def __init__(self, array: xr.DataArray) -> None:
         self._array = array
@@ -189,7 +189,9 @@ class DataArraySource(Source):
             layout_of([array], dims, reading, held, categories, across),
             shown=lambda position: _values_by_row(self._array.isel({across: position}), pooled),
         )
-        return dataclasses.replace(stack, beside=_coordinates_of_variables(array, across, pooled))
+        return dataclasses.replace(
+            stack, variable_coords=_coordinates_of_variables(array, across, pooled)
+        )
 
     def _matrix_dims(self, reading: Reading) -> tuple[Hashable, list[Hashable]]:
         """Return the dimension that holds a matrix's variables, and those that hold its rows."""

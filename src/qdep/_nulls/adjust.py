@@ -24,7 +24,7 @@ def factors(method: Adjust, ranks: Ints, tests: int) -> Floats:
     return np.ones(np.shape(ranks))
 
 
-def of_smallest(ordered: Floats, method: Adjust, tests: int) -> Floats:
+def adjust_smallest(ordered: Floats, method: Adjust, tests: int) -> Floats:
     """Correct the smallest p-values of these tests, as if all the others were 1.
 
     The p-values must be in increasing order, and so is the result.
@@ -46,5 +46,5 @@ def adjusted(pvalues: Floats, method: Adjust) -> Floats:
     if method is not None:
         tested = np.flatnonzero(~np.isnan(pvalues))
         order = tested[np.argsort(corrected[tested])]
-        corrected[order] = of_smallest(corrected[order], method, order.size)
+        corrected[order] = adjust_smallest(corrected[order], method, order.size)
     return corrected.reshape(pvalues.shape)

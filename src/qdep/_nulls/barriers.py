@@ -247,7 +247,9 @@ def _fit_scheme(
     """Bind the scheme to column sets that share a null; return it, and those that it serves."""
     on_design = scheme.on_design(design, column_sets.conditions.are_separate_series)
     fitted, served = next(on_design.fitted_to(column_sets, indices))
-    return fitted.on_rows(lambda: column_sets.ranks_in_time(served[:1])), served
+    if fitted.in_time:
+        fitted = fitted.on_rows(column_sets.ranks_in_time(served[:1]))
+    return fitted, served
 
 
 def _diagram_fields(observed: Floats, barriers: Floats) -> Fields:

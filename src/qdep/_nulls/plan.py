@@ -326,7 +326,7 @@ def _best_tail(plan: Plan) -> type[Tail] | None:
 
 def _can_be_tilted(plan: Plan) -> bool:
     """Tell whether importance sampling knows the exact law of the counts behind the statistic."""
-    is_tn_or_vn = plan.method.is_builtin and not plan.method.names_patterns
+    is_tn_or_vn = plan.method.is_builtin and not plan.method.is_omnibus
     is_shuffled_pair = plan.design.is_pair and plan.scheme.is_uniform
     return is_tn_or_vn and is_shuffled_pair and plan.floor >= anchors.LOWEST_FLOOR
 

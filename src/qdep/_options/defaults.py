@@ -1,13 +1,13 @@
 """The declared defaults of the parameters that calls name in their own signatures."""
 
-from qdep._options.publishing import DEFAULT
+from qdep._options.publishing import DEFAULTS
 
-ADJUST = DEFAULT["adjust"]
-ALPHA = DEFAULT["alpha"]
-BINS = DEFAULT["bins"]
-CLOSED = DEFAULT["closed"]
-COMBINE = DEFAULT["combine"]
-DIMS = DEFAULT["dims"]
-LAGS = DEFAULT["lags"]
-MIN_PERIODS = DEFAULT["min_periods"]
-SHARE_NULLS = DEFAULT["share_nulls"]
+ADJUST = DEFAULTS["adjust"]
+ALPHA = DEFAULTS["alpha"]
+BINS = DEFAULTS["bins"]
+CLOSED = DEFAULTS["closed"]
+COMBINE = DEFAULTS["combine"]
+DIMS = DEFAULTS["dims"]
+LAGS = DEFAULTS["lags"]
+MIN_PERIODS = DEFAULTS["min_periods"]
+SHARE_NULLS = DEFAULTS["share_nulls"]

@@ -20,7 +20,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _USUAL_DECLARATIONS = declared_in(NamedParameters) | declared_in(AllOptions)
 """What a name means in any call whose options do not declare it in another way."""
 
-DEFAULT: dict[str, Any] = {
+DEFAULTS: dict[str, Any] = {
     name: declared.option.default for name, declared in _USUAL_DECLARATIONS.items()
 }
 """The usual default of each option and named parameter."""
@@ -74,7 +74,11 @@ def _with_checks(
     defaults: Mapping[str, Any],
 ) -> Any:
     """Wrap a function so that it gets checked arguments, and every option that has a default."""
-    accepted_names = [name for name in signature.parameters if name != "self"]
+    accepted_names = [
+        name
+        for name, parameter in signature.parameters.items()
+        if name != "self" and parameter.kind is not Parameter.VAR_POSITIONAL
+    ]
     positional_names = [
         name
         for name, parameter in signature.parameters.items()

@@ -2,13 +2,14 @@
 
 import dataclasses
 from collections.abc import Collection, Hashable, Iterable, Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, Unpack
 
 import qdep._statistics.builtin  # noqa: F401  It registers the built-in tests.
 from qdep._nulls import sharing
 from qdep._nulls.moving.in_time import SCHEMES
 from qdep._nulls.resampling import Resampling
-from qdep._options.publishing import DEFAULT
+from qdep._options.call_options import CallOptions
+from qdep._options.publishing import DEFAULTS
 from qdep._plugins.registry import GRIDS, REGISTRY, TESTS, Provided
 from qdep._statistics.conditions import Conditions
 from qdep._statistics.design import Design
@@ -117,7 +118,7 @@ def _fill_in(options: Mapping[str, Any]) -> _FilledOptions:
     if unused:
         raise TypeError(f"Nothing uses the options {sorted(unused)}.")
 
-    values = {name: DEFAULT[name] for name in _FilledOptions._fields}
+    values = {name: DEFAULTS[name] for name in _FilledOptions._fields}
     values["share_nulls"] = False  # A call without it makes one test, and has nothing to share.
     values["options"] = {}  # As its check would make of None.
     values["ordered_only"] = None  # So that no message advises an option that the call lacks.
@@ -184,7 +185,7 @@ class Settings(NamedTuple):
     seed: int
 
     @classmethod
-    def of(cls, options: Mapping[str, Any], /, **changes: Any) -> Self:
+    def of(cls, options: Mapping[str, object], /, **changes: Unpack[CallOptions]) -> Self:
         """Build the settings of a call, and refuse options that cannot be honoured together.
 
         `options` are the call's `CallOptions`, which `public` has checked one by one. `changes`

@@ -21,7 +21,7 @@ def _leaf_order(data: Floats, count: int) -> Ints:
     return hierarchy.leaves_list(tree)
 
 
-def clustered(strength: Floats, square: bool) -> tuple[Ints, Ints]:
+def cluster_order(strength: Floats, square: bool) -> tuple[Ints, Ints]:
     """Return an order of the rows of a matrix of strengths, and one of its columns.
 
     A `square` matrix has the same variables on both sides, and two are close if they depend

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
 from qdep._plots import style
-from qdep._plots.clustering import clustered
+from qdep._plots.clustering import cluster_order
 from qdep._plots.labels import label_texts, shortened_apart, two_decimals
 from qdep._plots.palette import MARKS
 from qdep._plots.signed import SignedTests
@@ -85,7 +85,7 @@ def draw_matrix(result: xr.Dataset, alpha: float, cluster: bool, ax: Axes | None
         return ax
 
     if cluster:
-        row_order, column_order = clustered(tests.strength, square=row_names == column_names)
+        row_order, column_order = cluster_order(tests.strength, square=row_names == column_names)
         tests = tests.select(np.ix_(row_order, column_order))
         row_names = [row_names[i] for i in row_order]
         column_names = [column_names[j] for j in column_order]

@@ -59,7 +59,7 @@ def shortened_apart(labels: list[str], most: int) -> list[str]:
     return short
 
 
-def apart_in_words(values: list[Any], most: int) -> list[str]:
+def value_texts(values: list[Any], most: int) -> list[str]:
     """Write a column's values with the digits that tell them apart, in up to `most` characters."""
     distinct_count = len({str(value) for value in values})
     for digits in _TICK_DIGITS:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from qdep._plots import style
-from qdep._plots.labels import apart_in_words, label_texts, shortened
+from qdep._plots.labels import label_texts, shortened, value_texts
 from qdep._statistics.conditions import Conditions
 from qdep._tools.types import Bools, Floats, Ints
 
@@ -106,7 +106,7 @@ class Margin(NamedTuple):
         ranks = np.ceil(levels * self.n - _ROUNDING) - 1
         ranks = np.clip(ranks, 0, self.n - 1).astype(int)
         quantiles = [self.raw_values[row] for row in self.order[ranks]]
-        return apart_in_words(quantiles, _LONGEST_VALUE)
+        return value_texts(quantiles, _LONGEST_VALUE)
 
 
 def annotate(ax: Axes, x: Margin, y: Margin) -> None:

@@ -109,10 +109,11 @@ def _draw_data(ax: Axes, x: Margin, y: Margin, strata: Ints | None) -> None:
     # As complex numbers, equal points are found by a plain sort.
     distinct_points, counts = np.unique(x_places + 1j * y_places, return_counts=True)
     single_area = _EXTRA_DATA_DOT + _dot_area(x_places.size)
-    if strata is not None and strata.max(initial=0) >= _STRATUM_COLOURS:
+    shows_density = distinct_points.size > _MOST_DOTS
+    if strata is not None and (shows_density or strata.max(initial=0) >= _STRATUM_COLOURS):
         strata = None
 
-    if distinct_points.size > _MOST_DOTS:
+    if shows_density:
         # The scale starts below 1, so that a hexagon with a single row is not white.
         norm = LogNorm(vmin=0.2)
         ax.hexbin(x_places, y_places, gridsize=60, cmap="Greys", mincnt=1, norm=norm, linewidths=0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdep._plots.labels import apart_in_words, shortened_apart
+from qdep._plots.labels import shortened_apart, value_texts
 from qdep._report.triage import Column
 from qdep._statistics.conditions import Categories
 from qdep._statistics.mid_ranks import mid_ranks_of_counts
@@ -119,7 +119,7 @@ def _ticks(positions: Floats, labels: list[str]) -> list[AxisTick]:
 def _value_ticks(column: Column, positions: Floats, rows: Ints) -> list[AxisTick]:
     """Label each of some positions with the column's value in the corresponding row."""
     values = [column.shown[row] for row in rows]
-    return _ticks(positions, apart_in_words(values, _LONGEST_TICK))
+    return _ticks(positions, value_texts(values, _LONGEST_TICK))
 
 
 def _ticks_at_ends_and_middle(

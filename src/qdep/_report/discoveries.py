@@ -235,7 +235,7 @@ class Discoveries:
         labels = self.table.conditions.within
         clauses = [
             f"{label} is {where.value_in_words(values[row])}"
-            for label, values in zip(labels, self.table.groups, strict=True)
+            for label, values in zip(labels, self.table.within_values, strict=True)
         ]
         return " and ".join(clauses)
 

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from qdep._plots.clustering import clustered
+from qdep._plots.clustering import cluster_order
 from qdep._plots.labels import shortened, shortened_apart
 from qdep._report.discoveries import Discoveries
 from qdep._statistics.omnibus.patterns import WORDS, Pattern, reversed_patterns
@@ -114,5 +114,5 @@ def _clustered_columns(columns: list[int], pairs: Ints, strengths: Floats) -> li
         j = columns.index(y)
         matrix[i, j] = strength
         matrix[j, i] = strength
-    order, _ = clustered(matrix, square=True)
+    order, _ = cluster_order(matrix, square=True)
     return [columns[place] for place in order]

@@ -64,7 +64,7 @@ class Triaged:
         The rows' order in time, strata and covariates, and the categories.
     treatment
         The `kind`, `n` and `note` of every column, which users get as ``Report.columns``.
-    groups
+    within_values
         The values of each column that `within=` names.
     rows
         The number of rows.
@@ -74,7 +74,7 @@ class Triaged:
     has_target: bool
     conditions: Conditions
     treatment: pd.DataFrame
-    groups: list[pd.api.extensions.ExtensionArray]
+    within_values: list[pd.api.extensions.ExtensionArray]
     rows: int
 
     def for_search(self) -> SearchedTable:
@@ -135,7 +135,7 @@ def triage(frame: pd.DataFrame, target: Hashable, columns: Labels, reading: Read
         has_target=bool(targets),
         conditions=conditions,
         treatment=_treatment_frame(treatments, labels),
-        groups=[variable.values for variable in held if variable.label in conditions.within],
+        within_values=[variable.values for variable in held if variable.label in conditions.within],
         rows=len(frame),
     )
 
@@ -282,12 +282,12 @@ def _conditions_of_table(
     """Return the table's conditions. Its time is the index, or else a column of times."""
     times = frame.index
     if time_axis.times_of(frame.index) is None:
-        times = time_axis.times_beside(frame)
+        times = time_axis.times_in_columns(frame)
 
     def time_orders(strata: Ints | None) -> TimeOrders:
         if times is None:
             return ()
-        return time_axis.of_index(times, reading, strata)
+        return time_axis.orders_of_index(times, reading, strata)
 
     return conditions_of(held, time_orders, categories)
 

@@ -13,7 +13,7 @@ import xarray as xr
 
 from qdep._inference.fields import FIELD_TYPES, turned, turns_on_ties
 from qdep._input.variables import MapLayout
-from qdep._options.publishing import DEFAULT, public
+from qdep._options.publishing import DEFAULTS, public
 from qdep._results import labelling
 from qdep._results.wording import as_html, chance_note, format_pvalue, symbol_of, ties_note
 from qdep._statistics.omnibus.patterns import WORDS
@@ -40,7 +40,7 @@ PAIR_FIELDS = (
 _PAIRS_IN_REPR = 5
 """As many as ``DataFrame.head`` shows."""
 
-_ALPHA = DEFAULT["alpha"]
+_ALPHA = DEFAULTS["alpha"]
 
 _SOURCE_NOTES = {
     PValueSource.splitting: "Small p-values are estimates: see pvalue_error.",
@@ -56,7 +56,7 @@ def checked_dims(dims: Sequence[Hashable], layout: MapLayout) -> Sequence[Hashab
 
     The defaults get a suffix where the map has taken them, as a raster takes x and y.
     """
-    defaults = DEFAULT["dims"]
+    defaults = DEFAULTS["dims"]
     is_sequence = isinstance(dims, Sequence) and not isinstance(dims, str)
     names_both_sides = is_sequence and len(dims) == len(defaults)
     if not names_both_sides or dims[0] == dims[1]:
@@ -83,13 +83,13 @@ def matrix_dataset(
     layout: MapLayout,
     dims: Sequence[Hashable],
     attrs: dict[str, Any],
-    beside: Mapping[Hashable, xr.Variable],
+    variable_coords: Mapping[Hashable, xr.Variable],
 ) -> xr.Dataset:
     """Label a matrix's fields, which are shaped ``(*cells, rows, columns)``.
 
     `rows` and `columns` are the positions in `labels` of the variables along its two `dims`.
-    `beside` are other coordinates of the variables, which lie along their last axis. The result
-    has each of those once for each side.
+    `variable_coords` are other coordinates of the variables, which lie along their last axis.
+    The result has each of those once for each side.
     """
     sides = dict(zip(dims, (rows, columns), strict=True))
     label_values = labelling.label_values(labels)
@@ -99,7 +99,7 @@ def matrix_dataset(
     }
     result = labelling.build_dataset(fields, layout, coords, attrs)
 
-    for name, coord in beside.items():
+    for name, coord in variable_coords.items():
         for dim, variables in sides.items():
             side_dims = (*coord.dims[:-1], dim)
             side_coord = xr.Variable(side_dims, coord[..., variables].data, coord.attrs)
@@ -250,7 +250,7 @@ class MatrixResult:
         return self._sorted_table(pairs, self._fields_of(pairs))
 
     @public()
-    def to_xarray(self, *, dims: Sequence[Hashable] = DEFAULT["dims"]) -> xr.Dataset:
+    def to_xarray(self, *, dims: Sequence[Hashable] = DEFAULTS["dims"]) -> xr.Dataset:
         """Convert to a Dataset, for netCDF or zarr.
 
         Returns
@@ -273,7 +273,7 @@ class MatrixResult:
             layout=no_map,
             dims=checked_dims(dims, no_map),
             attrs=dict(self._attrs),
-            beside={},
+            variable_coords={},
         )
 
     @public()

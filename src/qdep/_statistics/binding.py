@@ -35,7 +35,7 @@ def rank_statistic(method: Method, design: Design, runner: Runner) -> Statistic:
     """Bind any test on ranks to a design."""
     method.check_columns(design.m, design.nominal_count)
     method.check_rows(design.n)
-    if method.names_patterns:
+    if method.is_omnibus:
         return Omnibus(method, design)
     if method.is_builtin:
         return SurfaceStatistic(method, design)

@@ -146,7 +146,7 @@ class ColumnSets(NamedTuple):
         unshared = self.has_checkerboard_ties(ties)
         if columns.has_strata:
             # A missing value changes the size of a stratum.
-            complete_size = self.conditions.usable(np.ones(columns.rows, bool)).sum()
+            complete_size = self.conditions.usable_rows(np.ones(columns.rows, bool)).sum()
             unshared |= self.sizes < complete_size
         if columns.nominal.any():
             first = self.members[:, 0]
@@ -185,7 +185,7 @@ def form_column_sets(
 ) -> ColumnSets:
     """Count the usable rows of each row of `members`, and look for constant columns."""
     members = np.require(members, np.int32, ["C", "W"])
-    sizes, constant_column = columns.survey(members, runner)
+    sizes, constant_column = columns.count_usable_rows(members, runner)
     return ColumnSets(columns, members, sizes, constant_column, sizes >= min_periods, conditions)
 
 

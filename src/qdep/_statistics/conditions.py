@@ -117,16 +117,16 @@ class Conditions:
             return np.zeros(len(labels), bool)
         return np.array([label in self.categories for label in labels])
 
-    def known(self, rows: int) -> Bools:
+    def known_rows(self, rows: int) -> Bools:
         """Mark the rows that miss neither their stratum nor a covariate."""
         known = np.ones(rows, bool) if self.strata is None else self.strata >= 0
         if self.covariates is None:
             return known
         return known & ~np.isnan(self.covariates).any(axis=0)
 
-    def usable(self, present: Bools) -> Bools:
+    def usable_rows(self, present: Bools) -> Bools:
         """Mark the rows that a test can use, among those whose values are `present`."""
-        return without_singletons(present & self.known(present.size), self.strata)
+        return without_singletons(present & self.known_rows(present.size), self.strata)
 
     def recorded(self) -> dict[str, str]:
         """Return the attrs that record these conditions in a result, leaving out empty ones."""

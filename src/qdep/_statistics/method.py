@@ -128,7 +128,7 @@ class Method:
         return isinstance(self.record, SurfaceTest)
 
     @property
-    def names_patterns(self) -> bool:
+    def is_omnibus(self) -> bool:
         """Whether this is the omnibus test, whose results have a `pattern`."""
         return isinstance(self.record, OmnibusTest)
 
@@ -177,14 +177,14 @@ class Method:
 
     def check_columns(self, m: int, nominal: int = 0) -> None:
         """Raise unless the test can take m columns, of which `nominal` are nominal."""
-        takes_only_pairs = self.names_patterns or not self.is_builtin
+        takes_only_pairs = self.is_omnibus or not self.is_builtin
         if m > PAIR_SIZE and takes_only_pairs:
             raise ValueError(
                 f"The method {self.test} tests pairs, not {m} columns. "
                 "Use method='tn', matrix or mutual_test."
             )
         if nominal:
-            objection = self.against_categories(m)
+            objection = self.objection_to_categories(m)
             if objection:
                 raise TypeError(f"A column has categories with no order, {objection}")
 
@@ -201,7 +201,7 @@ class Method:
                 "cannot be honoured. Leave them out."
             )
 
-    def against_categories(self, m: int) -> str:
+    def objection_to_categories(self, m: int) -> str:
         """Return why a nominal column cannot be tested, as the end of a sentence; or ``""``."""
         if m > PAIR_SIZE:
             return "so it can be tested only in a pair. Use matrix, or hold it fixed with within=."

@@ -94,7 +94,7 @@ class Ranked(NamedTuple):
         is_complete = np.all(self.codes[column_set] >= 0, axis=0)
         return without_singletons(is_complete, self.strata)
 
-    def survey(self, members: Ints, runner: Runner) -> tuple[Ints, Ints]:
+    def count_usable_rows(self, members: Ints, runner: Runner) -> tuple[Ints, Ints]:
         """Return each column set's number of usable rows, and a column constant on them or −1."""
         sizes = np.empty(len(members), np.int32)
         constant_column = np.empty(len(members), np.int32)

@@ -71,7 +71,7 @@ class Statistic(abc.ABC):
         """The top mean of q̄_n that a built-in test is or holds. Other tests have none."""
         return None
 
-    def needed_for(self, pvalue: float) -> float:
+    def threshold_for_bound(self, pvalue: float) -> float:
         """Return what the statistic must reach before a bound on its top mean gives `pvalue`."""
         return -np.inf
 

@@ -11,12 +11,12 @@ import pandas as pd
 from qdep._inference.batches import run_tests
 from qdep._input.columns import as_floats
 from qdep._options.by_call import PowerOptions
+from qdep._options.by_method import settings_by_method
 from qdep._options.call_options import as_checked
 from qdep._options.declarations import SeedOption
 from qdep._options.defaults import ALPHA
 from qdep._options.publishing import public
 from qdep._options.settings import Settings
-from qdep._options.several import settings_by_method
 from qdep._statistics.column_sets import MIN_ROWS, ColumnSets, form_column_sets
 from qdep._statistics.conditions import Conditions
 from qdep._statistics.ranking import rank_columns

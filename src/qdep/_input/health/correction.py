@@ -5,13 +5,14 @@ import math
 
 import numpy as np
 
-from qdep._input.health.findings import DataChecks
+from qdep._input.health.data_checks import DataChecks
 from qdep._nulls.adjust import adjusted
 from qdep._nulls.moving.in_time import Blocks, Shift
 from qdep._nulls.moving.schemes import Scheme
 from qdep._nulls.resampling import Resampling
 from qdep._options.defaults import ALPHA
 from qdep._tools.messages import PValueFloorWarning
+from qdep._tools.outcomes import is_at_floor
 from qdep._tools.types import Adjust, Floats
 
 # Benjamini and Yekutieli's factor, 1 + 1/2 + ... + 1/count, is about log(count) plus this.
@@ -32,7 +33,7 @@ class Correction:
     resampling: Resampling
     n: int
     m: int
-    reporter: DataChecks
+    data_checks: DataChecks
     alpha: float = ALPHA
 
     def __call__(self, pvalues: Floats) -> Floats:
@@ -63,7 +64,7 @@ class Correction:
         else:
             return
         remedy = _how_to_lower_the_floor(scheme, self.alpha / count / _ADVISED_MARGIN)
-        self.reporter.warn(
+        self.data_checks.warn(
             f"No p-value can be below {floor:.3g}, so among {count:,} tests {outcome} at "
             f"{self.alpha} under adjust={self.adjust!r}. {remedy}",
             PValueFloorWarning,
@@ -78,8 +79,7 @@ class Correction:
 
     def _loses_a_finding(self, pvalues: Floats, corrected: Floats, floor: float) -> bool:
         """Return whether a p-value at the floor is not significant after the correction."""
-        is_at_floor = pvalues <= floor * (1 + _ROUNDING_SLACK)
-        return bool(np.any(is_at_floor & (corrected > self.alpha)))
+        return bool(np.any(is_at_floor(pvalues, floor) & (corrected > self.alpha)))
 
 
 def _how_to_lower_the_floor(scheme: Scheme, pvalue: float) -> str:

@@ -42,9 +42,9 @@ def describe_doubts(column_sets: ColumnSets, label_of: LabelOf) -> list[str]:
     members = column_sets.members
     covariates = listing(column_sets.conditions.given)
     is_nearly_determined = columns.adjustment_faults == Fault.nearly_determined
-    has_remainder = columns.adjustment_faults == Fault.remainder
+    was_seen_to_depend = columns.adjustment_faults == Fault.still_depends
     # A nominal column is never adjusted.
-    still_depends = is_nearly_determined | has_remainder | columns.nominal
+    still_depends = is_nearly_determined | was_seen_to_depend | columns.nominal
 
     # A test is valid as long as all its columns but one are free of the covariates.
     is_doubtful = column_sets.testable & (still_depends[members].sum(axis=1) > 1)

@@ -5,19 +5,19 @@ from qdep._input.time_axis.time_labels import (
     or_row_numbers,
     part_of,
     times_along,
-    times_beside,
+    times_in_columns,
     times_of,
 )
-from qdep._input.time_axis.time_orders import of_dims, of_index
+from qdep._input.time_axis.time_orders import orders_of_dims, orders_of_index
 
 __all__ = [
     "describe_disorder",
     "describe_gaps",
-    "of_dims",
-    "of_index",
     "or_row_numbers",
+    "orders_of_dims",
+    "orders_of_index",
     "part_of",
     "times_along",
-    "times_beside",
+    "times_in_columns",
     "times_of",
 ]

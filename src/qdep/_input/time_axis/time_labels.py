@@ -93,7 +93,7 @@ def or_row_numbers(times: pd.Index | None, index: pd.Index) -> pd.Index | None:
     return None
 
 
-def times_beside(frame: pd.DataFrame) -> pd.Index | None:
+def times_in_columns(frame: pd.DataFrame) -> pd.Index | None:
     """Find a column, or an index of text, that gives each row a time of its own.
 
     It is for a table whose index holds no times.

@@ -28,13 +28,13 @@ _MOST_REPEATED_SHARE = 0.1
 _FEWEST_TIMES = 6
 
 
-def of_index(index: pd.Index, reading: Reading, strata: Ints | None) -> TimeOrders:
+def orders_of_index(index: pd.Index, reading: Reading, strata: Ints | None) -> TimeOrders:
     """Return the time orders of the rows of a table with this index."""
     levels = levels_of(index)
     return _orders(time_among(levels), levels, reading, strata)
 
 
-def of_dims(
+def orders_of_dims(
     variables: Sequence[xr.DataArray],
     sizes: dict[Hashable, int],
     reading: Reading,

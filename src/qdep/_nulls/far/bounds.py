@@ -68,7 +68,7 @@ def proves_floor(
     if local is None:
         return np.zeros(statistics.size, bool)
     local_is_rare = _is_rarer_than(top_mean, local, _SHARE_OF_A_PART * floor)
-    return local_is_rare & (statistics >= statistic.needed_for(floor))
+    return local_is_rare & (statistics >= statistic.threshold_for_bound(floor))
 
 
 def _is_rarer_than(statistic: SurfaceStatistic, values: Floats, chance: float) -> Bools:

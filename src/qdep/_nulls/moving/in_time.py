@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -94,8 +94,8 @@ class InTime(Scheme):
         starts = design.strata_starts if separate else None
         return dataclasses.replace(self, starts=starts)
 
-    def on_rows(self, ranks: Callable[[], Ints], backwards: Bools | None = None) -> Self:
-        contiguous = np.require(ranks(), np.int32, ["C", "W"])
+    def on_rows(self, ranks: Ints, backwards: Bools | None = None) -> Self:
+        contiguous = np.require(ranks, np.int32, ["C", "W"])
         if backwards is None:
             backwards = np.zeros(len(contiguous), bool)
         return dataclasses.replace(self, ranks=contiguous, backwards=backwards)

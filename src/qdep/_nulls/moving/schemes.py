@@ -2,7 +2,7 @@
 
 import abc
 import dataclasses
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from typing import ClassVar, Self
 
 import numpy as np
@@ -78,12 +78,11 @@ class Scheme(abc.ABC):
         """Fit the scheme to these column sets, and yield each fit with the indices it serves."""
         yield self, indices
 
-    def on_rows(self, ranks: Callable[[], Ints], backwards: Bools | None = None) -> Self:
+    def on_rows(self, ranks: Ints, backwards: Bools | None = None) -> Self:
         """Bind the scheme to the rows of some column sets.
 
-        ``ranks()`` gives their ranks in time order, shaped (column sets, m, n), and is called only
-        if they are needed. Where a column set is `backwards`, its first variable moves as its
-        second otherwise would.
+        `ranks` has their ranks in time order, shaped (column sets, m, n). Where a column set is
+        `backwards`, its first variable moves as its second otherwise would.
         """
         return self
 

@@ -34,7 +34,7 @@ def rank_under(
         return rank_columns(blocks, keys, runner, keep_values=keep_values)
 
     rows = blocks[0].shape[1]
-    values = np.where(conditions.known(rows), np.concatenate(blocks), np.nan)
+    values = np.where(conditions.known_rows(rows), np.concatenate(blocks), np.nan)
     raw = rank_columns([values], keys, runner, keep_values=keep_values)
     # Ranking renumbers the categories that are present, but their labels go by the original codes.
     raw_codes = raw.codes.copy()

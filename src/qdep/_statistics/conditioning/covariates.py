@@ -49,7 +49,7 @@ class Fault(enum.IntEnum):
     """What went wrong in adjusting a column."""
 
     none = 0
-    remainder = 1
+    still_depends = 1
     """The residuals still depend on the covariates."""
     determined = 2
     """The column is a function of the covariates, so nothing is left of it."""
@@ -98,7 +98,7 @@ def adjusted_columns(
 
     # The graver faults come later, and replace the lighter.
     faults = np.full(column_count, Fault.none)
-    faults[varies & still_depends(residuals, levels)] = Fault.remainder
+    faults[varies & still_depends(residuals, levels)] = Fault.still_depends
     faults[varies & nearly_determined] = Fault.nearly_determined
     faults[determined] = Fault.determined
 

@@ -187,7 +187,7 @@ class Omnibus(Statistic):
             return self.batch_size
         return self._local.null_batch_size
 
-    def needed_for(self, pvalue: float) -> float:
+    def threshold_for_bound(self, pvalue: float) -> float:
         # Two ordered columns have the largest total weight, so this serves every design.
         return math.log(sum(_TWO_ORDERED.weights) / pvalue)
 

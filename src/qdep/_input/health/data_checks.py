@@ -62,7 +62,7 @@ class DataChecks:
     call: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex)
     """A name for the call, under which its warnings are remembered."""
 
-    about_memory: str = ""
+    autocorrelation_consequence: str = ""
     """What autocorrelation does to a call that is no test, and its remedy."""
 
     @classmethod
@@ -214,7 +214,7 @@ class DataChecks:
         if row_layout is None:
             row_layout = RowLayout(column_sets)
         message = series_advice.describe_autocorrelation(
-            column_sets, label_of, row_layout, consequence=self.about_memory
+            column_sets, label_of, row_layout, consequence=self.autocorrelation_consequence
         )
         self.warn(message, AutocorrelationWarning)
 
@@ -228,7 +228,7 @@ def _refuse_missing_values(column_sets: ColumnSets, label_of: LabelOf) -> None:
     # A row that misses its stratum or a covariate is missing in every column, so blame those first.
     if conditions.strata is not None and (conditions.strata < 0).any():
         names = listing(conditions.within)
-    elif not conditions.known(columns.rows).all():
+    elif not conditions.known_rows(columns.rows).all():
         names = listing(conditions.given)
     else:
         names = names_of(np.flatnonzero(has_gaps), label_of)

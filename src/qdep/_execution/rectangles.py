@@ -10,7 +10,7 @@ import numpy as np
 
 from qdep._execution.jobs import Compute
 from qdep._inference.fields import field_types, turned, untested
-from qdep._input.health.findings import DataChecks
+from qdep._input.health.data_checks import DataChecks
 from qdep._options.settings import Settings
 from qdep._statistics.column_sets import ColumnSets, form_column_sets
 from qdep._statistics.conditioning.conditioned import rank_under
@@ -138,14 +138,14 @@ class Rectangle:
         compute: Compute,
         correct: Correct | None,
         settings: Settings,
-        reporter: DataChecks,
+        data_checks: DataChecks,
         runner: Runner,
     ) -> Fields:
         """Check the data, and compute each field in the shape ``(*cells, rows, columns)``.
 
         With `correct`, the fields include `pvalue_adjusted`.
         """
-        reporter.report(self.column_sets, self.label_of, settings)
+        data_checks.report(self.column_sets, self.label_of, settings)
         slots = self.variables.slots
         shape = (*slots.shape[:-1], len(self.pairs.members))
         pair_fields = {

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from qdep._options.call_options import CallOptions
 from qdep._options.settings import Settings
 from qdep._plugins.registry import REGISTRY, TESTS
 from qdep._statistics import grids
@@ -27,16 +28,17 @@ def _method_names(methods: str | Iterable[str] | None) -> list[str]:
     return names
 
 
-def _chosen_tuning(arguments: Mapping[str, Any]) -> dict[str, Any]:
+def _chosen_tuning(arguments: CallOptions) -> dict[str, Any]:
     """Return those of `grid`, `d` and `t` that differ from their defaults."""
-    tuning = {}
+    tuning: dict[str, Any] = {}
     grid = arguments["grid"]
     is_default_grid = isinstance(grid, str) and grid == grids.DEFAULT
     if not is_default_grid:
         tuning["grid"] = grid
-    for name in ("d", "t"):
-        if arguments[name] is not None:
-            tuning[name] = arguments[name]
+    if arguments["d"] is not None:
+        tuning["d"] = arguments["d"]
+    if arguments["t"] is not None:
+        tuning["t"] = arguments["t"]
     return tuning
 
 
@@ -49,11 +51,13 @@ def _check_data(method: Method, n: int, nominal: int) -> None:
     """Refuse a pair that has too many rows for a method, or categories that it cannot take."""
     method.check_rows(n)
     if nominal and not method.is_builtin:
-        raise ValueError(f"A column has categories with no order, {method.against_categories(2)}")
+        raise ValueError(
+            f"A column has categories with no order, {method.objection_to_categories(2)}"
+        )
 
 
 def settings_by_method(
-    methods: str | Iterable[str] | None, n: int, arguments: Mapping[str, Any], nominal: int = 0
+    methods: str | Iterable[str] | None, n: int, arguments: CallOptions, nominal: int = 0
 ) -> tuple[list[str], dict[str, Settings]]:
     """Build the settings of each of several methods, for pairs of n rows.
 
@@ -67,7 +71,7 @@ def settings_by_method(
     n
         The most rows that a pair has.
     arguments
-        The call's `CallOptions`. `grid`, `d` and `t` go to the methods that use them, and
+        The call's options. `grid`, `d` and `t` go to the methods that use them, and
         `options` holds a mapping for each method that takes any.
     nominal
         How many of the pair's columns are nominal.
