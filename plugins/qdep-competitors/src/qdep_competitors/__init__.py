@@ -11,30 +11,47 @@ __all__ = ["BetPattern", "bet_pattern", "plot_bet_pattern"]
 
 @qdep.hookimpl
 def qdep_tests() -> Iterator[qdep.RankTest]:
-    yield qdep.RankTest("dcov", _dcov.dcov, "Distance covariance of the ranks.", smooth_null=True)
+    """Offer the tests to qdep, which finds this hook through the package's entry point."""
     yield qdep.RankTest(
-        "dc",
-        _dc.dc,
-        f"Gaussian kernel test on the copula, for n up to {_dc.MAX_N:,}.",
+        name="dcov",
+        statistic=_dcov.dcov,
+        description="Distance covariance of the ranks.",
+        smooth_null=True,
+    )
+    yield qdep.RankTest(
+        name="dc",
+        statistic=_dc.dc,
+        description=f"Gaussian kernel test on the copula, for n up to {_dc.MAX_N:,}.",
         max_n=_dc.MAX_N,
         smooth_null=True,
     )
     yield qdep.RankTest(
-        "hhg",
-        _hhg.hhg,
-        f"Heller, Heller and Gorfine's test, for n up to {_hhg.MAX_N:,}.",
+        name="hhg",
+        statistic=_hhg.hhg,
+        description=f"Heller, Heller and Gorfine's test, for n up to {_hhg.MAX_N:,}.",
         max_n=_hhg.MAX_N,
         smooth_null=True,
     )
     yield qdep.RankTest(
-        "taustar", _taustar.taustar, "Bergsma and Dassios's sign covariance.", smooth_null=True
+        name="taustar",
+        statistic=_taustar.taustar,
+        description="Bergsma and Dassios's sign covariance.",
+        smooth_null=True,
     )
-    yield qdep.RankTest("maxbet", _bet.maxbet, "Zhang's Max BET; option depth=4.")
-    yield qdep.RankTest("ensemblebet", _bet.ensemblebet, "Ensemble BET; option depth=4.")
     yield qdep.RankTest(
-        "hhg_tn",
-        _hhg.hhg_tn,
-        f"The smaller p-value of hhg and tn, for n up to {_hhg.MAX_N:,}.",
+        name="maxbet",
+        statistic=_bet.maxbet,
+        description="Zhang's Max BET; option depth=4.",
+    )
+    yield qdep.RankTest(
+        name="ensemblebet",
+        statistic=_bet.ensemblebet,
+        description="Ensemble BET; option depth=4.",
+    )
+    yield qdep.RankTest(
+        name="hhg_tn",
+        statistic=_hhg.hhg_tn,
+        description=f"The smaller p-value of hhg and tn, for n up to {_hhg.MAX_N:,}.",
         max_n=_hhg.MAX_N,
         uses_grid=True,
     )

@@ -1,6 +1,12 @@
-"""The one of Zhang's nine patterns that fits a pair best."""
+"""The one of Zhang's nine patterns that fits a pair best.
+
+A pattern is an interaction at depth 2, in the terms of `_bet`. It colours the 4 × 4 cells of the
+unit square by its sign. Its digits are written as bits: "10" is the first binary digit, "01" the
+second, and "11" their product.
+"""
 
 import dataclasses
+import math
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -8,20 +14,25 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import qdep
-from qdep_competitors._bet import cells_of, symmetry_statistics
-from qdep_competitors._common import Ints
+from qdep_competitors._arrays import Ints
+from qdep_competitors._bet import bins_of_ranks, symmetry_statistics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BIT_SETS = ("10", "01", "11")
 _Rng = int | np.random.SeedSequence | np.random.Generator | None
 
+_DEPTH = 2
+_N_BINS = 2**_DEPTH
 
-def _signs(bits: str) -> Ints:
-    """The product of the chosen A_k in each of the four cells."""
-    factors = np.array([[-1, -1, 1, 1], [-1, 1, -1, 1]])
-    return factors[[bit == "1" for bit in bits]].prod(axis=0)
+_SIGNS = {
+    "10": np.array([-1, -1, 1, 1]),
+    "01": np.array([-1, 1, -1, 1]),
+    "11": np.array([1, -1, -1, 1]),
+}
+"""The sign that each choice of digits has in the four bins of an axis."""
+
+_BLUE = "#b5d3f0"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -77,36 +88,77 @@ class BetPattern:
         import matplotlib.pyplot as plt
         from matplotlib.colors import ListedColormap
 
-        ax = plt.subplots(figsize=(4.8, 5), layout="constrained")[1] if ax is None else ax
-        across, up = map(_signs, self.pattern.split("-"))
-        edges = np.linspace(0, 1, 5)
-        ax.pcolormesh(
-            edges,
-            edges,
-            np.outer(up, across),
-            shading="flat",
-            cmap=ListedColormap(["#b5d3f0", "white"]),
-        )
-        size = np.clip(2000 / self.n, 1, 22)
+        if ax is None:
+            _, ax = plt.subplots(figsize=(4.8, 5), layout="constrained")
+
+        x_bits, y_bits = self.pattern.split("-")
+        signs = np.outer(_SIGNS[y_bits], _SIGNS[x_bits])
+        edges = np.linspace(0, 1, _N_BINS + 1)
+        ax.pcolormesh(edges, edges, signs, shading="flat", cmap=ListedColormap([_BLUE, "white"]))
+
+        # The markers shrink as they grow in number, so that the pattern shows through.
+        marker_area = np.clip(2000 / self.n, 1, 22)
         x, y = self.pseudo_observations.to_numpy().T
-        ax.scatter(x, y, s=size, c="0.15", lw=0, clip_on=False)
+        ax.scatter(x, y, s=marker_area, c="0.15", lw=0, clip_on=False)
+
         ax.set(xticks=edges, yticks=edges, xlim=(0, 1), ylim=(0, 1), aspect="equal")
-        for axis, label in zip((ax.xaxis, ax.yaxis), self.pseudo_observations, strict=True):
-            axis.set_label_text(str(label), parse_math=False)
-        fuller = "blue" if self.statistic < 0 else "white"
-        ax.set_title(
-            f"Pattern {self.pattern}: S = {self.statistic}, p = {self.pvalue:.2g}\n"
-            f"the {fuller} cells hold {(self.n + abs(self.statistic)) // 2} of {self.n} points"
-        )
+        x_name, y_name = self.pseudo_observations.columns
+        ax.xaxis.set_label_text(str(x_name), parse_math=False)
+        ax.yaxis.set_label_text(str(y_name), parse_math=False)
+        ax.set_title(self._title())
         return ax
 
+    def _title(self) -> str:
+        fuller_colour = "blue" if self.statistic < 0 else "white"
+        n_in_fuller = (self.n + abs(self.statistic)) // 2
+        return (
+            f"Pattern {self.pattern}: S = {self.statistic}, p = {self.pvalue:.2g}\n"
+            f"the {fuller_colour} cells hold {n_in_fuller} of {self.n} points"
+        )
 
-def _tail(n: int, x_plus: int, y_plus: int, size: int) -> float:
-    """P(|S| ≥ size), where S = n − 2·x_plus − 2·y_plus + 4·(points at which both signs are +1)."""
+
+def _statistics_by_pattern(pseudo_observations: pd.DataFrame, bins: Ints) -> pd.Series:
+    """Compute the symmetry statistics of the nine patterns."""
+    n = len(pseudo_observations)
+    x_ranks, y_ranks = np.rint(n * pseudo_observations.to_numpy().T).astype(np.int64) - 1
+    perm = y_ranks[np.argsort(x_ranks)]
+    table = np.empty((_N_BINS, _N_BINS), np.int64)
+    symmetry_statistics(perm, bins, table)
+
+    statistics = {}
+    for x_bits in _SIGNS:
+        for y_bits in _SIGNS:
+            statistics[f"{x_bits}-{y_bits}"] = table[int(x_bits, base=2), int(y_bits, base=2)]
+    return pd.Series(statistics, name="S")
+
+
+def _exact_tail(n: int, x_positives: int, y_positives: int, size: int) -> float:
+    """Compute P(|S| ≥ size) under independence, from the numbers of positive signs on each axis.
+
+    S is a constant plus four times the number of points at which both signs are positive, and that
+    number is hypergeometric.
+    """
     from scipy.stats import hypergeom
 
-    both, offset = hypergeom(n, x_plus, y_plus), n - 2 * x_plus - 2 * y_plus
-    return float(both.sf(-((offset - size) // 4) - 1) + both.cdf((-size - offset) // 4))
+    both_positive = hypergeom(n, x_positives, y_positives)
+    offset = n - 2 * x_positives - 2 * y_positives
+    upper_tail_start = math.ceil((size - offset) / 4)
+    lower_tail_end = math.floor((-size - offset) / 4)
+    return float(both_positive.sf(upper_tail_start - 1) + both_positive.cdf(lower_tail_end))
+
+
+def _bonferroni_pvalue(statistic: int, bins: Ints) -> float:
+    """Bound the chance that any of the nine patterns has a statistic of this size."""
+    n = len(bins)
+    positives = [int(np.sum(signs[bins] > 0)) for signs in _SIGNS.values()]
+    bound = sum(
+        _exact_tail(n, x_positives, y_positives, abs(statistic))
+        for x_positives in positives
+        for y_positives in positives
+    )
+    # The tails can underflow, but a p-value is never 0.
+    smallest = float(np.finfo(float).tiny)
+    return min(max(bound, smallest), 1.0)
 
 
 def bet_pattern(
@@ -138,19 +190,19 @@ def bet_pattern(
     points = qdep.pseudo_observations(x, y, nan_policy=nan_policy, rng=rng)
     if points.isna().any(axis=None):
         raise ValueError("A constant variable has no pattern. Pass two that vary.")
-    n, table = len(points), np.empty((4, 4), np.int64)
-    x_ranks, y_ranks = np.rint(n * points.to_numpy().T).astype(np.int64) - 1
-    cells = cells_of(n, 2)
-    symmetry_statistics(y_ranks[np.argsort(x_ranks)], cells, table)
-    statistics = pd.Series(
-        {f"{a}-{b}": table[int(a, 2), int(b, 2)] for a in _BIT_SETS for b in _BIT_SETS}, name="S"
-    )
+    n = len(points)
+    bins = bins_of_ranks(n, _DEPTH)
+    statistics = _statistics_by_pattern(points, bins)
     pattern = statistics.abs().idxmax()
     statistic = int(statistics[pattern])
-    pluses = [int(np.sum(_signs(bits)[cells] > 0)) for bits in _BIT_SETS]
-    bound = sum(_tail(n, a, b, abs(statistic)) for a in pluses for b in pluses)
-    pvalue = min(max(bound, float(np.finfo(float).tiny)), 1.0)
-    return BetPattern(pattern, statistic, pvalue, n, statistics, points)
+    return BetPattern(
+        pattern=pattern,
+        statistic=statistic,
+        pvalue=_bonferroni_pvalue(statistic, bins),
+        n=n,
+        statistics=statistics,
+        pseudo_observations=points,
+    )
 
 
 def plot_bet_pattern(
