@@ -6,7 +6,8 @@ import qdep
 
 project = "qdep"
 release = qdep.__version__
-author = copyright = "the qdep developers"
+author = "the qdep developers"
+copyright = author
 
 extensions = [
     "myst_parser",
