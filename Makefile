@@ -31,10 +31,13 @@ docs: .venv/.with-docs
 	$(BIN)/python -m sphinx -q -W --keep-going docs docs/_build
 
 bench: .venv/.with-bench
-	$(BIN)/python benchmarks/run.py $(ONLY)
+	$(BIN)/python -m benchmarks.speed $(ONLY)
 
-power trust: .venv/.with-bench
-	$(BIN)/python benchmarks/$@_study.py $(ONLY)
+power: .venv/.with-bench
+	$(BIN)/python -m benchmarks.power $(ONLY)
+
+trust: .venv/.with-bench
+	$(BIN)/python -m benchmarks.validity $(ONLY)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,0 +1,1 @@
+"""How often each test finds each kind of dependence, for docs/power.md."""
