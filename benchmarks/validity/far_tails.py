@@ -15,7 +15,7 @@ from benchmarks.data import Floats
 from qdep._nulls.far.splitting import Splitting
 from qdep._nulls.far.tails import Tail
 from qdep._nulls.moving.schemes import Permutation
-from qdep._nulls.pvalues import tail_kind
+from qdep._nulls.plan import plan_for
 from qdep._options.settings import Settings
 from qdep._statistics.binding import rank_statistic
 from qdep._statistics.design import Design
@@ -76,7 +76,9 @@ def _reference_from_splitting(statistic: Statistic, runner: Runner) -> _Referenc
     splitting = Splitting(statistic, _permutation_scheme(_REFERENCE_SEED), _FLOOR)
     # Scan the range of T_n, and keep the values whose p-values are nearest to three targets.
     candidates = np.linspace(4, 12, 400)
-    pvalues, errors = splitting.pvalues(candidates, _FLOOR, runner)
+    split = splitting.pvalues(candidates, _FLOOR, runner)
+    pvalues = split.value
+    errors = split.error
     nearest = [np.argmin(abs(np.log(pvalues / target))) for target in (1e-7, 1e-9, 1e-12)]
     return _Reference("splitting, to 1e-12", candidates[nearest], pvalues[nearest], errors[nearest])
 
@@ -85,8 +87,8 @@ def _agreement(estimators: list[Tail], reference: _Reference, runner: Runner) ->
     """Format how far the estimators' p-values lie from the reference's, under two headings."""
     answers = [tail.pvalues(reference.statistics, _FLOOR, runner) for tail in estimators]
     # Both are shaped (estimators, values of the statistic).
-    estimates = np.array([pvalues for pvalues, _ in answers])
-    stated_errors = np.array([errors for _, errors in answers])
+    estimates = np.array([answer.value for answer in answers])
+    stated_errors = np.array([answer.error for answer in answers])
 
     ratios = estimates / reference.pvalues
     # The error of a log ratio is, to first order, that of the two relative errors together.
@@ -101,10 +103,11 @@ def _agreement(estimators: list[Tail], reference: _Reference, runner: Runner) ->
 def _rows_of(case: _Case) -> Iterator[dict[str, str]]:
     """Compare the estimator that qdep chooses for a case with each reference."""
     runner = Runner(workers=None, progress=False)
-    method = Settings.of({"method": case.method}).method
-    statistic = rank_statistic(method, Design(case.n), runner)
+    settings = Settings.of({"method": case.method, "min_pvalue": _FLOOR})
+    design = Design(case.n)
+    statistic = rank_statistic(settings.method, design, runner)
     schemes = [_permutation_scheme(seed) for seed in _ESTIMATOR_SEEDS]
-    estimator_type = tail_kind(statistic, schemes[0], _FLOOR)
+    estimator_type = plan_for(design, settings.method, settings.resampling).tail
 
     references = [_reference_from_plain_draws(case)]
     if estimator_type is not Splitting:
@@ -114,7 +117,7 @@ def _rows_of(case: _Case) -> Iterator[dict[str, str]]:
     for reference in references:
         yield {
             "Test": f"`{case.method}`, n = {case.n:,}",
-            "Estimate": f"`{estimator_type.source.name}`",
+            "Estimate": f"`{estimator_type.__name__.lower()}`",
             "Against": reference.label,
             **_agreement(estimators, reference, runner),
         }

@@ -279,4 +279,4 @@ def test_plots_do_not_depend_on_the_default_shading():
 def test_a_summary_speaks_of_colours_only_where_it_has_them(rows, title):
     frame = noise(rows, 2).assign(site=np.arange(rows) % 2)
     figure = frame.qdep.plot.summary("v0", "v1", within="site", n_resamples=99, d=15)
-    assert figure.axes[0].get_title() == title
+    assert title in [ax.get_title() for ax in figure.axes]

@@ -9,7 +9,7 @@ import numpy as np
 from qdep._plots.labels import shortened_apart, value_texts
 from qdep._report.triage import Column
 from qdep._statistics.conditions import Categories
-from qdep._statistics.mid_ranks import mid_ranks_of_counts
+from qdep._statistics.ranking import mid_ranks_of_counts
 from qdep._tools.types import Floats, Ints
 
 # What fits beside a small figure: the ticks on an axis, the characters in each label, and the

@@ -7,8 +7,7 @@ import numpy as np
 
 from qdep._statistics.conditions import Conditions
 from qdep._statistics.design import Design
-from qdep._statistics.mid_ranks import mid_ranks_of_counts
-from qdep._statistics.ranking import Ranked
+from qdep._statistics.ranking import Ranked, mid_ranks_of_counts
 from qdep._tools.runner import Runner
 from qdep._tools.types import Bools, Floats, Ints, Ties
 

@@ -216,6 +216,11 @@ class Ranked(NamedTuple):
 _PER_COLUMN_FIELDS = tuple(name for name in Ranked._fields if name != "strata")
 
 
+def mid_ranks_of_counts(counts: Ints) -> Floats:
+    """Return the middle of each tie block, between 0 and n, from the blocks' sizes in order."""
+    return np.cumsum(counts) - counts / 2
+
+
 def _block_edges(codes: Ints) -> Ints:
     """Return the ranks at which each code that occurs starts, followed by their total."""
     counts = np.bincount(codes)

@@ -18,7 +18,7 @@ from qdep._tools.types import Adjust, Floats
 # Benjamini and Yekutieli's factor, 1 + 1/2 + ... + 1/count, is about log(count) plus this.
 _EULER_CONSTANT = 0.58
 
-# Comparisons with the floor allow for this much rounding error.
+# A count that should be a whole number may exceed it by this much rounding error.
 _ROUNDING_SLACK = 1e-9
 
 # The advised floor is this many times below Bonferroni's threshold, to leave room under it.

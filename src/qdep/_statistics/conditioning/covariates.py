@@ -18,7 +18,7 @@ from qdep._statistics.conditioning.additive_scale import (
 )
 from qdep._statistics.conditioning.adjustment_checks import is_determined, still_depends
 from qdep._statistics.conditioning.spline_fit import SplineFit, indicators, spline_basis
-from qdep._statistics.mid_ranks import mid_ranks_of_counts
+from qdep._statistics.ranking import mid_ranks_of_counts
 from qdep._tools.types import Bools, Floats, Ints
 
 _FEWEST_KNOTS = 2
