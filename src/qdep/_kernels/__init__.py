@@ -1,1 +1,16 @@
-"""The numba layer: serial kernels that release the GIL. Callers check every bound."""
+"""The numba layer: serial kernels that release the GIL.
+
+A good order of reading is `jit` and `simd`, which are the tools; `table`, the plainest way to fill
+a grid; `reduce` and `select`, which turn a grid into numbers; and then `walk` and `sweep`. The
+arrays that the kernels read are prepared in `_statistics.engines`.
+
+These habits recur, and are explained only here.
+
+- Kernels check no bounds and allocate nothing. The caller passes the outputs and the scratch.
+- ``array[np.uint64(index)]`` spares the test for a negative index, with which numba would
+  otherwise count from the end.
+- A counter that is passed to another function starts as ``np.int64(0)``. numba types a bare ``0``
+  as a literal, and would compile that function twice.
+- ``count += condition`` counts without a branch, where the processor could not predict one.
+- Arrays are copied by loops, since numba's assignment of one array to another may allocate.
+"""

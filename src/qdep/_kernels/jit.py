@@ -1,4 +1,7 @@
-"""The one place that sets numba's options."""
+"""The decorators that compile functions, and the one place that sets numba's options.
+
+Python calls a `kernel`. Compiled code calls a `helper`, or an `inlined` one in its inner loops.
+"""
 
 import contextlib
 import functools
@@ -11,31 +14,44 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache
 
-# No fastmath: grids are padded with NaN. No parallel: it aborts under Dask's threads.
-# No counting of references, which would take a tenth of a small sample's time: so compiled code
-# neither allocates an array nor returns one, and is handed its scratch space.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+# `fastmath` stays off, since grids are padded with NaN. So does `parallel`, which aborts under
+# Dask's threads.
+_OPTIONS = {
+    "nogil": True,
+    # Dividing by zero gives inf or NaN, so that no division needs a check.
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    # Counting references would take a tenth of a small sample's time. Without it, compiled code
+    # can neither allocate an array nor return one to Python, and is handed its scratch space.
+    "_nrt": False,
+}
+
+# What a full disk or a damaged cache file raises.
+_CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError)
 
 
 @functools.cache
 def _sources_digest() -> str:
+    """Return a checksum of the source files of all the kernels."""
     paths = sorted(pathlib.Path(__file__).parent.rglob("*.py"))
-    return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"
+    sources = b"".join(path.read_bytes() for path in paths)
+    return f"{zlib.crc32(sources):08x}"
 
 
 class _OptionalCache(FunctionCache):
-    """A full disk or a damaged file costs a compilation, and never the call."""
+    """A disk cache whose failure costs a compilation, and never the call."""
 
     def load_overload(self, *arguments: Any) -> Any:
-        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+        with contextlib.suppress(*_CACHE_ERRORS):
             return super().load_overload(*arguments)
 
     def save_overload(self, *arguments: Any) -> None:
-        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+        with contextlib.suppress(*_CACHE_ERRORS):
             super().save_overload(*arguments)
 
 
-def _refuse(*arguments: Any) -> None:
+def _refuse_to_interpret(*arguments: Any) -> None:
+    """Stand in for every kernel where numba's compiler is switched off."""
     raise RuntimeError(
         "qdep cannot run with NUMBA_DISABLE_JIT=1: its kernels are built from vector instructions, "
         "which Python cannot interpret. Unset that variable for this process."
@@ -45,9 +61,10 @@ def _refuse(*arguments: Any) -> None:
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile an entry point on first use, caching it on disk where that is possible."""
     # numba watches only the entry point's own file, and would keep a callee's outdated code.
+    # The name is part of the cache's key, so with the digest in it any edit compiles anew.
     function.__qualname__ += f"_{_sources_digest()}"
     if numba.config.DISABLE_JIT:
-        return _refuse
+        return _refuse_to_interpret
     compiled = numba.njit(**_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # No writable cache folder.
         compiled._cache = _OptionalCache(function)
@@ -60,5 +77,5 @@ def helper(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A helper for inner loops, where passing its arrays would cost more than its work."""
+    """Compile a helper into its callers, where passing its arrays would cost more than its work."""
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)

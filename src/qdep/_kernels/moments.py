@@ -1,7 +1,14 @@
-"""The smooth parts of the omnibus test, which are sums of products of scores, and their total."""
+"""The smooth parts of the omnibus test, and the statistic that combines all its parts.
+
+A *score* is a function of a rank. Each smooth part is a sum over the rows of an x score times a y
+score, or a sum of the squares of several such sums. `moments` takes them all in one pass over a
+sample. `combine` gives each part a rough p-value, and returns log Σ weight/p.
+
+"The omnibus test" in docs/method.md defines the scores, the parts and their weights.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,176 +18,255 @@ from qdep._kernels.simd import LANES
 from qdep._kernels.sweep import Sample, Samples, sample_at
 from qdep._tools.types import Floats, Ints
 
-WAVES, LOW_WAVES, WIDTH = 24, 8, 2 * LANES
-LINEAR, SQUARE, EXTREME = range(WAVES, WAVES + 3)
-"""A row of scores holds the cosines, then these."""
+WIDTH = 2 * LANES
+"""The length of a row of scores: two vectors, its *front* and its *back*."""
 
+WAVES = 24
+"""A row of scores starts with this many cosines, C_1 to C_24."""
+
+LOW_WAVES = 8
+"""The waves and the lattice take only this many of them. The fine waves take them all."""
+
+# The places of the other scores, which all lie in the back vector.
+LINEAR = WAVES  # L1
+SQUARE = WAVES + 1  # L2
+EXTREME = WAVES + 2  # H2
+
+# The parts, each with its x score and its y score. The first five are sums of products.
+TREND = 0  # L1, L1
+BEND = 1  # L2, L1
+FAN = 2  # L1, L2
+SPREAD = 3  # L2, L2
+EXTREMES = 4  # H2, H2
+# The others add up the squares of such sums.
+X_WAVES = 5  # Low cosines, L1
+Y_WAVES = 6  # L1, low cosines
+X_FINE = 7  # All cosines, L1
+Y_FINE = 8  # L1, all cosines
+LATTICE = 9  # Low cosines, low cosines
 PARTS = 10
-TREND, BEND, FAN, SPREAD, EXTREMES, X_WAVES, Y_WAVES, X_FINE, Y_FINE, LATTICE = range(PARTS)
-"""The first five are sums of products, and the others sums of their squares."""
+
+_NEGLIGIBLE_JUMPS = 1e-3
+"""Below this product of jump and value, the Poisson deviance would change next to nothing, and
+would lose its digits to cancellation."""
 
 
 class Scores(NamedTuple):
-    """Rows of scores, end to end. The x category c has the row ``x_row[c]``, and a y place its own.
+    """The scores of a design.
 
-    If x is `nominal`, X_WAVES and Y_WAVES are Kruskal and Wallis's sums on the linear and the
-    square score, and `x` holds each category's weight. `sums` is scratch.
+    If x is `nominal` there are only two parts, Kruskal and Wallis's sums on y's linear and square
+    score. They take the places of `X_WAVES` and `Y_WAVES`.
     """
 
     nominal: bool
     x: Floats
+    """Rows of x scores, end to end. If x is nominal, one over each category's size."""
     x_row: Ints
+    """Which of those rows each x category has."""
     y: Floats
+    """Rows of y scores, end to end: one for each card of a `Sample`."""
     sums: Floats
+    """(WIDTH,): scratch, through which single lanes of a vector are read."""
 
 
 @inlined
-def _y_totals(sample: Sample, category: int, y: Floats) -> tuple:
-    """The sum of the y rows of a category's members: both halves, and the linear score."""
+def _y_totals(sample: Sample, category: int, y: Floats) -> tuple[Any, Any, float]:
+    """Sum the y scores over an x category: the front, the back, and the linear score by itself."""
     deck, start, counts, place = sample
-    low, high, linear = simd.full(0.0), simd.full(0.0), 0.0
+    front = simd.full(0.0)
+    back = simd.full(0.0)
+    linear = 0.0
     for member in range(np.uint64(start[category]), np.uint64(start[category + 1])):
-        at = WIDTH * np.int64(deck[member])
-        low, high = simd.add(low, simd.load(y, at)), simd.add(high, simd.load(y, at + LANES))
-        linear += y[np.uint64(at + LINEAR)]
-    for column in range(counts.shape[1] if category < counts.shape[0] else 0):
-        at, count = (
-            WIDTH * np.int64(place[column] if place.size else column),
-            float(counts[category, column]),
-        )
-        low = simd.times_add(simd.load(y, at), simd.full(count), low)
-        high = simd.times_add(simd.load(y, at + LANES), simd.full(count), high)
-        linear += count * y[np.uint64(at + LINEAR)]
-    return low, high, linear
+        offset = WIDTH * np.int64(deck[member])
+        front = simd.add(front, simd.load(y, offset))
+        back = simd.add(back, simd.load(y, offset + LANES))
+        linear += y[np.uint64(offset + LINEAR)]
+    if category < counts.shape[0]:
+        for column in range(counts.shape[1]):
+            card = place[column] if place.size else column
+            offset = WIDTH * np.int64(card)
+            count = float(counts[category, column])
+            front = simd.multiply_add(simd.load(y, offset), simd.full(count), front)
+            back = simd.multiply_add(simd.load(y, offset + LANES), simd.full(count), back)
+            linear += count * y[np.uint64(offset + LINEAR)]
+    return front, back, linear
 
 
-@helper
-def _squares(sums: Floats, first: int, count: int) -> float:
-    total = 0.0
-    for at in range(first, first + count):
-        total += sums[at] ** 2
-    return total
+@inlined
+def _nominal_parts(sample: Sample, scores: Scores, out: Floats) -> None:
+    """Write the parts of one sample whose x is nominal."""
+    sums = scores.sums
+    out[:] = 0.0
+    for category in range(scores.x_row.size):
+        _, y_back, _ = _y_totals(sample, category, scores.y)
+        simd.store(sums, LANES, y_back)
+        out[X_WAVES] += scores.x[category] * sums[LINEAR] ** 2
+        out[Y_WAVES] += scores.x[category] * sums[SQUARE] ** 2
 
 
-@helper
-def _moments_of(sample: Sample, scores: Scores, out: Floats) -> None:
-    nominal, x, x_row, y, sums = scores
-    if nominal:
-        out[:] = 0.0
-        for category in range(x_row.size):
-            simd.store(sums, LANES, _y_totals(sample, category, y)[1])
-            out[X_WAVES] += x[category] * sums[LINEAR] ** 2
-            out[Y_WAVES] += x[category] * sums[SQUARE] ** 2
-        return
-    # Named vectors stay in registers.
-    x_low = x_high = y_low = y_high = alike = simd.full(0.0)
-    c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = simd.full(0.0)
+@inlined
+def _wave_parts(sums: Floats) -> tuple[float, float]:
+    """Return the sum of the squares of a row's low cosines, and that of all its cosines."""
+    low = 0.0
+    for wave in range(LOW_WAVES):
+        low += sums[wave] ** 2
+    high = 0.0
+    for wave in range(LOW_WAVES, WAVES):
+        high += sums[wave] ** 2
+    return low, low + high
+
+
+@inlined
+def _ordered_parts(sample: Sample, scores: Scores, out: Floats) -> None:
+    """Write the parts of one sample whose x is ordered."""
+    _, x, x_row, y, sums = scores
+    zeros = simd.full(0.0)
+    # The running sums. Named vectors stay in registers, where an array would not.
+    x_by_linear_front = x_by_linear_back = zeros  # Each x score, times y's linear score.
+    y_by_linear_front = y_by_linear_back = zeros  # Each y score, times x's linear score.
+    like_by_like = zeros  # Each x score in the back, times the same score of y.
+    # Each y score in the front, times one of x's low cosines.
+    wave0 = wave1 = wave2 = wave3 = wave4 = wave5 = wave6 = wave7 = zeros
+
     for category in range(x_row.size):
-        low, high, linear = _y_totals(sample, category, y)
-        at = WIDTH * x_row[category]
-        own, of_y = x[at : at + WIDTH], simd.full(linear)
-        x_low, x_high = (
-            simd.times_add(simd.load(x, at), of_y, x_low),
-            simd.times_add(simd.load(x, at + LANES), of_y, x_high),
-        )
-        of_x = simd.full(own[LINEAR])
-        y_low, y_high = simd.times_add(low, of_x, y_low), simd.times_add(high, of_x, y_high)
-        alike = simd.times_add(simd.load(x, at + LANES), high, alike)
-        c0, c1 = (
-            simd.times_add(low, simd.full(own[0]), c0),
-            simd.times_add(low, simd.full(own[1]), c1),
-        )
-        c2, c3 = (
-            simd.times_add(low, simd.full(own[2]), c2),
-            simd.times_add(low, simd.full(own[3]), c3),
-        )
-        c4, c5 = (
-            simd.times_add(low, simd.full(own[4]), c4),
-            simd.times_add(low, simd.full(own[5]), c5),
-        )
-        c6, c7 = (
-            simd.times_add(low, simd.full(own[6]), c6),
-            simd.times_add(low, simd.full(own[7]), c7),
-        )
-    lattice = simd.full(0.0)
-    for row in (c0, c1, c2, c3, c4, c5, c6, c7):
-        lattice = simd.times_add(row, row, lattice)
-    simd.store(sums, 0, lattice)
-    simd.store(sums, LANES, alike)
-    out[SPREAD], out[EXTREMES], out[LATTICE] = sums[SQUARE], sums[EXTREME], 0.0
-    for at in range(LOW_WAVES):
-        out[LATTICE] += sums[at]
-    for way in range(2):
-        simd.store(sums, 0, y_low if way else x_low)
-        simd.store(sums, LANES, y_high if way else x_high)
-        out[TREND], out[BEND + way] = sums[LINEAR], sums[SQUARE]
-        out[X_WAVES + way] = _squares(sums, 0, LOW_WAVES)
-        out[X_FINE + way] = out[X_WAVES + way] + _squares(sums, LOW_WAVES, WAVES - LOW_WAVES)
+        y_front, y_back, y_linear = _y_totals(sample, category, y)
+        offset = WIDTH * x_row[category]
+        x_scores = x[offset : offset + WIDTH]
+        x_front = simd.load(x, offset)
+        x_back = simd.load(x, offset + LANES)
+        x_linear = x_scores[LINEAR]
+
+        x_by_linear_front = simd.multiply_add(x_front, simd.full(y_linear), x_by_linear_front)
+        x_by_linear_back = simd.multiply_add(x_back, simd.full(y_linear), x_by_linear_back)
+        y_by_linear_front = simd.multiply_add(y_front, simd.full(x_linear), y_by_linear_front)
+        y_by_linear_back = simd.multiply_add(y_back, simd.full(x_linear), y_by_linear_back)
+        like_by_like = simd.multiply_add(x_back, y_back, like_by_like)
+        wave0 = simd.multiply_add(y_front, simd.full(x_scores[0]), wave0)
+        wave1 = simd.multiply_add(y_front, simd.full(x_scores[1]), wave1)
+        wave2 = simd.multiply_add(y_front, simd.full(x_scores[2]), wave2)
+        wave3 = simd.multiply_add(y_front, simd.full(x_scores[3]), wave3)
+        wave4 = simd.multiply_add(y_front, simd.full(x_scores[4]), wave4)
+        wave5 = simd.multiply_add(y_front, simd.full(x_scores[5]), wave5)
+        wave6 = simd.multiply_add(y_front, simd.full(x_scores[6]), wave6)
+        wave7 = simd.multiply_add(y_front, simd.full(x_scores[7]), wave7)
+
+    squares = zeros
+    for products in (wave0, wave1, wave2, wave3, wave4, wave5, wave6, wave7):
+        squares = simd.multiply_add(products, products, squares)
+    simd.store(sums, 0, squares)
+    out[LATTICE] = 0.0
+    for wave in range(LOW_WAVES):
+        out[LATTICE] += sums[wave]
+
+    simd.store(sums, LANES, like_by_like)
+    out[SPREAD] = sums[SQUARE]
+    out[EXTREMES] = sums[EXTREME]
+
+    simd.store(sums, 0, x_by_linear_front)
+    simd.store(sums, LANES, x_by_linear_back)
+    out[BEND] = sums[SQUARE]
+    out[X_WAVES], out[X_FINE] = _wave_parts(sums)
+
+    simd.store(sums, 0, y_by_linear_front)
+    simd.store(sums, LANES, y_by_linear_back)
+    out[TREND] = sums[LINEAR]
+    out[FAN] = sums[SQUARE]
+    out[Y_WAVES], out[Y_FINE] = _wave_parts(sums)
 
 
 @kernel
 def moments(samples: Samples, scores: Scores, out: Floats) -> None:
+    """Write each sample's smooth parts, not yet standardised, to `out`: (samples, PARTS)."""
     for index in range(out.shape[0]):
-        _moments_of(sample_at(samples, index), scores, out[index])
+        sample = sample_at(samples, index)
+        if scores.nominal:
+            _nominal_parts(sample, scores, out[index])
+        else:
+            _ordered_parts(sample, scores, out[index])
 
 
 class Law(NamedTuple):
-    """How each part is put on the scale of 1/p.
+    """The rough null laws that put each part on the scale of 1/p.
 
-    Times its `unit`, a part is about normal or, if it has `freedom`, χ² over that. `jump` is the
-    size of the Poisson steps that make its tail heavier. The largest part of each `group` counts,
-    with that group's `weight`. The last weight is T_n's, whose −log p at multiples of `step` is
-    `local`.
+    The smooth parts form *families*, such as the waves in both directions. Only the largest part of
+    a family counts.
     """
 
     unit: Floats
+    """(PARTS,): times this, a part is about standard normal, or χ² over its degrees of freedom.
+    It is 0 for a part that is left out."""
     freedom: Floats
+    """(PARTS,): those degrees of freedom, or 0 for a normal part."""
     jump: Floats
+    """(PARTS,): the size of the Poisson steps that make a part's tail heavier."""
     group: Ints
+    """(PARTS,): each part's family."""
     weight: Floats
+    """Each family's weight, and then T_n's."""
     step: float
+    """The spacing of the values of T_n in `local`."""
     local: Floats
+    """T_n's −log p at 0, `step`, 2·`step` and so on."""
 
 
 @helper
-def _deviate(value: float, freedom: float, jump: float) -> float:
-    """About standard normal, by Wilson and Hilferty's root and then the Poisson deviance."""
+def _normal_deviate(value: float, freedom: float, jump: float) -> float:
+    """Turn a part's size, times its unit, into about the standard normal value of the same tail."""
     if freedom:
+        # Wilson and Hilferty: the cube root of χ² over its degrees of freedom is nearly normal.
         variance = 2 / (9 * freedom)
         value = (value ** (1 / 3) - 1 + variance) / math.sqrt(variance)
-    size = jump * value
-    if size > 1e-3:
-        return math.sqrt(2 * ((1 + size) * math.log1p(size) - size)) / jump
+    # Seen as a Poisson count of jumps, the value exceeds its mean by this share of it. The root of
+    # that count's deviance is nearly normal.
+    excess = jump * value
+    if excess > _NEGLIGIBLE_JUMPS:
+        return math.sqrt(2 * ((1 + excess) * math.log1p(excess) - excess)) / jump
     return value
+
+
+@inlined
+def _local_minus_log_p(local: float, law: Law) -> float:
+    """Interpolate T_n's −log p in the law's table, and go on in a straight line past its end."""
+    position = max(local, 0.0) / law.step
+    knot = int(min(position, law.local.size - 2))
+    return law.local[knot] + (position - knot) * (law.local[knot + 1] - law.local[knot])
+
+
+@inlined
+def _weight_over_p(weight: float, z: float, shift: float) -> float:
+    """Return exp(−shift)·weight/p, where p is the normal tail beyond z."""
+    if z > 0:
+        # Börjesson and Sundberg's form of the density over the tail, which is good to 1%.
+        hazard = (1 - 1 / math.pi) * z + math.sqrt(z * z + 2 * math.pi) / math.pi
+        return weight * math.sqrt(2 * math.pi) * hazard * math.exp(z * z / 2 - shift)
+    # Here p is at least a half and matters little. A logistic tail joins the other at z = 0.
+    return weight * (1 + math.exp(z)) * math.exp(-shift)
 
 
 @kernel
 def combine(parts: Floats, local: Floats, law: Law, deviates: Floats, out: Floats) -> None:
-    """log Σ weight/p. `deviates` is scratch, with a place for each group."""
-    groups = law.weight.size - 1
+    """Write each sample's omnibus statistic, log Σ weight/p.
+
+    `parts` is (samples, PARTS). `local` holds each sample's T_n. `deviates` is scratch, with a
+    place for each family.
+    """
+    families = law.weight.size - 1
+    local_weight = law.weight[families]
     for index in range(out.size):
-        deviates[:], largest = -np.inf, 0.0
+        deviates[:] = -np.inf
+        largest = 0.0
         for part in range(PARTS):
             if law.unit[part]:
-                own = _deviate(
-                    abs(parts[index, part]) * law.unit[part], law.freedom[part], law.jump[part]
-                )
-                deviates[law.group[part]], largest = (
-                    max(deviates[law.group[part]], own),
-                    max(largest, own),
-                )
-        place = max(local[index], 0.0) / law.step
-        knot = int(min(place, law.local.size - 2))
-        score = law.local[knot] + (place - knot) * (law.local[knot + 1] - law.local[knot])
-        shift = max(score, largest**2 / 2)
-        total = law.weight[groups] * math.exp(score - shift)
-        for group in range(groups):
-            z = deviates[group]
-            if z > 0:  # Börjesson and Sundberg's form of the normal tail, which is good to 1%.
-                mills = (1 - 1 / math.pi) * z + math.sqrt(z * z + 2 * math.pi) / math.pi
-                total += (
-                    law.weight[group] * math.sqrt(2 * math.pi) * mills * math.exp(z * z / 2 - shift)
-                )
-            else:
-                total += law.weight[group] * (1 + math.exp(z)) * math.exp(-shift)
+                size = abs(parts[index, part]) * law.unit[part]
+                deviate = _normal_deviate(size, law.freedom[part], law.jump[part])
+                family = law.group[part]
+                deviates[family] = max(deviates[family], deviate)
+                largest = max(largest, deviate)
+
+        # Take about the largest −log p out of the sum, so that no term overflows.
+        minus_log_p = _local_minus_log_p(local[index], law)
+        shift = max(minus_log_p, largest**2 / 2)
+        total = local_weight * math.exp(minus_log_p - shift)
+        for family in range(families):
+            total += _weight_over_p(law.weight[family], deviates[family], shift)
         out[index] = shift + math.log(total)

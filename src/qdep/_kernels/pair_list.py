@@ -1,4 +1,4 @@
-"""The distinct pairs of a matrix."""
+"""The distinct pairs of a matrix, in which two entries may be mirror images of one pair."""
 
 from qdep._kernels.jit import kernel
 from qdep._tools.types import Ints
@@ -6,23 +6,30 @@ from qdep._tools.types import Ints
 
 @kernel
 def list_pairs(
-    rows: Ints, columns: Ints, row_of: Ints, column_of: Ints, places: Ints, members: Ints
+    rows: Ints, columns: Ints, row_of: Ints, column_of: Ints, pair_numbers: Ints, members: Ints
 ) -> int:
-    """Write each pair to `members` once, point every entry of `places` at its pair, and count them.
+    """List each pair of a matrix once, and return their number.
 
-    An entry mirrors an earlier one where `row_of` and `column_of`, which are −1 for absent
-    variables, find its reverse. A variable against itself gets ``-1 - variable``.
+    `rows` and `columns` hold the variables along the matrix's two sides. `row_of` and `column_of`
+    give each variable's position there, or −1 if it has none or entries are not to be mirrored.
+
+    `members`, (pairs, 2), receives the variables of each pair. `pair_numbers`, (rows, columns),
+    receives each entry's pair, or ``-1 - variable`` for a variable against itself.
     """
     count = 0
     for i in range(rows.size):
-        first, mirror_column = rows[i], column_of[rows[i]]
+        first = rows[i]
+        mirror_column = column_of[first]
         for j in range(columns.size):
             second = columns[j]
             if first == second:
-                places[i, j] = -1 - first
+                pair_numbers[i, j] = -1 - first
             elif mirror_column >= 0 and 0 <= row_of[second] < i:
-                places[i, j] = places[row_of[second], mirror_column]
+                # The reverse of this pair is in an earlier row.
+                pair_numbers[i, j] = pair_numbers[row_of[second], mirror_column]
             else:
-                places[i, j], members[count, 0], members[count, 1] = count, first, second
+                pair_numbers[i, j] = count
+                members[count, 0] = first
+                members[count, 1] = second
                 count += 1
     return count

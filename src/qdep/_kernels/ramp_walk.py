@@ -1,6 +1,9 @@
-"""q̄_n of a small pair that is ranked inside groups, by adding up whole rows of y weights: O(n·d).
+"""q̄_n of a small pair that is ranked inside strata, by adding up whole vectors of y weights.
 
-As in `strata`, a row's x weight is the sum of two terms, slope·u + base, that begin at some level.
+As in `strata`, an observation's x weight is a ramp over the levels u: the sum of two *terms*
+slope·u + base, each of which begins at some level. As in `walk`, the kernel goes up the x levels
+with running sums in registers. There are two, of the y weights times the slopes and times the
+bases, and a row of the grid is the first times u plus the second. The cost is O(n·d).
 """
 
 from typing import NamedTuple
@@ -10,14 +13,14 @@ import numpy as np
 from qdep._kernels import simd
 from qdep._kernels.jit import helper, kernel
 from qdep._kernels.reduce import Reduction, reduce_grid
-from qdep._kernels.select import PADDING, Scratch
+from qdep._kernels.select import Scratch, padded_size
 from qdep._kernels.simd import LANES
+from qdep._kernels.strata import BASE, SLOPE
 from qdep._tools.types import Floats, Ints
 
 
 class RampWalk(NamedTuple):
-    """`first`, `rank` and `x_terms` are as in `Ramps`. `weights` has, for every sixteen y levels,
-    the standardised weights of each y rank, from its `offset`."""
+    """The setup of a walk inside strata. The fields up to `x_scale` are those of `strata.Ramps`."""
 
     columns: int
     first: Ints
@@ -26,43 +29,55 @@ class RampWalk(NamedTuple):
     x_level: Floats
     x_scale: Floats
     weights: Floats
+    """A row for each strip of sixteen y levels, with vectors of standardised weights end to end."""
     offset: Ints
+    """(n,): where each y rank's vector starts in a row of `weights`."""
 
 
 @helper
-def _fill_columns(plan: RampWalk, part: int, offsets: Ints, grid: Floats) -> None:
-    weights, terms, place = plan.weights[part], plan.x_terms, LANES * part
-    slopes = bases = simd.full(0.0)
-    at = np.uint64(0)
-    for row in range(plan.x_level.size):
-        while at < np.uint64(plan.first[row + 1]):
-            own = simd.load(weights, offsets[at])
-            slopes = simd.times_add(own, simd.full(terms[at, 0]), slopes)
-            bases = simd.times_add(own, simd.full(terms[at, 1]), bases)
-            at += np.uint64(1)
-        values = simd.times_add(slopes, simd.full(plan.x_level[row]), bases)
-        simd.store(grid, place, simd.times(values, simd.full(plan.x_scale[row])))
-        place += plan.columns
+def _fill_strip(setup: RampWalk, strip: int, offsets: Ints, grid: Floats) -> None:
+    """Fill sixteen columns of the grid. `offsets` finds the y weights that go with each x term."""
+    weights = setup.weights[strip]
+    terms = setup.x_terms
+    slopes = simd.full(0.0)
+    bases = simd.full(0.0)
+    term = np.uint64(0)
+    place = LANES * strip
+    for level in range(setup.x_level.size):
+        while term < np.uint64(setup.first[level + 1]):
+            y_weights = simd.load(weights, offsets[term])
+            slopes = simd.multiply_add(y_weights, simd.full(terms[term, SLOPE]), slopes)
+            bases = simd.multiply_add(y_weights, simd.full(terms[term, BASE]), bases)
+            term += np.uint64(1)
+        values = simd.multiply_add(slopes, simd.full(setup.x_level[level]), bases)
+        simd.store(grid, place, simd.multiply(values, simd.full(setup.x_scale[level])))
+        place += setup.columns
 
 
 @kernel
 def walk_ramps(
     perms: Ints,
-    plan: RampWalk,
-    how: Reduction,
+    setup: RampWalk,
+    reduction: Reduction,
     offsets: Ints,
     grid: Floats,
     scratch: Scratch,
     out: Floats,
 ) -> None:
-    """`offsets` is scratch over the terms. `grid` has sixteen places more than the padded size."""
-    points = plan.x_level.size * plan.columns
-    padded = grid[: -(-points // PADDING) * PADDING]
-    for index in range(perms.shape[0]):
-        for at in range(offsets.size):
-            offsets[at] = plan.offset[np.uint64(perms[index, 0, np.uint64(plan.rank[at])])]
-        # From the right, since the last columns spill into the next row.
-        for part in range(len(plan.weights) - 1, -1, -1):
-            _fill_columns(plan, part, offsets, grid)
+    """Fill the grid of each sample, and reduce it to a row of `out`.
+
+    `perms` is (samples, 1, n). `offsets` is scratch with a place for each x term, and `grid` is
+    scratch with sixteen places more than the padded size.
+    """
+    points = setup.x_level.size * setup.columns
+    padded = grid[: padded_size(points)]
+    strips = len(setup.weights)
+    for sample in range(perms.shape[0]):
+        for term in range(offsets.size):
+            y_rank = perms[sample, 0, np.uint64(setup.rank[term])]
+            offsets[term] = setup.offset[np.uint64(y_rank)]
+        # From the right, since the last strip spills into the start of the next row.
+        for strip in range(strips - 1, -1, -1):
+            _fill_strip(setup, strip, offsets, grid)
         padded[points:] = np.nan
-        reduce_grid(padded, plan.columns, points, how, scratch, out[index])
+        reduce_grid(padded, setup.columns, points, reduction, scratch, out[sample])

@@ -1,44 +1,124 @@
-"""From sorted columns to ranks, and from ranks to the samples of groups of columns.
+"""From sorted columns to ranks, and from ranks to the samples of column sets.
 
-A missing entry has code and rank −1. A group is a row of `members`: the columns tested together.
-`strata` holds each row's group, or is empty. A row that is alone in its group is not used.
-The arrays that follow a kernel's outputs are scratch, each with a place for every row.
+The kernels share these arrays.
+
+- `codes` and `ranks` are (columns, rows), with −1 where a value is missing.
+- `counts` has the number of values that each column has.
+- `order` is (columns, rows), and lists that many rows of each column by rank.
+- `members` is (column sets, m): the columns that each test takes.
+- `strata` has each row's stratum, or is empty.
+
+A row is *usable* for a column set if it has a value in every member and, where there are strata,
+another such row shares its stratum. The arrays that follow a kernel's outputs are scratch, each
+with a place for every row.
 """
 
 import numpy as np
 
 from qdep._kernels.draws.permutations import shuffle_into
 from qdep._kernels.draws.streams import mix, stream
-from qdep._kernels.jit import helper, kernel
+from qdep._kernels.jit import helper, inlined, kernel
 from qdep._tools.types import Bools, Floats, Ints
+
+# Which gaps between neighbouring values may be rounding error. The limits are a judgement: wider
+# ones would catch more error, and take more real differences for it.
+#
+# A gap is tiny below this share of the column's largest size. The cap spares real steps between
+# huge numbers, such as whole seconds between times.
+_TINY_SHARE = 2.0**-30
+_TINY_CAP = 2.0**-7
+# A gap is small up to this share, kept between this floor and this cap.
+_SMALL_SHARE = 2.0**-10
+_SMALL_FLOOR = 2.0**-36
+_SMALL_CAP = 2.0**-12
+# A small gap is suspect only if it has at most six binary digits, as when it is a few steps of a
+# coarser float. These bits of its float64, the lowest 47 of the 52 in the fraction, are then zero.
+_LOW_DIGITS = 2**47 - 1
+
+
+@helper
+def _may_be_rounding_error(gap: float, scale: float) -> bool:
+    """Say whether rounding could explain a gap, in a column whose largest size is `scale`."""
+    if gap < min(_TINY_SHARE * scale, _TINY_CAP):
+        return True
+    is_small = gap <= max(min(_SMALL_SHARE * scale, _SMALL_CAP), _SMALL_FLOOR)
+    has_few_digits = (np.float64(gap).view(np.int64) & _LOW_DIGITS) == 0
+    return is_small and has_few_digits
+
+
+@inlined
+def _largest_finite_size(values: Floats) -> float:
+    largest = 0.0
+    for value in values:
+        if largest < abs(value) < np.inf:
+            largest = abs(value)
+    return largest
+
+
+@inlined
+def _rank_in_order(
+    sorted_values: Floats, sorter: Ints, codes: Ints, ranks: Ints, order: Ints, starts: Ints
+) -> tuple[int, float, float]:
+    """Write one column's codes and ranks, with its ties in the order of `sorter`.
+
+    `starts` receives the first rank of each code. Return the number of values, of the pairs of
+    rows that are tied, and of the pairs that differ only by what may be rounding error.
+    """
+    scale = _largest_finite_size(sorted_values)
+    count = 0
+    code = -1
+    previous = np.nan
+    tied_pairs = 0.0
+    near_pairs = 0.0
+    near_start = 0  # The first rank since the last gap that is too wide for rounding error.
+    for i in range(sorted_values.size):
+        row = np.uint64(sorter[i])
+        value = sorted_values[i]
+        if np.isnan(value):
+            codes[row] = -1
+            ranks[row] = -1
+            continue
+        if value != previous:
+            if not _may_be_rounding_error(value - previous, scale):
+                near_start = count
+            code += 1
+            starts[code] = count
+            previous = value
+        tied_pairs += count - starts[code]
+        near_pairs += starts[code] - near_start
+        codes[row] = code
+        ranks[row] = count
+        order[count] = row
+        count += 1
+    return count, tied_pairs, near_pairs
 
 
 @helper
 def _break_ties(
     key: int, codes: Ints, starts: Ints, visits: Ints, present: Floats, ranks: Ints, order: Ints
 ) -> None:
-    """Hand out each code's ranks to its rows, which are visited in a random order."""
+    """Hand out each code's ranks to its rows, which are visited in a random order.
+
+    `starts` has the first rank of each code, and is used up. `visits` is scratch with a place for
+    each value, and `present` for each row.
+    """
+    # The stream depends on the key and on the pattern of the values: see "Ties" in docs/method.md.
     # Rows that miss the value play no part, so that blank rows change nothing.
-    state, count = stream(key, visits.size), 0
+    state = stream(key, visits.size)
+    count = 0
     for row in range(codes.size):
         if codes[row] >= 0:
             state = mix(state + np.uint64(codes[row] + 2))
-            present[count], count = row, count + 1
+            present[count] = row
+            count += 1
+
     shuffle_into(state, visits)
     for visit in visits:
         row = int(present[visit])
         rank = starts[codes[row]]
         starts[codes[row]] += 1
-        ranks[row], order[rank] = rank, row
-
-
-@helper
-def _is_dust(gap: float, scale: float) -> bool:
-    """Whether rounding could explain a gap: it is tiny, or small with only a few binary digits."""
-    if gap < min(2.0**-30 * scale, 2.0**-7):
-        return True
-    small = gap <= max(min(2.0**-10 * scale, 2.0**-12), 2.0**-36)
-    return small and np.float64(gap).view(np.int64) % 2**47 == 0
+        ranks[row] = rank
+        order[rank] = row
 
 
 @kernel
@@ -52,83 +132,89 @@ def rank_sorted(
     counts: Ints,
     tie_shares: Floats,
     near_shares: Floats,
-    in_order: Floats,
+    sorted_values: Floats,
     starts: Ints,
 ) -> None:
-    """Dense codes, ranks with ties broken at random, and the chance that two rows are tied.
+    """Write the `codes`, `ranks`, `order` and `counts` of columns, with ties broken at random.
 
-    `near_shares` is the chance that two rows differ by dust alone. `sorter` is overwritten.
+    `values` is (columns, rows), with NaN for missing. `sorter` is its argsort, and is overwritten.
+    `keys` has a seed for each column. `tie_shares` receives the chance that two rows of a column
+    are tied, and `near_shares` the chance that they differ only by what may be rounding error.
     """
-    rows = values.shape[1]
-    for column in range(values.shape[0]):
-        # Separate loops: each has one random access, which the processor can overlap.
+    columns, rows = values.shape
+    for column in range(columns):
+        # Reading the values has its own loop. Each loop then has one random access, which the
+        # processor can overlap.
         for i in range(rows):
-            in_order[i] = values[column, np.uint64(sorter[column, i])]
-        count, code, tied_pairs, last, scale = 0, -1, 0.0, np.nan, 0.0
-        near_start, near_pairs = 0, 0.0
-        for i in range(rows):
-            scale = abs(in_order[i]) if scale < abs(in_order[i]) < np.inf else scale
-        for i in range(rows):
-            row, value = np.uint64(sorter[column, i]), in_order[i]
-            if value != value:
-                codes[column, row] = ranks[column, row] = -1
-                continue
-            if value != last:
-                near_start = near_start if _is_dust(value - last, scale) else count
-                code, last = code + 1, value
-                starts[code] = count
-            tied_pairs += count - starts[code]
-            near_pairs += starts[code] - near_start
-            codes[column, row], ranks[column, row], order[column, count] = code, count, row
-            count += 1
+            sorted_values[i] = values[column, np.uint64(sorter[column, i])]
+        count, tied_pairs, near_pairs = _rank_in_order(
+            sorted_values, sorter[column], codes[column], ranks[column], order[column], starts
+        )
+
+        all_pairs = max(0.5 * count * (count - 1), 1.0)
         counts[column] = count
-        tie_shares[column] = tied_pairs / max(0.5 * count * (count - 1), 1.0)
-        near_shares[column] = near_pairs / max(0.5 * count * (count - 1), 1.0)
+        tie_shares[column] = tied_pairs / all_pairs
+        near_shares[column] = near_pairs / all_pairs
         if tied_pairs:
+            # These two have served their purpose, and become scratch.
+            visits = sorter[column, :count]
+            present = sorted_values
             _break_ties(
-                keys[column],
-                codes[column],
-                starts,
-                sorter[column, :count],
-                in_order,
-                ranks[column],
-                order[column],
+                keys[column], codes[column], starts, visits, present, ranks[column], order[column]
             )
 
 
-@helper
-def _all_complete(counts: Ints, members: Ints, group: int, rows: int) -> bool:
+@inlined
+def _has_no_gaps(counts: Ints, column_set: Ints, rows: int) -> bool:
+    """Say whether every column of the set has a value in every row."""
     complete = True
-    for axis in range(members.shape[1]):
-        complete &= counts[members[group, axis]] == rows
+    for column in column_set:
+        complete &= counts[column] == rows
     return complete
 
 
 @helper
-def _mark_shared_rows(
-    ranks: Ints, members: Ints, group: int, strata: Ints, shared: Bools, tally: Ints
+def _mark_usable_rows(
+    codes_or_ranks: Ints, column_set: Ints, strata: Ints, usable: Bools, stratum_sizes: Ints
 ) -> None:
-    shared[:] = True
-    for axis in range(members.shape[1]):
-        column = ranks[members[group, axis]]
-        for row in range(shared.size):
-            shared[row] &= column[row] >= 0
-    tally[: strata.size] = 0
+    """Write to `usable` which rows a column set can use. `stratum_sizes` is scratch."""
+    usable[:] = True
+    for column in column_set:
+        entries = codes_or_ranks[column]
+        for row in range(usable.size):
+            usable[row] &= entries[row] >= 0
+
+    # A row without a stratum has −1 there. It is unusable already, so it adds nothing to stratum 0.
+    stratum_sizes[: strata.size] = 0
     for row in range(strata.size):
-        tally[max(strata[row], 0)] += shared[row]
+        stratum_sizes[max(strata[row], 0)] += usable[row]
     for row in range(strata.size):
-        shared[row] &= tally[max(strata[row], 0)] > 1
+        usable[row] &= stratum_sizes[max(strata[row], 0)] > 1
 
 
 @helper
-def _varies_inside(codes: Ints, order: Ints, strata: Ints, shared: Bools) -> bool:
-    last = -1
+def _varies_inside_strata(codes: Ints, order: Ints, strata: Ints, usable: Bools) -> bool:
+    """Say whether two usable rows of a stratum differ. `order` runs through a stratum at a time."""
+    previous = -1
     for row in order:
-        if shared[row]:
-            if last >= 0 and strata[row] == strata[last] and codes[row] != codes[last]:
+        if usable[row]:
+            same_stratum = previous >= 0 and strata[row] == strata[previous]
+            if same_stratum and codes[row] != codes[previous]:
                 return True
-            last = row
+            previous = row
     return False
+
+
+@inlined
+def _usable_ends(order: Ints, usable: Bools) -> tuple[int, int]:
+    """Return the first and the last usable row in `order`, which must have one."""
+    first = 0
+    while not usable[order[first]]:
+        first += 1
+    last = order.size - 1
+    while not usable[order[last]]:
+        last -= 1
+    return order[first], order[last]
 
 
 @kernel
@@ -140,34 +226,40 @@ def survey(
     members: Ints,
     sizes: Ints,
     constant: Ints,
-    shared: Bools,
-    tally: Ints,
+    usable: Bools,
+    stratum_sizes: Ints,
 ) -> None:
-    """Each group's number of usable rows, and a column that is constant on them, or −1."""
+    """Count each column set's usable rows, and look for a column that is constant on them.
+
+    `sizes` receives the count, and `constant` the last such column or −1. With strata, a column is
+    constant if it varies inside none of them.
+    """
     rows = codes.shape[1]
-    for group in range(members.shape[0]):
-        size, complete = rows, _all_complete(counts, members, group, rows) and not strata.size
-        if not complete:
-            _mark_shared_rows(codes, members, group, strata, shared, tally)
+    for index in range(members.shape[0]):
+        column_set = members[index]
+        all_usable = _has_no_gaps(counts, column_set, rows) and not strata.size
+        size = rows
+        if not all_usable:
+            _mark_usable_rows(codes, column_set, strata, usable, stratum_sizes)
             size = 0
             for row in range(rows):
-                size += shared[row]
-        sizes[group], constant[group] = size, -1
-        for axis in range(members.shape[1] if size else 0):
-            column = members[group, axis]
-            if strata.size:
-                if not _varies_inside(
-                    codes[column], order[column, : counts[column]], strata, shared
-                ):
-                    constant[group] = column
-                continue
-            first, last = 0, counts[column] - 1
-            while not (complete or shared[order[column, first]]):
-                first += 1
-            while not (complete or shared[order[column, last]]):
-                last -= 1
-            if codes[column, order[column, first]] == codes[column, order[column, last]]:
-                constant[group] = column
+                size += usable[row]
+        sizes[index] = size
+        constant[index] = -1
+        if size == 0:
+            continue
+
+        for column in column_set:
+            if all_usable:
+                varies = codes[column, order[column, 0]] != codes[column, order[column, rows - 1]]
+            elif strata.size:
+                by_rank = order[column, : counts[column]]
+                varies = _varies_inside_strata(codes[column], by_rank, strata, usable)
+            else:
+                lowest, highest = _usable_ends(order[column, : counts[column]], usable)
+                varies = codes[column, lowest] != codes[column, highest]
+            if not varies:
+                constant[index] = column
 
 
 @kernel
@@ -178,48 +270,71 @@ def compose(
     strata: Ints,
     members: Ints,
     out: Ints,
-    shared: Bools,
-    reranked: Ints,
-    kept: Ints,
+    usable: Bools,
+    new_ranks: Ints,
+    kept_rows: Ints,
 ) -> None:
-    """The samples of groups that have equally many usable rows."""
-    rows, n = ranks.shape[1], out.shape[2]
-    for group in range(members.shape[0]):
-        first = members[group, 0]
+    """Write the samples of column sets that all have n usable rows.
+
+    `out` is (column sets, m − 1, n). `kept_rows` needs one place more than there are rows.
+    """
+    rows = ranks.shape[1]
+    n = out.shape[2]
+    m = members.shape[1]
+    for index in range(members.shape[0]):
+        first = members[index, 0]
         if n == rows:
-            for axis in range(1, members.shape[1]):
-                column = members[group, axis]
+            for axis in range(1, m):
+                column = members[index, axis]
                 for i in range(n):
-                    out[group, axis - 1, i] = ranks[column, np.uint64(order[first, i])]
+                    out[index, axis - 1, i] = ranks[column, np.uint64(order[first, i])]
             continue
-        _mark_shared_rows(ranks, members, group, strata, shared, kept)
-        found = 0
+
+        # List the usable rows in the first column's order. The next row overwrites an unusable one.
+        _mark_usable_rows(ranks, members[index], strata, usable, kept_rows)
+        kept = 0
         for i in range(counts[first]):
-            kept[np.uint64(found)] = order[first, i]
-            found += shared[np.uint64(order[first, i])]
-        for axis in range(1, members.shape[1]):
-            column, found = members[group, axis], 0
+            row = order[first, i]
+            kept_rows[np.uint64(kept)] = row
+            kept += usable[np.uint64(row)]
+
+        # Rank each other column again, among those rows alone.
+        for axis in range(1, m):
+            column = members[index, axis]
+            usable_below = 0
             for i in range(counts[column]):
-                row = np.uint64(order[column, i])
-                reranked[row] = found
-                found += shared[row]
+                row = order[column, i]
+                new_ranks[np.uint64(row)] = usable_below
+                usable_below += usable[np.uint64(row)]
             for i in range(n):
-                out[group, axis - 1, i] = reranked[np.uint64(kept[i])]
+                out[index, axis - 1, i] = new_ranks[np.uint64(kept_rows[i])]
 
 
 @kernel
-def mid_ranks(codes: Ints, columns: Ints, sequence: Ints, out: Floats, centred: Floats) -> None:
-    """Each column's centred mid-ranks in `sequence`, with its gaps closed and zeros at the end."""
-    for at in range(columns.size):
-        own, count = codes[columns[at]], 0
-        centred[:] = 0.0
-        for code in own:
-            centred[np.uint64(max(code, 0))] += code >= 0
-            count += code >= 0
-        start, found = -0.5 * count, 0
-        for code in range(own.size):
-            start, centred[code] = start + centred[code], start + 0.5 * centred[code]
+def mid_ranks(codes: Ints, columns: Ints, sequence: Ints, out: Floats, by_code: Floats) -> None:
+    """Write the centred mid-ranks of these columns, with the rows in the order of `sequence`.
+
+    `out` is (columns, rows). Missing values are skipped, and zeros fill the end of a row.
+    """
+    for index in range(columns.size):
+        column_codes = codes[columns[index]]
+
+        # Count the rows of each code, and then replace that count by the code's mid-rank.
+        by_code[:] = 0.0
+        count = 0
+        for code in column_codes:
+            is_present = code >= 0
+            by_code[np.uint64(max(code, 0))] += is_present
+            count += is_present
+        block_start = -0.5 * count
+        for code in range(column_codes.size):
+            block_size = by_code[code]
+            by_code[code] = block_start + 0.5 * block_size
+            block_start += block_size
+
+        written = 0
         for row in sequence:
-            if own[row] >= 0:
-                out[at, found], found = centred[np.uint64(own[row])], found + 1
-        out[at, found:] = 0.0
+            if column_codes[row] >= 0:
+                out[index, written] = by_code[np.uint64(column_codes[row])]
+                written += 1
+        out[index, written:] = 0.0

@@ -1,4 +1,8 @@
-"""What is kept of a grid once it has been filled."""
+"""What is kept of a grid once it has been filled: a top mean, ranges in bins, or all of it.
+
+A grid is flat, row after row. It has `points` values, and `width` of them in a row. NaN pads it
+to a multiple of `select.PADDING`.
+"""
 
 from typing import NamedTuple
 
@@ -8,77 +12,106 @@ from qdep._kernels.jit import helper, kernel
 from qdep._kernels.select import Scratch, top_mean
 from qdep._tools.types import Floats, Ints
 
-TOP_MEAN, BIN_RANGES, WHOLE_GRID = range(3)
+TOP_MEAN = 0
+"""Keep three numbers: the top mean, the minimum and the maximum."""
+
+BIN_RANGES = 1
+"""Keep the minimum of every diagram cell, and after those the maximum of every one."""
+
+WHOLE_GRID = 2
+"""Keep every value."""
 
 
 class Reduction(NamedTuple):
-    """One row of output per grid.
-
-    TOP_MEAN gives the mean of the `top` largest values on a `side`, the minimum and the maximum;
-    `guess` is a likely place for the smallest of those values. A mean that cannot reach `at_least`
-    may be replaced by a bound that is below it too.
-    BIN_RANGES gives every cell's minimum, then every cell's maximum; bin ``b`` of the first axis
-    holds the levels ``x_bins[b]:x_bins[b + 1]``. WHOLE_GRID copies the values.
-    """
+    """How to turn each grid into one row of output."""
 
     kind: int
+    """`TOP_MEAN`, which reads the next four fields; `BIN_RANGES`, the last two; or `WHOLE_GRID`."""
     top: int = 0
+    """How many of the largest values are averaged."""
     side: int = 0
+    """0 to take absolute values, 1 the values themselves, and −1 their negatives."""
     guess: float = 0.0
+    """A likely size of the smallest value in the mean. It affects only the speed."""
     at_least: float = 0.0
+    """A mean that cannot reach this may be replaced by an upper bound that is below it too."""
     x_bins: Ints = np.zeros(0, np.int64)
+    """Bin b of the first axis holds the levels ``x_bins[b]:x_bins[b + 1]``."""
     y_bins: Ints = np.zeros(0, np.int64)
+    """The same for the second axis."""
 
 
 @helper
 def _bin_ranges(
-    grid: Floats, width: int, how: Reduction, lows: Floats, highs: Floats, out: Floats
+    grid: Floats, width: int, reduction: Reduction, lows: Floats, highs: Floats, out: Floats
 ) -> None:
-    x_bins, y_bins = how.x_bins, how.y_bins
-    rows, count = x_bins.size - 1, y_bins.size - 1
-    for row_bin in range(rows):
+    """Write the diagram cells' minima and maxima to `out`, which is (2, x bins, y bins) but flat.
+
+    `lows` and `highs` are scratch for one row of the grid each.
+    """
+    x_bins = reduction.x_bins
+    y_bins = reduction.y_bins
+    x_bin_count = x_bins.size - 1
+    y_bin_count = y_bins.size - 1
+    for x_bin in range(x_bin_count):
+        # First down the rows of the bin, in a loop that the compiler can vectorise.
         for j in range(width):
-            lows[j], highs[j] = np.inf, -np.inf
-        for i in range(x_bins[row_bin], x_bins[row_bin + 1]):
+            lows[j] = np.inf
+            highs[j] = -np.inf
+        for i in range(x_bins[x_bin], x_bins[x_bin + 1]):
             row = grid[i * width : (i + 1) * width]
             for j in range(width):
                 lows[j] = row[j] if row[j] < lows[j] else lows[j]
                 highs[j] = row[j] if row[j] > highs[j] else highs[j]
-        for column_bin in range(count):
-            low, high = np.inf, -np.inf
-            for j in range(y_bins[column_bin], y_bins[column_bin + 1]):
-                low, high = min(low, lows[j]), max(high, highs[j])
-            out[row_bin * count + column_bin] = low
-            out[(rows + row_bin) * count + column_bin] = high
+
+        # Then across the columns of each cell.
+        for y_bin in range(y_bin_count):
+            low = np.inf
+            high = -np.inf
+            for j in range(y_bins[y_bin], y_bins[y_bin + 1]):
+                low = min(low, lows[j])
+                high = max(high, highs[j])
+            out[x_bin * y_bin_count + y_bin] = low
+            out[(x_bin_count + x_bin) * y_bin_count + y_bin] = high
 
 
 @helper
-def keep_values(grid: Floats, width: int, how: Reduction, scratch: Scratch, out: Floats) -> None:
-    """The reductions other than a top mean."""
-    if how.kind == BIN_RANGES:
-        _bin_ranges(grid, width, how, scratch.few, scratch.few[width:], out)
+def keep_values(
+    grid: Floats, width: int, reduction: Reduction, scratch: Scratch, out: Floats
+) -> None:
+    """Apply `BIN_RANGES` or `WHOLE_GRID` to one grid, which needs no padding."""
+    if reduction.kind == BIN_RANGES:
+        _bin_ranges(grid, width, reduction, scratch.few, scratch.few[width:], out)
     else:
-        for i in range(out.size):
-            out[i] = grid[i]
+        for point in range(out.size):
+            out[point] = grid[point]
 
 
 @helper
 def reduce_grid(
-    grid: Floats, width: int, points: int, how: Reduction, scratch: Scratch, out: Floats
+    grid: Floats, width: int, points: int, reduction: Reduction, scratch: Scratch, out: Floats
 ) -> None:
-    if how.kind == TOP_MEAN:
-        out[0], out[1], out[2] = top_mean(grid, points, how.top, how.side, how.guess, scratch)
+    """Apply any reduction to one padded grid, and write its row of output."""
+    if reduction.kind == TOP_MEAN:
+        out[0], out[1], out[2] = top_mean(
+            grid, points, reduction.top, reduction.side, reduction.guess, scratch
+        )
     else:
-        keep_values(grid, width, how, scratch, out)
+        keep_values(grid, width, reduction, scratch, out)
 
 
 @kernel
 def reduce_grids(
-    values: Floats, width: int, how: Reduction, grid: Floats, scratch: Scratch, out: Floats
+    values: Floats, width: int, reduction: Reduction, grid: Floats, scratch: Scratch, out: Floats
 ) -> None:
-    """Each row of `values` is a grid. `grid` is scratch of the padded size."""
+    """Reduce grids that were filled elsewhere.
+
+    `values` is (samples, points), and `out` has a row for each sample. `grid` is scratch of the
+    padded size.
+    """
+    samples, points = values.shape
     grid[:] = np.nan
-    for sample in range(values.shape[0]):
-        for point in range(values.shape[1]):
+    for sample in range(samples):
+        for point in range(points):
             grid[point] = values[sample, point]
-        reduce_grid(grid, width, values.shape[1], how, scratch, out[sample])
+        reduce_grid(grid, width, points, reduction, scratch, out[sample])

@@ -1,12 +1,19 @@
 """The mean of the k largest values of a grid, without sorting.
 
-Each value has a key: itself, scaled and rounded to int16. Counting passes over the keys, which
-are four times as dense as float64, bracket the k-th largest value τ. The few values inside the
-bracket give τ exactly. The mean is then τ + Σ(x − τ)₊/k, over only those blocks of sixteen values
-that reach the bracket. The keys decide what is looked at, and never the result.
+With τ the k-th largest value, that mean is τ + Σ(x − τ)₊/k. So the work is to find τ.
 
-A `side` of 0 ranks absolute values, 1 the values and −1 their negatives. Padding has the value
-NaN and the key 0.
+1. Each value gets a *key*: itself, scaled and rounded to int16. Keys are four times as dense as
+   float64, so a pass over them is cheap.
+2. A few passes, each of which counts the keys above a probe, close a *bracket* around τ's key.
+3. One more pass lists the *blocks* of sixteen values that reach the bracket, and the few values
+   inside it, which are the *candidates*.
+4. τ is selected among the candidates' exact values, and the sum is taken over the listed blocks.
+
+The keys decide what is looked at, and never the result. Inside a block they lie in the order
+`simd.INTERLEAVED`.
+
+A `side` of 0 takes absolute values, 1 the values themselves and −1 their negatives. A value or a
+key that has been treated so is *oriented*. Padding has the value NaN and the key 0.
 """
 
 from typing import Any, NamedTuple
@@ -14,132 +21,220 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qdep._kernels import simd
-from qdep._kernels.jit import helper
+from qdep._kernels.jit import helper, inlined
 from qdep._kernels.simd import LANES
 from qdep._tools.types import Floats, Ints
 
 PADDING = 2 * LANES
-"""Grids are padded to a multiple of this."""
+"""Grids are padded to a multiple of this, so that their keys fill whole double vectors."""
 
 KEY_RANGE = 32000.0
-"""The key of the largest possible size."""
+"""The key of the largest possible size. It leaves int16 some room for slack."""
 
-UNKNOWN = 32004
-"""Beyond every key."""
+BEYOND_KEYS = 32004
+"""A bound on the size of every key, for when their range has not been measured."""
 
-_SLACK = 4
-"""More than twice what a key can differ from its scaled value."""
+_INT16_MAX = 32767
 
-_FEW = 12
-_KEYS_PER_COUNT = 2**15 - 4 * PADDING  # So that their count fits in int16.
-_LIMIT = 32767
+_KEY_ERROR = 2
+"""More than a key can differ from its scaled value."""
+
+_SLACK = 2 * _KEY_ERROR
+"""Keys that lie further apart than this are in the order of their values."""
+
+_FEW_CANDIDATES = 12
+"""A bracket is narrow enough with this many keys. Their values then fit one vector, as a rule."""
+
+_OVERSHOOT = 3
+"""The search aims this many keys past the k-th, so that the far end of the bracket moves too."""
+
+_KEYS_PER_STEP = 4 * PADDING
+"""A counting pass takes four double vectors at a time."""
+
+_KEYS_PER_COUNT = 2**15 - _KEYS_PER_STEP
+"""The most keys whose count fits in int16, in whole steps."""
+
+_BLOCKS_PER_WORD = 64
+"""The bits of an int64."""
+
+_ALL_LANES = 2**LANES - 1
+"""A bit for each lane of a block."""
+
+_SMALLEST_SIZE = 1e-100
+"""What stands in for the largest size in a grid of zeros, to keep the keys' scale finite."""
 
 
 class Scratch(NamedTuple):
-    """`places` lists the values that must be known exactly, and `few` receives them."""
+    """The working space for selecting from one padded grid."""
 
     keys: Ints
+    """The int16 key of each value."""
     flags: Ints
+    """For each block, the bits of the lanes that reach the bracket."""
     blocks: Ints
+    """The numbers of the blocks that reach the bracket."""
     places: Ints
+    """Where the candidates lie in the grid."""
     few: Floats
+    """The candidates' exact values."""
+
+
+@inlined
+def padded_size(points: int) -> int:
+    """Round a number of values up to a multiple of `PADDING`."""
+    return (points + PADDING - 1) // PADDING * PADDING
 
 
 @helper
-def _tally(counts: Any, keys: Ints, at: int, side: int, bound: int) -> Any:
-    own = simd.load_double(keys, at)
+def oriented(values: Any, side: Any) -> Any:
+    """Orient a vector of values. `side` is a float of the same type as they."""
+    if side == 0:
+        return simd.absolute(values)
+    return simd.multiply(values, simd.full(side))
+
+
+@helper
+def _tally_above(counts: Any, keys: Ints, offset: int, side: int, probe: int) -> Any:
+    """Add one to `counts` in each lane of a double vector whose oriented key exceeds `probe`."""
+    vector = simd.load_double(keys, offset)
     if side < 0:
-        return simd.tally(counts, simd.full_double(np.int16(-bound)), own)
-    return simd.tally(
-        counts, own if side else simd.absolute(own), simd.full_double(np.int16(bound))
-    )
+        return simd.tally(counts, simd.full_double(np.int16(-probe)), vector)
+    if side == 0:
+        vector = simd.absolute(vector)
+    return simd.tally(counts, vector, simd.full_double(np.int16(probe)))
 
 
 @helper
-def _count_above(keys: Ints, padding: int, side: int, bound: int) -> int:
-    count = -padding if bound < 0 else 0
+def _count_above(keys: Ints, padding: int, side: int, probe: int) -> int:
+    """Count the oriented keys that exceed `probe`. `padding` of the keys are not to count."""
+    count = 0
+    if probe < 0:
+        count = -padding  # Their keys are 0, so the pass will count them.
     for start in range(0, keys.size, _KEYS_PER_COUNT):
-        at, stop = start, min(keys.size, start + _KEYS_PER_COUNT)
-        # Separate counts, so that no addition waits for the one before.
-        a = b = c = d = simd.full_double(np.int16(0))
-        while at + 4 * PADDING <= stop:
-            a = _tally(a, keys, at, side, bound)
-            b = _tally(b, keys, at + PADDING, side, bound)
-            c = _tally(c, keys, at + 2 * PADDING, side, bound)
-            d = _tally(d, keys, at + 3 * PADDING, side, bound)
-            at += 4 * PADDING
-        for rest in (at, at + PADDING, at + 2 * PADDING):
-            if rest < stop:
-                a = _tally(a, keys, rest, side, bound)
-        count += simd.total(simd.add(simd.add(a, b), simd.add(c, d)))
+        stop = min(keys.size, start + _KEYS_PER_COUNT)
+        offset = start
+        # Four separate counts, so that no addition waits for the one before.
+        first = second = third = fourth = simd.full_double(np.int16(0))
+        while offset + _KEYS_PER_STEP <= stop:
+            first = _tally_above(first, keys, offset, side, probe)
+            second = _tally_above(second, keys, offset + PADDING, side, probe)
+            third = _tally_above(third, keys, offset + 2 * PADDING, side, probe)
+            fourth = _tally_above(fourth, keys, offset + 3 * PADDING, side, probe)
+            offset += _KEYS_PER_STEP
+        for leftover in (offset, offset + PADDING, offset + 2 * PADDING):
+            if leftover < stop:
+                first = _tally_above(first, keys, leftover, side, probe)
+        count += simd.total(simd.add(simd.add(first, second), simd.add(third, fourth)))
     return count
 
 
 @helper
-def _depth(count: int, points: int) -> np.float32:
-    """About proportional to the bound that this many normal values exceed."""
+def _rough_quantile(count: int, points: int) -> np.float32:
+    """Estimate, up to a factor, the value that `count` out of `points` normal values exceed.
+
+    This is log(points/count) to the power ¾. Keys are nearly linear in it, which suits a secant.
+    """
     # The bits of a float are, but for scale, nearly its logarithm.
-    log_share = np.float32(
-        simd.bits_of(np.float32(points + 2)) - simd.bits_of(np.float32(count + 1))
-    )
-    return np.sqrt(log_share * np.sqrt(log_share))
+    log_points = simd.bits_of(np.float32(points + 2))
+    log_count = simd.bits_of(np.float32(count + 1))
+    log_ratio = np.float32(log_points - log_count)
+    return np.sqrt(log_ratio * np.sqrt(log_ratio))
 
 
 @helper
 def _bracket(
     keys: Ints, points: int, k: int, side: int, guess: float, least: int, most: int
 ) -> tuple[int, int]:
-    """Keys between which the k-th largest lies, by a secant search from a guess."""
-    high = max(most, -least) if side == 0 else most if side > 0 else -least
-    low = -1 if side == 0 else least - 1 if side > 0 else -most - 1
-    above_low, above_high, last, last_depth = points, 0, low, np.float32(0)
-    short, long = _depth(max(k - 3, 0), points), _depth(min(k + 3, points), points)
-    guess = high - 1.0 if k == 1 else guess
-    while above_low - above_high > _FEW and high - low > _SLACK:
-        probe = int(guess) if low + 1 <= guess < high else (low + high) >> 1
+    """Return `low` and `high`, such that low < the k-th largest oriented key ≤ high.
+
+    This is a secant search from `guess`, which bisects where a step would leave the bracket.
+    `least` and `most` bound the signed keys, of which `points` are not padding.
+    """
+    if side == 0:
+        low = -1
+        high = max(most, -least)
+    elif side > 0:
+        low = least - 1
+        high = most
+    else:
+        low = -most - 1
+        high = -least
+    if k == 1:
+        guess = high - 1.0
+
+    above_low = points
+    above_high = 0
+    last_probe = low
+    last_quantile = np.float32(0)
+    high_aim = _rough_quantile(max(k - _OVERSHOOT, 0), points)
+    low_aim = _rough_quantile(min(k + _OVERSHOOT, points), points)
+    while above_low - above_high > _FEW_CANDIDATES and high - low > _SLACK:
+        middle = (low + high) >> 1
+        probe = int(guess) if low + 1 <= guess < high else middle
         above = _count_above(keys, keys.size - points, side, probe)
-        enough = above >= k
-        low, above_low = (probe if enough else low), (above if enough else above_low)
-        high, above_high = (high if enough else probe), (above_high if enough else above)
-        # Aim a little past k, so that the far end of the bracket moves too.
-        depth, aim = _depth(above, points), long if above_low - k > k - above_high else short
-        guess = probe + (aim - depth) * np.float32(probe - last) / (depth - last_depth)
-        last, last_depth = probe, depth
+        if above >= k:
+            low = probe
+            above_low = above
+        else:
+            high = probe
+            above_high = above
+
+        low_is_further = above_low - k > k - above_high
+        aim = low_aim if low_is_further else high_aim
+        quantile = _rough_quantile(above, points)
+        last_step = np.float32(probe - last_probe)
+        guess = probe + (aim - quantile) * last_step / (quantile - last_quantile)
+        last_probe = probe
+        last_quantile = quantile
     return low, high
 
 
 @helper
-def _bounds(key: int, side: int) -> tuple[int, int]:
-    """The signed keys outside which the ranked ones exceed this one."""
-    return -key if side <= 0 else -_LIMIT, key if side >= 0 else _LIMIT
+def _signed_limits(key: int, side: int) -> tuple[int, int]:
+    """Return the limits outside which a signed key, once oriented, exceeds `key`."""
+    lower = -key if side <= 0 else -_INT16_MAX
+    upper = key if side >= 0 else _INT16_MAX
+    return lower, upper
 
 
 @helper
-def _vectors(bounds: tuple[int, int]) -> tuple[Any, Any]:
-    return simd.full(np.int16(bounds[0])), simd.full(np.int16(bounds[1]))
+def _lanes_outside(block: Any, limits: tuple[int, int]) -> int:
+    """Return the bits of the lanes whose keys lie outside a lower and an upper limit."""
+    lower, upper = limits
+    return simd.lanes_outside(block, simd.full(np.int16(lower)), simd.full(np.int16(upper)))
 
 
 @helper
-def _list_blocks(keys: Ints, bounds: tuple[int, int], flags: Ints, blocks: Ints) -> int:
-    """The blocks with a key outside the bounds, by way of a flag for each."""
-    lower, upper = simd.full_double(np.int16(bounds[0])), simd.full_double(np.int16(bounds[1]))
+def _list_blocks(keys: Ints, lower: int, upper: int, flags: Ints, blocks: Ints) -> int:
+    """Write to `blocks` those that have a key outside the limits, and return their number."""
+    # Flag every block, two at a time, with no branch that depends on the keys.
+    lowers = simd.full_double(np.int16(lower))
+    uppers = simd.full_double(np.int16(upper))
     for pair in range(keys.size // PADDING):
-        own = simd.load_double(keys, PADDING * pair)
-        if bounds[0] == -_LIMIT:
-            lanes = simd.lanes_above(own, upper)
+        two_blocks = simd.load_double(keys, PADDING * pair)
+        if lower == -_INT16_MAX:
+            lanes = simd.lanes_above(two_blocks, uppers)
         else:
-            lanes = simd.lanes_outside(own, lower, upper)
-        flags[np.uint64(2 * pair)], flags[np.uint64(2 * pair + 1)] = lanes, lanes >> LANES
-    none, found, count = simd.full(np.int16(0)), 0, keys.size // LANES
-    for first in range(0, count, 4 * LANES):
+            lanes = simd.lanes_outside(two_blocks, lowers, uppers)
+        flags[np.uint64(2 * pair)] = lanes  # An int16 keeps the low sixteen bits.
+        flags[np.uint64(2 * pair + 1)] = lanes >> LANES
+
+    # Pack the flags into words with a bit for each block, and visit only the bits that are set.
+    zeros = simd.full(np.int16(0))
+    all_blocks = keys.size // LANES
+    listed = 0
+    for first in range(0, all_blocks, _BLOCKS_PER_WORD):
         word = np.int64(0)
-        for part in range(0, 4 * LANES, LANES):
-            word |= simd.lanes_outside(simd.load(flags, first + part), none, none) << part
-        word &= -1 if first + 4 * LANES <= count else (1 << (count - first)) - 1
+        for bit in range(0, _BLOCKS_PER_WORD, LANES):
+            word |= simd.lanes_outside(simd.load(flags, first + bit), zeros, zeros) << bit
+        remaining = all_blocks - first
+        if remaining < _BLOCKS_PER_WORD:
+            word &= (1 << remaining) - 1  # The flags past the last block were never written.
         while word:
-            blocks[np.uint64(found)] = first + simd.lowest_bit(word)
-            found, word = found + 1, word & (word - 1)
-    return found
+            blocks[np.uint64(listed)] = first + simd.lowest_bit(word)
+            listed += 1
+            word = simd.without_lowest_bit(word)
+    return listed
 
 
 @helper
@@ -151,123 +246,176 @@ def shortlist(
     guess: float,
     least: int,
     most: int,
-    ranged: bool,
+    with_extremes: bool,
 ) -> tuple[int, int, int]:
-    """List the blocks that reach τ, and the places of the values that may be τ.
+    """From `scratch.keys`, list the `blocks` that reach τ and the `places` of the candidates.
 
-    `least` and `most` bound the keys; if `ranged` they are keys, and the values that may be an
-    extreme are listed too. Return the lengths of the lists, and τ's rank among the values listed.
+    `guess` is a likely key of τ, and `least` and `most` bound the keys. If `with_extremes`, those
+    two are the extreme keys themselves, and the values that may be the grid's minimum or maximum
+    become candidates too.
+
+    Return the number of blocks, the number of candidates, and τ's rank among the candidates,
+    where the largest has the rank 1.
     """
     keys, flags, blocks, places, _ = scratch
     low, high = _bracket(keys, points, k, side, guess, least, most)
-    near = _bounds(low - _SLACK, side)
-    ends = (least + _SLACK, most - _SLACK) if ranged else (-_LIMIT, _LIMIT)
-    count = _list_blocks(keys, (max(near[0], ends[0]), min(near[1], ends[1])), flags, blocks)
-    (near_lower, near_upper), (end_lower, end_upper) = _vectors(near), _vectors(ends)
-    sure_lower, sure_upper = _vectors(
-        _bounds(max(high, 0) + _SLACK, side)
-    )  # Padding is never sure.
-    # Blocks with values to list wait at the far end of `places`, which spares a branch on each.
-    waiting = places.size - 1
-    for index in range(count):
-        at = LANES * blocks[index]
-        block = simd.load(keys, at)
-        sure = simd.lanes_outside(block, sure_lower, sure_upper)
-        listed = simd.lanes_outside(block, near_lower, near_upper) & ~sure
-        if ranged:
-            listed |= simd.lanes_outside(block, end_lower, end_upper)
-        k -= simd.bit_count(sure & ~listed)
-        places[np.uint64(waiting)] = at << LANES | listed
-        waiting -= listed != 0
-    found = 0
-    for entry in places[waiting + 1 :]:
-        at, listed = entry >> LANES, entry & (2**LANES - 1)
-        while listed:
-            lane = simd.lowest_bit(listed)
-            places[np.uint64(found)] = at + (lane >> 1) + (lane & 1) * (LANES // 2)
-            found, listed = found + 1, listed & (listed - 1)
-    return count, found, k
+
+    # Outside these limits a value may reach τ; is surely above it; or may be an extreme.
+    may_reach = _signed_limits(low - _SLACK, side)
+    surely_above = _signed_limits(max(high, 0) + _SLACK, side)  # Never the padding's key of 0.
+    may_be_extreme = (-_INT16_MAX, _INT16_MAX)
+    if with_extremes:
+        may_be_extreme = (least + _SLACK, most - _SLACK)
+
+    lower = max(may_reach[0], may_be_extreme[0])
+    upper = min(may_reach[1], may_be_extreme[1])
+    block_count = _list_blocks(keys, lower, upper, flags, blocks)
+
+    # Each block writes one entry at the far end of `places`: its offset, above a bit for each of
+    # its candidates. An entry without candidates is overwritten by the next, which spares a branch.
+    rank = k
+    free = places.size - 1
+    for index in range(block_count):
+        offset = LANES * blocks[index]
+        block = simd.load(keys, offset)
+        above = _lanes_outside(block, surely_above)
+        candidates = _lanes_outside(block, may_reach) & ~above
+        if with_extremes:
+            candidates |= _lanes_outside(block, may_be_extreme)
+        rank -= simd.bit_count(above & ~candidates)
+        places[np.uint64(free)] = (offset << LANES) | candidates
+        free -= candidates != 0
+
+    candidate_count = 0
+    for entry in places[free + 1 :]:
+        offset = entry >> LANES
+        candidates = entry & _ALL_LANES
+        while candidates:
+            key_lane = simd.lowest_bit(candidates)
+            value_lane = (key_lane >> 1) + (key_lane & 1) * (LANES // 2)  # As in INTERLEAVED.
+            places[np.uint64(candidate_count)] = offset + value_lane
+            candidate_count += 1
+            candidates = simd.without_lowest_bit(candidates)
+    return block_count, candidate_count, rank
 
 
 @helper
 def _kth_largest(values: Floats, size: int, k: int) -> float:
-    """Quickselect, which overwrites the values and is not slowed by ties."""
+    """Return the k-th largest of ``values[:size]``, which are overwritten.
+
+    This is quickselect, in a form that ties do not slow, until the values fit one vector.
+    """
     while size > LANES:
-        pivot, above, level = values[size // 2], 0, 0
+        pivot = values[size // 2]
+        above = 0
+        equal = 0
         for i in range(size):
-            above, level = above + (values[i] > pivot), level + (values[i] == pivot)
-        if above < k <= above + level:
+            above += values[i] > pivot
+            equal += values[i] == pivot
+        if above < k <= above + equal:
             return pivot
-        sign, k = (1.0, k) if k <= above else (-1.0, k - above - level)
-        remaining = 0
+
+        # Keep only the values on that side of the pivot where the k-th lies.
+        if k <= above:
+            sign = 1.0
+        else:
+            sign = -1.0
+            k -= above + equal
+        kept = 0
         for i in range(size):
             value = values[i]
-            values[np.uint64(remaining)] = value
-            remaining += sign * value > sign * pivot
-        size = remaining
+            values[np.uint64(kept)] = value
+            kept += sign * value > sign * pivot
+        size = kept
+
+    # The k-th largest is the smallest of the values that fewer than k others exceed.
     simd.store(values, size, simd.full(np.nan))
-    last, larger = simd.load(values, 0), simd.full(np.int16(0))
+    vector = simd.load(values, 0)
+    exceeded_by = simd.full(np.int16(0))
     for i in range(size):
-        larger = simd.tally(larger, simd.full(values[i]), last)
-    lanes, kth = simd.lanes_above(simd.full(np.int16(k)), larger) & ((1 << size) - 1), np.inf
+        exceeded_by = simd.tally(exceeded_by, simd.full(values[i]), vector)
+    used_lanes = (1 << size) - 1
+    top_lanes = simd.lanes_above(simd.full(np.int16(k)), exceeded_by) & used_lanes
+    kth = np.inf
     for i in range(size):
-        kth = min(kth, values[i] if lanes >> i & 1 else np.inf)
+        is_in_top = (top_lanes >> i) & 1
+        kth = min(kth, values[i] if is_in_top else np.inf)
     return kth
 
 
 @helper
-def settle(few: Floats, size: int, k: int, side: int) -> tuple[float, float, float]:
-    """τ, the minimum and the maximum, from the listed values."""
-    least, most, real = np.inf, -np.inf, np.int64(0)
-    for i in range(size):
-        value = few[i]
-        least, most = value if value < least else least, value if value > most else most
-        few[np.uint64(real)] = side * value if side else abs(value)
-        real += value == value
-    return _kth_largest(few, real, k), least, most
+def threshold_among(
+    candidates: Floats, count: int, rank: int, side: int
+) -> tuple[float, float, float]:
+    """Return τ, which has this `rank` among the candidates, and their minimum and maximum.
+
+    The first `count` of `candidates` are signed values or padding. They are overwritten.
+    """
+    least = np.inf
+    most = -np.inf
+    kept = np.int64(0)
+    for i in range(count):
+        value = candidates[i]
+        if value < least:
+            least = value
+        if value > most:
+            most = value
+        candidates[np.uint64(kept)] = side * value if side else abs(value)
+        kept += not np.isnan(value)
+    return _kth_largest(candidates, kept, rank), least, most
 
 
-@helper
-def ranked(values: Any, side: Any) -> Any:
-    """`side` is a float of the values' type."""
-    return simd.absolute(values) if side == 0 else simd.times(values, simd.full(side))
+@inlined
+def _range_of_values(grid: Floats) -> tuple[float, float]:
+    """Return the minimum and the maximum of a padded grid."""
+    lows = simd.full(np.inf)
+    highs = simd.full(-np.inf)
+    for offset in range(0, grid.size, LANES):
+        values = simd.load(grid, offset)
+        lows = simd.minimum(lows, values)
+        highs = simd.maximum(highs, values)
+    return simd.smallest(lows), simd.largest(highs)
+
+
+@inlined
+def _write_keys(grid: Floats, points: int, scale: float, keys: Ints) -> None:
+    """Write the keys of a padded grid, which are its values times `scale`."""
+    for offset in range(0, grid.size, LANES):
+        simd.store(keys, offset, simd.rounded_product(simd.load(grid, offset), simd.full(scale)))
+    for place in range(grid.size - PADDING, grid.size):
+        lane = place % LANES
+        is_real = place - lane + simd.INTERLEAVED[lane] < points
+        keys[place] = keys[place] if is_real else 0
 
 
 @helper
 def top_mean(
     grid: Floats, points: int, k: int, side: int, guess: float, scratch: Scratch
 ) -> tuple[float, float, float]:
-    """The mean of a stored grid's k largest values, its minimum and its maximum."""
-    keys, _, blocks, places, few = scratch
-    scratch = Scratch(keys[: grid.size], scratch.flags, blocks, places, few)
-    lows, highs = simd.full(np.inf), simd.full(-np.inf)
-    for at in range(0, grid.size, LANES):
-        lows, highs = (
-            simd.smaller(lows, simd.load(grid, at)),
-            simd.larger(highs, simd.load(grid, at)),
-        )
-    least, most = simd.smallest(lows), simd.largest(highs)
-    scale = KEY_RANGE / max(most, -least, 1e-100)
-    for at in range(0, grid.size, LANES):
-        simd.store(keys, at, simd.rounded_product(simd.load(grid, at), simd.full(scale)))
-    for at in range(grid.size - PADDING, grid.size):
-        keys[at] *= at - at % LANES + simd.INTERLEAVED[at % LANES] < points
-    count, found, rank = shortlist(
-        scratch,
-        points,
-        k,
-        side,
-        guess * scale,
-        int(least * scale) - 2,
-        int(most * scale) + 2,
-        np.bool_(False),
+    """Return the mean of a grid's k largest oriented values, and its minimum and maximum.
+
+    `grid` is flat, with `points` values and then padding. `guess` is a likely value of τ.
+    """
+    keys, flags, blocks, places, candidates = scratch
+    least, most = _range_of_values(grid)
+    scale = KEY_RANGE / max(most, -least, _SMALLEST_SIZE)
+    _write_keys(grid, points, scale, keys)
+
+    trimmed = Scratch(keys[: grid.size], flags, blocks, places, candidates)
+    least_key = int(least * scale) - _KEY_ERROR
+    most_key = int(most * scale) + _KEY_ERROR
+    with_extremes = np.bool_(0)  # A bare False would be a literal, and compile `shortlist` again.
+    block_count, candidate_count, rank = shortlist(
+        trimmed, points, k, side, guess * scale, least_key, most_key, with_extremes
     )
-    for i in range(found):
-        few[i] = grid[places[i]]
-    threshold, excess = settle(few, found, rank, side)[0], simd.full(0.0)
-    for index in range(count):
-        over = simd.add(
-            ranked(simd.load(grid, LANES * blocks[index]), float(side)), simd.full(-threshold)
-        )
-        excess = simd.add(excess, simd.larger(simd.full(0.0), over))
+    for i in range(candidate_count):
+        candidates[i] = grid[places[i]]
+    threshold, _, _ = threshold_among(candidates, candidate_count, rank, side)
+
+    zeros = simd.full(0.0)
+    excess = zeros
+    for index in range(block_count):
+        values = oriented(simd.load(grid, LANES * blocks[index]), float(side))
+        over = simd.add(values, simd.full(-threshold))
+        excess = simd.add(excess, simd.maximum(zeros, over))
     return threshold + simd.total(excess) / k, least, most

@@ -1,11 +1,18 @@
-"""Vectors of sixteen lanes for kernels: of float64, float32 or int16, as the array loaded from.
+"""Vectors of sixteen numbers, which the processor works on at once.
 
-Passes over a whole array of int16 use *double* vectors, of twice the lanes, which fill the widest
-registers.
+Left to itself, LLVM neither keeps a running row in registers nor counts in narrow integers, so
+kernels spell out their vector operations with the functions here. A vector has `LANES` *lanes* of
+float64, float32 or int16, like the array that it was loaded from. Passes over a whole array of
+int16 use *double* vectors, of twice the lanes, which fill the widest registers. All are generic
+LLVM vectors, which it lowers to whatever the processor has.
 
-LLVM will not keep a running row in registers, or count in narrow lanes, by itself. These are
-generic LLVM vectors, which it lowers to whatever the processor has. Offsets count elements from
-the start of a contiguous array. Every comparison is false for NaN, so NaN serves as padding.
+An `offset` counts elements from the start of a contiguous array. Every comparison is false for
+NaN, so NaN serves as padding.
+
+The public functions are numba *intrinsics*, which only compiled code can call. While a kernel is
+compiled, an intrinsic receives the types of its arguments, after a `typing` context that callers
+do not pass. It returns its signature, and a function that emits its instructions to LLVM's
+`builder`.
 """
 
 import functools
@@ -19,267 +26,413 @@ from numba.extending import intrinsic, models, register_model
 
 LANES = 16
 
+INTERLEAVED = (0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15)
+"""The lane from which each lane of a `rounded_product` comes. This order packs fastest."""
+
+_ROUNDER = 1.5 * 2**23
+"""Near this number, float32 steps by 1. Adding it to a small value therefore rounds that value,
+and leaves it as an integer in the low bits."""
+
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
-_ELEMENTS = {
+_LLVM_ELEMENTS = {
     types.float64: ir.DoubleType(),
     types.float32: ir.FloatType(),
     types.int16: ir.IntType(16),
 }
-_ROUNDER = 1.5 * 2**23
+
+
+# The type of a vector
 
 
 class Vector(types.Type):
+    """numba's type for a vector with this many `lanes`, each of the type `element`."""
+
     def __init__(self, element: Any, lanes: int = LANES) -> None:
-        self.element, self.lanes = element, lanes
+        self.element = element
+        self.lanes = lanes
         super().__init__(name=f"qdep.Vector[{element}, {lanes}]")
 
 
-def _of(element: Any, lanes: int = LANES) -> Any:
-    return ir.VectorType(_ELEMENTS[element], lanes)
+def _llvm_vector(element: Any, lanes: int = LANES) -> Any:
+    """Return LLVM's type for a vector of a numba type."""
+    return ir.VectorType(_LLVM_ELEMENTS[element], lanes)
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
+    """The rule by which numba holds a `Vector`: as one LLVM value."""
+
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, _of(vector.element, vector.lanes))
+        super().__init__(manager, vector, _llvm_vector(vector.element, vector.lanes))
+
+
+# Pieces of LLVM code, from which the intrinsics are built
 
 
 def _lowered(signature: Any, emit: Callable[..., Any]) -> Any:
-    """What an intrinsic returns, for ``emit(builder, *arguments)``."""
-    return signature, lambda context, builder, _, arguments: emit(builder, *arguments)
+    """Return what numba expects of an intrinsic whose code is ``emit(builder, *arguments)``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *arguments)
+
+    return signature, generate
 
 
 def _is_integer(vector: Any) -> bool:
     return isinstance(vector.type.element, ir.IntType)
 
 
-def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(
-        vector, vector, ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes)
-    )
+def _lane_numbers(lanes: list[int]) -> Any:
+    return ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes)
 
 
-def _spread(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
-    empty = ir.Constant(ir.VectorType(scalar.type, lanes), None)
-    return _pick(builder, builder.insert_element(empty, scalar, _INT32(0)), [0] * lanes)
+def _take(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    """Emit ``vector[lanes]``."""
+    return builder.shuffle_vector(vector, vector, _lane_numbers(lanes))
+
+
+def _broadcast(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
+    """Emit a vector with this scalar in every lane."""
+    zeros = ir.Constant(ir.VectorType(scalar.type, lanes), None)
+    in_first_lane = builder.insert_element(zeros, scalar, _INT32(0))
+    return _take(builder, in_first_lane, [0] * lanes)
 
 
 def _greater(builder: Any, left: Any, right: Any) -> Any:
-    return (builder.icmp_signed if _is_integer(left) else builder.fcmp_ordered)(">", left, right)
-
-
-def _address(context: Any, builder: Any, array_type: Any, lanes: int, array: Any, at: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [at]), _of(array_type.dtype, lanes).as_pointer())
-
-
-def _loader(lanes: int) -> Any:
-    def define(typing: Any, array: Any, at: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            address = _address(context, builder, array, lanes, *args)
-            return builder.load(address, align=array.dtype.bitwidth // 8)
-
-        return Vector(array.dtype, lanes)(array, types.int64), emit
-
-    return intrinsic(define)
-
-
-def _filler(lanes: int) -> Any:
-    spread = functools.partial(_spread, lanes=lanes)
-    return intrinsic(lambda typing, value: _lowered(Vector(value, lanes)(value), spread))
-
-
-load, load_double = _loader(LANES), _loader(2 * LANES)
-full, full_double = _filler(LANES), _filler(2 * LANES)
-
-
-@intrinsic
-def store(typing: Any, array: Any, at: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, array, LANES, *args[:2])
-        builder.store(args[2], address, align=array.dtype.bitwidth // 8)
-        return context.get_dummy_value()
-
-    return types.none(array, types.int64, Vector(array.dtype)), emit
+    if _is_integer(left):
+        return builder.icmp_signed(">", left, right)
+    return builder.fcmp_ordered(">", left, right)
 
 
 def _add(builder: Any, left: Any, right: Any) -> Any:
-    return (builder.add if _is_integer(left) else builder.fadd)(left, right)
+    if _is_integer(left):
+        return builder.add(left, right)
+    return builder.fadd(left, right)
 
 
-def _times(builder: Any, left: Any, right: Any) -> Any:
-    return (builder.mul if _is_integer(left) else builder.fmul)(left, right)
+def _multiply(builder: Any, left: Any, right: Any) -> Any:
+    if _is_integer(left):
+        return builder.mul(left, right)
+    return builder.fmul(left, right)
 
 
-def _larger(builder: Any, best: Any, new: Any) -> Any:
+def _maximum(builder: Any, best: Any, new: Any) -> Any:
     return builder.select(_greater(builder, new, best), new, best)
 
 
-def _smaller(builder: Any, best: Any, new: Any) -> Any:
+def _minimum(builder: Any, best: Any, new: Any) -> Any:
     return builder.select(_greater(builder, best, new), new, best)
 
 
-def _between_vectors(combine: Callable[..., Any]) -> Any:
-    return intrinsic(lambda typing, left, right: _lowered(left(left, left), combine))
+def _call_llvm(builder: Any, name: str, *vectors: Any) -> Any:
+    """Emit a call to one of LLVM's own functions, on vectors of floats of one type."""
+    vector_type = vectors[0].type
+    bits = 64 if isinstance(vector_type.element, ir.DoubleType) else 32
+    function_type = ir.FunctionType(vector_type, [vector_type] * len(vectors))
+    full_name = f"llvm.{name}.v{LANES}f{bits}"
+    function = cgutils.get_or_insert_function(builder.module, function_type, full_name)
+    return builder.call(function, vectors)
 
 
-def _across_lanes(combine: Callable[..., Any]) -> Any:
-    def emit(builder: Any, vector: Any) -> Any:
-        while (lanes := vector.type.count) > 1:
-            low, high = (list(range(at, at + lanes // 2)) for at in (0, lanes // 2))
-            vector = combine(builder, _pick(builder, vector, low), _pick(builder, vector, high))
-        scalar = builder.extract_element(vector, _INT32(0))
-        return builder.sext(scalar, _INT64) if _is_integer(vector) else scalar
-
-    def define(typing: Any, vector: Any) -> Any:
-        result = types.int64 if vector.element == types.int16 else vector.element
-        return _lowered(result(vector), emit)
-
-    return intrinsic(define)
+def _multiply_add(builder: Any, left: Any, right: Any, base: Any) -> Any:
+    return _call_llvm(builder, "fmuladd", left, right, base)
 
 
-add, times, larger, smaller = map(_between_vectors, (_add, _times, _larger, _smaller))
-total, largest, smallest = map(_across_lanes, (_add, _larger, _smaller))
+def _as_bits(builder: Any, flags: Any) -> Any:
+    """Emit an int64 whose bit i is the flag of lane i."""
+    packed = builder.bitcast(flags, ir.IntType(flags.type.count))
+    return builder.zext(packed, _INT64)
 
 
-def _times_add(builder: Any, left: Any, right: Any, base: Any) -> Any:
-    bits = 64 if isinstance(base.type.element, ir.DoubleType) else 32
-    kind = ir.FunctionType(base.type, [base.type] * 3)
-    fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f{bits}")
-    return builder.call(fused, [left, right, base])
+def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
+    """Emit the address of an array's element."""
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.gep(data, [offset])
+
+
+def _alignment(array_type: Any) -> int:
+    """Return the bytes of one element, since a vector may start at any of them."""
+    return array_type.dtype.bitwidth // 8
+
+
+# Making vectors, and storing them
+
+
+def _define_load(lanes: int) -> Any:
+    def load(typing: Any, array: Any, offset: Any) -> Any:
+        """Return ``array[offset:offset + lanes]`` as a vector."""
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            address = _address(context, builder, array, *arguments)
+            pointer = builder.bitcast(address, _llvm_vector(array.dtype, lanes).as_pointer())
+            return builder.load(pointer, align=_alignment(array))
+
+        return Vector(array.dtype, lanes)(array, types.int64), generate
+
+    return intrinsic(load)
+
+
+def _define_full(lanes: int) -> Any:
+    def full(typing: Any, value: Any) -> Any:
+        """Return a vector with this value in every lane."""
+        return _lowered(Vector(value, lanes)(value), functools.partial(_broadcast, lanes=lanes))
+
+    return intrinsic(full)
+
+
+load = _define_load(LANES)
+load_double = _define_load(2 * LANES)
+full = _define_full(LANES)
+full_double = _define_full(2 * LANES)
 
 
 @intrinsic
-def times_add(typing: Any, left: Any, right: Any, base: Any) -> Any:
-    return _lowered(base(base, base, base), _times_add)
+def load_column(typing: Any, array: Any, offset: Any) -> Any:
+    """Return ``array[offset::16][:16]`` as float64: one lane of sixteen successive vectors."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = _address(context, builder, array, *arguments)
+        column = _llvm_vector(array.dtype)(None)
+        for lane in range(LANES):
+            value = builder.load(builder.gep(first, [_INT64(LANES * lane)]))
+            column = builder.insert_element(column, value, _INT32(lane))
+        if array.dtype == types.float64:
+            return column
+        return builder.fpext(column, _llvm_vector(types.float64))
+
+    return Vector(types.float64)(array, types.int64), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Write a vector to ``array[offset:offset + 16]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        target, start, values = arguments
+        address = _address(context, builder, array, target, start)
+        pointer = builder.bitcast(address, _llvm_vector(array.dtype).as_pointer())
+        builder.store(values, pointer, align=_alignment(array))
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, Vector(array.dtype)), generate
+
+
+# Arithmetic, lane by lane
+
+
+@intrinsic
+def add(typing: Any, left: Any, right: Any) -> Any:
+    return _lowered(left(left, left), _add)
+
+
+@intrinsic
+def multiply(typing: Any, left: Any, right: Any) -> Any:
+    return _lowered(left(left, left), _multiply)
+
+
+@intrinsic
+def multiply_add(typing: Any, left: Any, right: Any, base: Any) -> Any:
+    """Return ``left * right + base``, with a single rounding where the processor offers that."""
+    return _lowered(base(base, base, base), _multiply_add)
+
+
+@intrinsic
+def maximum(typing: Any, best: Any, new: Any) -> Any:
+    """Return the larger value in each lane. A NaN in `new` is ignored."""
+    return _lowered(best(best, best), _maximum)
+
+
+@intrinsic
+def minimum(typing: Any, best: Any, new: Any) -> Any:
+    """Return the smaller value in each lane. A NaN in `new` is ignored."""
+    return _lowered(best(best, best), _minimum)
 
 
 @intrinsic
 def absolute(typing: Any, vector: Any) -> Any:
     def emit(builder: Any, values: Any) -> Any:
         if _is_integer(values):
-            return _larger(builder, values, builder.sub(values.type(None), values))
-        kind = ir.FunctionType(values.type, [values.type])
-        name = f"llvm.fabs.v{LANES}f{vector.element.bitwidth}"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [values])
+            zeros = values.type(None)
+            return _maximum(builder, values, builder.sub(zeros, values))
+        return _call_llvm(builder, "fabs", values)
 
     return _lowered(vector(vector), emit)
 
 
 @intrinsic
-def widened(typing: Any, vector: Any) -> Any:
-    signature = Vector(types.float64)(Vector(types.float32))
-    return _lowered(signature, lambda builder, values: builder.fpext(values, _of(types.float64)))
+def as_float64(typing: Any, vector: Any) -> Any:
+    """Widen a vector of float32."""
 
+    def emit(builder: Any, values: Any) -> Any:
+        return builder.fpext(values, _llvm_vector(types.float64))
 
-INTERLEAVED = tuple(lane // 2 + lane % 2 * LANES // 2 for lane in range(LANES))
-"""The lane from which each lane of a `rounded_product` comes. This order packs fastest."""
+    return _lowered(Vector(types.float64)(Vector(types.float32)), emit)
 
 
 @intrinsic
 def rounded_product(typing: Any, left: Any, right: Any) -> Any:
-    """As int16, where it fits. Adding 1.5·2^23 leaves the rounded value in a float32's low bits."""
+    """Return ``left * right`` rounded to int16, which it must fit, in the order `INTERLEAVED`."""
 
     def emit(builder: Any, first: Any, second: Any) -> Any:
-        rounder = _spread(builder, ir.FloatType()(_ROUNDER))
+        rounder = _broadcast(builder, ir.FloatType()(_ROUNDER))
         if left.element == types.float64:
-            shifted = builder.fadd(
-                builder.fptrunc(builder.fmul(first, second), rounder.type), rounder
-            )
+            product = builder.fptrunc(builder.fmul(first, second), rounder.type)
+            rounded = builder.fadd(product, rounder)
         else:
-            shifted = _times_add(builder, first, second, rounder)
-        words = builder.bitcast(shifted, ir.VectorType(_INT32, LANES))
-        low, high = (_pick(builder, words, list(INTERLEAVED[odd::2])) for odd in (0, 1))
-        even, odd = (
-            builder.and_(low, low.type([0xFFFF] * 8)),
-            builder.shl(high, high.type([16] * 8)),
-        )
-        return builder.bitcast(builder.or_(even, odd), _of(types.int16))
+            rounded = _multiply_add(builder, first, second, rounder)
+
+        # Each of the 32-bit words holds its result in its low 16 bits. The first eight results
+        # stay there, and the last eight move into the high bits beside them.
+        words = builder.bitcast(rounded, ir.VectorType(_INT32, LANES))
+        half = LANES // 2
+        first_half = _take(builder, words, list(range(half)))
+        second_half = _take(builder, words, list(range(half, LANES)))
+        low_bits = builder.and_(first_half, first_half.type([0xFFFF] * half))
+        high_bits = builder.shl(second_half, second_half.type([16] * half))
+        return builder.bitcast(builder.or_(low_bits, high_bits), _llvm_vector(types.int16))
 
     return _lowered(Vector(types.int16)(left, left), emit)
 
 
-@intrinsic
-def tally(typing: Any, counts: Any, left: Any, right: Any) -> Any:
-    """Add one to the counts where the left exceeds the right."""
-
-    def emit(builder: Any, so_far: Any, first: Any, second: Any) -> Any:
-        return builder.sub(so_far, builder.sext(_greater(builder, first, second), so_far.type))
-
-    return _lowered(counts(counts, left, left), emit)
+# Arithmetic across the lanes
 
 
-def _as_bits(builder: Any, flags: Any) -> Any:
-    return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), _INT64)
+def _fold_lanes(vector: Any, combine: Callable[..., Any]) -> Any:
+    """Lower a reduction that combines a vector's two halves until one lane is left.
 
+    A result of int16 is returned as int64, but is worked out in int16.
+    """
 
-@intrinsic
-def lanes_above(typing: Any, left: Any, right: Any) -> Any:
-    """An integer with a bit set for each lane in which the left exceeds the right."""
-    return _lowered(
-        types.int64(left, left), lambda builder, *pair: _as_bits(builder, _greater(builder, *pair))
-    )
+    def emit(builder: Any, values: Any) -> Any:
+        while values.type.count > 1:
+            half = values.type.count // 2
+            first_half = _take(builder, values, list(range(half)))
+            second_half = _take(builder, values, list(range(half, 2 * half)))
+            values = combine(builder, first_half, second_half)
+        scalar = builder.extract_element(values, _INT32(0))
+        if _is_integer(values):
+            return builder.sext(scalar, _INT64)
+        return scalar
 
-
-@intrinsic
-def lanes_outside(typing: Any, vector: Any, lower: Any, upper: Any) -> Any:
-    def emit(builder: Any, values: Any, low: Any, high: Any) -> Any:
-        return _as_bits(
-            builder, builder.or_(_greater(builder, low, values), _greater(builder, values, high))
-        )
-
-    return _lowered(types.int64(vector, vector, vector), emit)
+    result = types.int64 if vector.element == types.int16 else vector.element
+    return _lowered(result(vector), emit)
 
 
 @intrinsic
-def bit_count(typing: Any, bits: Any) -> Any:
-    return _lowered(types.int64(types.int64), lambda builder, word: builder.ctpop(word))
+def total(typing: Any, vector: Any) -> Any:
+    """Return the sum of the lanes."""
+    return _fold_lanes(vector, _add)
 
 
 @intrinsic
-def lowest_bit(typing: Any, bits: Any) -> Any:
-    return _lowered(
-        types.int64(types.int64), lambda builder, word: builder.cttz(word, ir.IntType(1)(0))
-    )
+def largest(typing: Any, vector: Any) -> Any:
+    """Return the largest of the lanes."""
+    return _fold_lanes(vector, _maximum)
 
 
 @intrinsic
-def bits_of(typing: Any, value: Any) -> Any:
-    return _lowered(
-        types.int32(types.float32), lambda builder, single: builder.bitcast(single, _INT32)
-    )
+def smallest(typing: Any, vector: Any) -> Any:
+    """Return the smallest of the lanes."""
+    return _fold_lanes(vector, _minimum)
 
 
 @intrinsic
 def total_before(typing: Any, vector: Any) -> Any:
-    """In each lane, the sum of the lanes before it."""
+    """Return, in each lane, the sum of the lanes before it."""
 
-    def moved(builder: Any, values: Any, step: int) -> Any:
-        lanes = [lane - step if lane >= step else LANES for lane in range(LANES)]
-        return builder.shuffle_vector(
-            values, values.type(None), ir.Constant(ir.VectorType(_INT32, LANES), lanes)
-        )
+    def shifted(builder: Any, values: Any, step: int) -> Any:
+        """Move the values up by `step` lanes, and fill in zeros."""
+        # A shuffle numbers the lanes of its second vector, the zeros, from LANES on.
+        sources = [LANES] * step + list(range(LANES - step))
+        return builder.shuffle_vector(values, values.type(None), _lane_numbers(sources))
 
     def emit(builder: Any, values: Any) -> Any:
-        values = moved(builder, values, 1)
+        sums = shifted(builder, values, 1)
+        # Each step doubles the number of lanes that a sum covers.
         for step in (1, 2, 4, 8):
-            values = builder.fadd(values, moved(builder, values, step))
-        return values
+            sums = builder.fadd(sums, shifted(builder, sums, step))
+        return sums
 
     return _lowered(vector(vector), emit)
 
 
+# Comparisons
+
+
 @intrinsic
-def load_column(typing: Any, array: Any, at: Any) -> Any:
-    """One lane of sixteen successive vectors, as float64."""
+def tally(typing: Any, counts: Any, left: Any, right: Any) -> Any:
+    """Return the counts, with one added in each lane where ``left > right``."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
-        column = _of(array.dtype)(None)
-        for lane in range(LANES):
-            value = builder.load(builder.gep(data, [_INT64(LANES * lane)]))
-            column = builder.insert_element(column, value, _INT32(lane))
-        return column if array.dtype == types.float64 else builder.fpext(column, _of(types.float64))
+    def emit(builder: Any, so_far: Any, first: Any, second: Any) -> Any:
+        # A true flag, extended by its sign, is −1.
+        minus_ones = builder.sext(_greater(builder, first, second), so_far.type)
+        return builder.sub(so_far, minus_ones)
 
-    return Vector(types.float64)(array, types.int64), emit
+    return _lowered(counts(counts, left, left), emit)
+
+
+@intrinsic
+def lanes_above(typing: Any, left: Any, right: Any) -> Any:
+    """Return an integer with a bit set for each lane where ``left > right``."""
+
+    def emit(builder: Any, first: Any, second: Any) -> Any:
+        return _as_bits(builder, _greater(builder, first, second))
+
+    return _lowered(types.int64(left, left), emit)
+
+
+@intrinsic
+def lanes_outside(typing: Any, vector: Any, lower: Any, upper: Any) -> Any:
+    """Return an integer with a bit set for each lane that is below `lower` or above `upper`."""
+
+    def emit(builder: Any, values: Any, low: Any, high: Any) -> Any:
+        too_low = _greater(builder, low, values)
+        too_high = _greater(builder, values, high)
+        return _as_bits(builder, builder.or_(too_low, too_high))
+
+    return _lowered(types.int64(vector, vector, vector), emit)
+
+
+# The bits of one number
+
+
+@intrinsic
+def bit_count(typing: Any, bits: Any) -> Any:
+    """Return how many bits are set."""
+
+    def emit(builder: Any, word: Any) -> Any:
+        return builder.ctpop(word)
+
+    return _lowered(types.int64(types.int64), emit)
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """Return the position of the lowest bit that is set."""
+
+    def emit(builder: Any, word: Any) -> Any:
+        zero_is_undefined = ir.IntType(1)(0)
+        return builder.cttz(word, zero_is_undefined)
+
+    return _lowered(types.int64(types.int64), emit)
+
+
+@intrinsic
+def without_lowest_bit(typing: Any, bits: Any) -> Any:
+    """Clear the lowest bit that is set. With `lowest_bit`, this steps through a set of lanes."""
+
+    def emit(builder: Any, word: Any) -> Any:
+        return builder.and_(word, builder.sub(word, _INT64(1)))
+
+    return _lowered(types.int64(types.int64), emit)
+
+
+@intrinsic
+def bits_of(typing: Any, value: Any) -> Any:
+    """Return the bits of a float32, read as an int32."""
+
+    def emit(builder: Any, single: Any) -> Any:
+        return builder.bitcast(single, _INT32)
+
+    return _lowered(types.int32(types.float32), emit)

@@ -1,4 +1,13 @@
-"""C̄ and q̄ for m variables, by counting into cells and taking prefix sums: O(n·2^m + m·d^m)."""
+"""C̄ and q̄ for m variables, by counting into table cells and taking prefix sums.
+
+The table has one cell for each point of the grid. An observation is counted at the first point
+that it lies below on every axis. Prefix sums along each axis in turn then give n·C̄. An observation
+that straddles a level is split between two neighbouring cells, and so between up to 2^m in all.
+The cost is O(n·2^m + m·d^m).
+
+The table is flat, in C order. Seen from one axis it has the shape (outer, length, inner), where
+`outer` and `inner` are the products of the lengths before and after that axis.
+"""
 
 from typing import NamedTuple
 
@@ -11,108 +20,147 @@ from qdep._tools.types import Floats, Ints
 
 
 class Table(NamedTuple):
-    """How each of m axes (the first index of the 2-D arrays) is counted.
+    """The setup for counting. On each axis, the ranks with equal weights form a *category*.
 
-    Ranks with the same weights form a `category` of `size` members. Each member puts `share`
-    of its mass into `slot` and the rest into the next. A category that straddles the levels
-    ``a..b`` with ``b > a`` has the slot ``b`` to itself, and ``ramp_end[a] = b``: after the
-    prefix sum it is spread over those levels by `fraction`.
-    The result is ``(sums − centre) · scale``.
+    A category that straddles several levels, from a to b, has the slot b to itself. After the
+    prefix sum it is spread back over those levels, as a *ramp*.
     """
 
     shape: Ints
+    """(m,): the number of levels on each axis."""
     category: Ints
+    """(m, n): each rank's category."""
     size: Ints
+    """(m, categories): the number of ranks in each category."""
     slot: Ints
+    """(m, categories): the level at which a category is counted. It is the axis's length for one
+    that lies above every level."""
     share: Floats
+    """(m, categories): how much of each member goes into that slot. The rest goes into the next."""
     ramp_end: Ints
+    """(m, levels): b at the first level a of a ramp, and 0 elsewhere."""
     fraction: Floats
+    """(m, levels): where a category straddles a level, the share of it below the level."""
     centre: Floats
+    """What is taken from the sum at each point of the padded grid."""
     scale: Floats
+    """What the difference is multiplied by, and NaN for the padding."""
 
 
 @helper
-def _add_to_cell(
-    grid: Floats, rows: int, width: int, i: int, x_share: float, j: int, y_share: float, mass: float
+def _split_between_cells(
+    grid: Floats, rows: int, width: int, i: int, x_share: float, j: int, y_share: float
 ) -> None:
-    """Add the mass of one pair of categories to a two-dimensional grid."""
-    for row in range(i, min(i + 1 + (x_share < 1.0), rows)):
-        part = mass * (x_share if row == i else 1.0 - x_share)
+    """Add one observation of a pair to the cell (i, j), and to the next ones where it straddles."""
+    last_row = i + 1 if x_share < 1.0 else i
+    for row in range(i, min(last_row + 1, rows)):
+        mass = x_share if row == i else 1.0 - x_share
         if j < width:
-            grid[np.uint64(row * width + j)] += part * y_share
+            grid[np.uint64(row * width + j)] += mass * y_share
         if y_share < 1.0 and j + 1 < width:
-            grid[np.uint64(row * width + j + 1)] += part * (1.0 - y_share)
+            grid[np.uint64(row * width + j + 1)] += mass * (1.0 - y_share)
 
 
 @helper
 def _count_pair(perm: Ints, table: Table, grid: Floats) -> None:
-    rows, width = table.shape[0], table.shape[1]
-    category, slot, share = table.category[1], table.slot[1], table.share[1]
+    """Count a sample of two variables, given as its n y ranks. This is `_count_many`, faster."""
+    rows = table.shape[0]
+    width = table.shape[1]
+    y_categories = table.category[1]
+    y_slots = table.slot[1]
+    y_shares = table.share[1]
     start = 0
     for x in range(table.size.shape[1]):
-        i, x_share, stop = table.slot[0, x], table.share[0, x], start + table.size[0, x]
-        whole = x_share == 1.0 and i < rows
+        i = table.slot[0, x]
+        x_share = table.share[0, x]
+        x_in_one_row = x_share == 1.0 and i < rows
+        stop = start + table.size[0, x]
         for rank in range(start, stop):
-            y = np.uint64(category[np.uint64(perm[np.uint64(rank)])])
-            if whole and share[y] == 1.0 and slot[y] < width:
-                grid[np.uint64(i * width + slot[y])] += 1.0
+            y_rank = np.uint64(perm[np.uint64(rank)])
+            y = np.uint64(y_categories[y_rank])
+            j = y_slots[y]
+            if x_in_one_row and y_shares[y] == 1.0 and j < width:
+                grid[np.uint64(i * width + j)] += 1.0
             else:
-                _add_to_cell(grid, rows, width, i, x_share, slot[y], share[y], 1.0)
+                _split_between_cells(grid, rows, width, i, x_share, j, y_shares[y])
         start = stop
 
 
 @helper
-def _count_many(perms: Ints, table: Table, cells: Ints, masses: Floats, grid: Floats) -> None:
-    shape, category, slots, shares = table.shape, table.category, table.slot, table.share
-    for first in range(perms.shape[1]):
-        cells[0], masses[0], corners = 0, 1.0, 1
+def _count_many(sample: Ints, table: Table, cells: Ints, masses: Floats, grid: Floats) -> None:
+    """Count a sample of m variables, (m − 1, n). `cells` and `masses` are scratch."""
+    shape = table.shape
+    for first_rank in range(sample.shape[1]):
+        # Find the observation's cells one axis at a time. Each axis that it straddles doubles them.
+        cells[0] = 0
+        masses[0] = 1.0
+        cell_count = 1
         for axis in range(shape.size):
-            member = category[axis, perms[axis - 1, first] if axis else first]
-            slot, share = slots[axis, member], shares[axis, member]
-            if slot == shape[axis]:
-                corners = 0
+            rank = sample[axis - 1, first_rank] if axis else first_rank
+            category = table.category[axis, rank]
+            slot = table.slot[axis, category]
+            share = table.share[axis, category]
+            if slot == shape[axis]:  # It lies above every level, and counts nowhere.
+                cell_count = 0
                 break
             splits = share < 1.0 and slot + 1 < shape[axis]
-            for corner in range(corners):
-                cells[corner] = cells[corner] * shape[axis] + slot
+            for i in range(cell_count):
+                cells[i] = cells[i] * shape[axis] + slot
                 if splits:
-                    cells[corners + corner] = cells[corner] + 1
-                    masses[corners + corner] = masses[corner] * (1.0 - share)
-                masses[corner] *= share
-            corners *= 1 + splits
-        for corner in range(corners):
-            grid[cells[corner]] += masses[corner]
+                    cells[cell_count + i] = cells[i] + 1
+                    masses[cell_count + i] = masses[i] * (1.0 - share)
+                masses[i] *= share
+            if splits:
+                cell_count *= 2
+        for i in range(cell_count):
+            grid[cells[i]] += masses[i]
 
 
 @helper
 def _prefix_sums(grid: Floats, outer: int, length: int, inner: int) -> None:
-    """Sum along the middle axis of a grid seen as (outer, length, inner)."""
-    if inner > 1:
-        for block in range(outer):
-            for at in range((block * length + 1) * inner, (block + 1) * length * inner, inner):
-                row, previous = grid[at : at + inner], grid[at - inner : at]
-                for i in range(inner):
-                    row[i] += previous[i]
-        return
-    # Four rows at once hide the latency of each addition.
+    """Take prefix sums along the middle axis of (outer, length, inner), a whole row at a time."""
+    for slab in range(outer):
+        for level in range(1, length):
+            start = (slab * length + level) * inner
+            row = grid[start : start + inner]
+            previous = grid[start - inner : start]
+            for i in range(inner):
+                row[i] += previous[i]
+
+
+@helper
+def _prefix_sums_of_rows(grid: Floats, rows: int, length: int) -> None:
+    """Take prefix sums along the last axis of (rows, length)."""
+    # Four rows at once, so that no addition waits for the one before.
+    in_fours = rows - rows % 4
     step = np.uint64(length)
-    for block in range(0, outer - 3, 4):
-        a = b = c = d = 0.0
-        for at in range(np.uint64(block * length), np.uint64((block + 1) * length)):
-            second, third, fourth = at + step, at + step + step, at + step + step + step
-            a, b, c, d = a + grid[at], b + grid[second], c + grid[third], d + grid[fourth]
-            grid[at], grid[second], grid[third], grid[fourth] = a, b, c, d
-    for block in range(outer - outer % 4, outer):
-        for index in range(block * length + 1, (block + 1) * length):
-            grid[index] += grid[index - 1]
+    for row in range(0, in_fours, 4):
+        sum0 = sum1 = sum2 = sum3 = 0.0
+        for place0 in range(np.uint64(row * length), np.uint64((row + 1) * length)):
+            place1 = place0 + step
+            place2 = place1 + step
+            place3 = place2 + step
+            sum0 += grid[place0]
+            sum1 += grid[place1]
+            sum2 += grid[place2]
+            sum3 += grid[place3]
+            grid[place0] = sum0
+            grid[place1] = sum1
+            grid[place2] = sum2
+            grid[place3] = sum3
+    for row in range(in_fours, rows):
+        for place in range(row * length + 1, (row + 1) * length):
+            grid[place] += grid[place - 1]
 
 
 @helper
 def _spread_ramp(
     grid: Floats, outer: int, length: int, inner: int, first: int, last: int, fraction: Floats
 ) -> None:
-    for block in range(outer):
-        for origin in range(block * length * inner, block * length * inner + inner):
+    """Spread the rise of the prefix sums from the level `first` to `last` over those levels."""
+    for slab in range(outer):
+        slab_start = slab * length * inner
+        for origin in range(slab_start, slab_start + inner):
             before = grid[np.uint64(origin + first * inner)]
             rise = grid[np.uint64(origin + last * inner)] - before
             for level in range(first, last + 1):
@@ -121,34 +169,44 @@ def _spread_ramp(
 
 @helper
 def _integrate(grid: Floats, points: int, table: Table) -> None:
-    """Turn the counts of cells into standardised values at the levels."""
-    outer = 1
+    """Turn the counts of the cells into standardised values at the levels."""
+    outer = np.int64(1)
     for axis in range(table.shape.size):
         length = table.shape[axis]
         inner = points // (outer * length)
-        _prefix_sums(grid, outer, length, inner)
+        if inner > 1:
+            _prefix_sums(grid, outer, length, inner)
+        else:
+            _prefix_sums_of_rows(grid, outer, length)
         for first in range(length):
             last = table.ramp_end[axis, first]
             if last:
                 _spread_ramp(grid, outer, length, inner, first, last, table.fraction[axis])
         outer *= length
-    centre, scale = table.centre, table.scale
+
+    centre = table.centre
+    scale = table.scale
     for i in range(grid.size):
         grid[i] = (grid[i] - centre[i]) * scale[i]
 
 
 @kernel
 def count_grids(
-    perms: Ints, table: Table, how: Reduction, grid: Floats, scratch: Scratch, out: Floats
+    perms: Ints, table: Table, reduction: Reduction, grid: Floats, scratch: Scratch, out: Floats
 ) -> None:
-    points = 1
+    """Fill the grid of each sample, and reduce it to a row of `out`.
+
+    `perms` is (samples, m − 1, n), and `grid` is scratch of the padded size.
+    """
+    is_pair = table.shape.size == 2
+    points = np.int64(1)
     for length in table.shape:
         points *= length
     for sample in range(perms.shape[0]):
         grid[:] = 0.0
-        if table.shape.size == 2:
+        if is_pair:
             _count_pair(perms[sample, 0], table, grid)
         else:
             _count_many(perms[sample], table, scratch.places, scratch.few, grid)
         _integrate(grid, points, table)
-        reduce_grid(grid, table.shape[1], points, how, scratch, out[sample])
+        reduce_grid(grid, table.shape[1], points, reduction, scratch, out[sample])

@@ -1,8 +1,16 @@
 """T_n for an untied pair on an even grid, by walking up the x levels with a row in registers.
 
+Each observation has a vector of centred weights over the y levels, w(y rank, v) − v. The sum of
+those vectors over the observations below the x level u is the grid's row n·(C̄ − uv). So the walk
+takes the observations in the order of x, adds each one's vector to a running sum, and reads off a
+row whenever it passes a level. Registers hold only a *strip* of the y levels, so it walks once for
+each strip. A *block* is one vector of a row: sixteen y levels at one x level.
+
 Times (d + 1)², n·(C̄ − uv) is an integer, so float32 holds it exactly up to 2^24. On the default
 grid that covers every sample below n = 1,024, and nearly independent ones beyond. The cost is
 O(n·d), with a constant small enough to beat counting until n is many times d.
+
+`walk_top_means` stores the blocks and their keys, for `select`. `walk_bounds` stores nothing.
 """
 
 from typing import Any, NamedTuple
@@ -11,9 +19,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdep._kernels import select, simd
-from qdep._kernels.jit import helper, kernel
+from qdep._kernels.jit import helper, inlined, kernel
 from qdep._kernels.reduce import Reduction
-from qdep._kernels.select import KEY_RANGE, PADDING
+from qdep._kernels.select import KEY_RANGE, PADDING, Scratch
 from qdep._kernels.simd import LANES
 from qdep._tools.types import Floats, Ints
 
@@ -21,188 +29,273 @@ STRIP = 4 * LANES
 """The y levels that are walked together. A grid no wider than half of this takes that half."""
 
 MAX_LEVELS = 511
-"""Past this, few samples are exact."""
+"""The largest d that is walked. Past it, float32 holds few samples exactly."""
+
+# The columns of `Walk.rough`.
+_NEXT_PARTS = 0
+_X_KEY_SCALE = 1
+_NEXT_SHARE = 2
+
+# A bound is summed in float32. It is raised by this factor and this term, to cover the rounding.
+_BOUND_FACTOR = 1.001
+_BOUND_TERM = 1e-5
 
 Singles = NDArray[np.float32]
 
 
 class Walk(NamedTuple):
-    """Level ``i`` of x takes `whole[i]` observations, and `rough[i, 0]` parts of the next.
+    """The setup of a walk, for one n and d.
 
-    An observation's weights in a strip start at ``rows[offset[strip, y_rank]]``. All the ranks
-    below a strip share one row, as do those above, so the rows stay in the first-level cache.
-    The grid is stored strip after strip, and block ``b`` of it lies at ``level[b]`` and from
-    ``column[b]``. q̄ is its value times `x_scale` and `y_scale`; `rough[:, 1]` and `y_key_scale`
-    give the keys. Bounds need not be exact, so they add up `key_rows`, which are scaled already,
-    with the share `rough[i, 2]` of the next. Padded columns repeat the last level, but have
-    `y_scale` NaN; `padding` lists their keys. A grid is exact if no key is larger in size than
-    `exact_up_to`.
+    The grid is stored strip after strip, and within a strip x level after x level. Its values
+    are the integers (d + 1)²·n·(C̄ − uv). The last strip is padded by repeating the last y level.
     """
 
     whole: Ints
+    """(d,): how many observations lie wholly below each x level."""
     rough: Singles
+    """(d, 3): for each x level, how much of the next observation lies below it, in parts of
+    1/(d + 1); its factor in a key; and the first again, as a share of 1."""
     rows: Singles
+    """Vectors of centred y weights times d + 1, end to end, each as long as a strip. All the ranks
+    below a strip share one, as do those above, so the vectors stay in the first-level cache."""
     offset: Ints
+    """(strips, n): where each y rank's vector starts in `rows`."""
     y_key_scale: Singles
+    """Each y level's factor in a key."""
     key_rows: Singles
+    """`rows` times d + 1 and `y_key_scale`. Bounds add these up, as they need not be exact."""
     x_scale: Floats
+    """(d,): each x level's factor in q̄."""
     y_scale: Floats
+    """Each y level's factor in q̄, and NaN for the padding."""
     level: Ints
+    """The x level of each stored block."""
     column: Ints
+    """The first y level of each stored block."""
     padding: Ints
+    """The places of the keys that are padding."""
     exact_up_to: float
+    """A grid is exact if no key is larger in size than this."""
 
 
-def _filler(wide: bool) -> Any:
-    """A walk for whole strips or for half of one. As a constant, the width costs no branches."""
+def _compile_walk(use_block: Any, *, exact: bool, wide: bool) -> Any:
+    """Compile the walk for one use. As constants, the options cost no branches.
 
-    def fill(perm: Ints, walk: Walk, unsigned: bool, grid: Singles, keys: Ints) -> None:
-        whole, rough, rows, offset, y_key_scale = walk[:5]
-        parts, at = simd.full(np.float32(whole.size + 1)), 0
-        for strip in range(offset.shape[0]):
-            column, level, taken = STRIP * strip, np.uint64(0), 0
-            a = b = c = d = simd.full(np.float32(0))
+    Every block of the grid is handed, in the stored order, to
+    ``state = use_block(state, arguments, walk, values, column, x_key_scale)``, where `column` is
+    its first y level. The values are sums of `rows` if `exact`, and otherwise of `key_rows`.
+    A walk that is not `wide` takes half a strip.
+    """
+    blocks_per_strip = 4 if wide else 2
+    next_weight_column = _NEXT_PARTS if exact else _NEXT_SHARE
+
+    def walk_up(perm: Ints, walk: Walk, arguments: Any, state: Any) -> Any:
+        """Walk over one sample's n y ranks, and return the last state."""
+        whole = walk.whole
+        offsets = walk.offset
+        if exact:
+            rows = walk.rows
+            x_weight = simd.full(np.float32(whole.size + 1))
+        else:
+            rows = walk.key_rows
+            x_weight = simd.full(np.float32(1))
+
+        for strip in range(offsets.shape[0]):
+            # The running sum. Named vectors stay in registers, where an array would not.
+            sum0 = sum1 = sum2 = sum3 = simd.full(np.float32(0))
+            taken = np.uint64(0)
+            level = np.uint64(0)
+            # Each turn takes an observation or passes a level. Two nested loops would be slower.
             while level < np.uint64(whole.size):
-                row = offset[strip, np.uint64(perm[np.uint64(taken)])]
-                if taken < whole[level]:
-                    taken += 1
-                    a = simd.times_add(simd.load(rows, row), parts, a)
-                    b = simd.times_add(simd.load(rows, row + LANES), parts, b)
+                row = offsets[strip, np.uint64(perm[taken])]
+                if taken < np.uint64(whole[level]):
+                    sum0 = simd.multiply_add(simd.load(rows, row), x_weight, sum0)
+                    sum1 = simd.multiply_add(simd.load(rows, row + LANES), x_weight, sum1)
                     if wide:
-                        c = simd.times_add(simd.load(rows, row + 2 * LANES), parts, c)
-                        d = simd.times_add(simd.load(rows, row + 3 * LANES), parts, d)
+                        sum2 = simd.multiply_add(simd.load(rows, row + 2 * LANES), x_weight, sum2)
+                        sum3 = simd.multiply_add(simd.load(rows, row + 3 * LANES), x_weight, sum3)
+                    taken += np.uint64(1)
                     continue
-                part, scale = rough[level, 0], simd.full(rough[level, 1])
+
+                # The next observation may straddle the level, and then counts in part.
+                next_weight = walk.rough[level, next_weight_column]
+                x_key_scale = simd.full(walk.rough[level, _X_KEY_SCALE])
                 level += np.uint64(1)
-                for block, value in enumerate((a, b, c, d)):
-                    if block == 2 and not wide:
+                for block, running_sum in enumerate((sum0, sum1, sum2, sum3)):
+                    if block == blocks_per_strip:
                         break
-                    if part:
-                        value = simd.times_add(
-                            simd.load(rows, row + LANES * block), simd.full(part), value
-                        )
-                    scaled = simd.times(value, simd.load(y_key_scale, column + LANES * block))
-                    key = simd.rounded_product(scaled, scale)
-                    simd.store(grid, at, value)
-                    simd.store(keys, at, simd.absolute(key) if unsigned else key)
-                    at += LANES
+                    values = running_sum
+                    # Skipping a weight of zero pays only in the exact walk.
+                    if next_weight or not exact:
+                        y_weights = simd.load(rows, row + LANES * block)
+                        values = simd.multiply_add(y_weights, simd.full(next_weight), values)
+                    column = STRIP * strip + LANES * block
+                    state = use_block(state, arguments, walk, values, column, x_key_scale)
+        return state
 
-    return helper(fill)
+    return inlined(walk_up)
 
 
-_fill_wide, _fill_narrow = _filler(True), _filler(False)
+# Top means
+
+
+@inlined
+def _store_block(
+    offset: int, arguments: Any, walk: Walk, values: Any, column: int, x_key_scale: Any
+) -> int:
+    """Store a block and its keys at `offset`, and return the offset of the next."""
+    grid, keys, absolute_keys = arguments
+    scaled = simd.multiply(values, simd.load(walk.y_key_scale, column))
+    block_keys = simd.rounded_product(scaled, x_key_scale)
+    if absolute_keys:
+        block_keys = simd.absolute(block_keys)
+    simd.store(grid, offset, values)
+    simd.store(keys, offset, block_keys)
+    return offset + LANES
+
+
+_fill_wide = _compile_walk(_store_block, exact=True, wide=True)
+_fill_narrow = _compile_walk(_store_block, exact=True, wide=False)
 
 
 @helper
-def _range_of(keys: Ints) -> tuple[int, int]:
+def _range_of_keys(keys: Ints) -> tuple[int, int]:
+    """Return the smallest key and the largest."""
     # From both ends at once, so that no comparison waits for the one before.
-    lows = highs = last_lows = last_highs = simd.load_double(keys, 0)
-    for step in range((keys.size // PADDING + 1) // 2):
-        own = simd.load_double(keys, PADDING * step)
-        last = simd.load_double(keys, keys.size - PADDING * (step + 1))
-        lows, highs = simd.smaller(lows, own), simd.larger(highs, own)
-        last_lows, last_highs = simd.smaller(last_lows, last), simd.larger(last_highs, last)
-    lows, highs = simd.smaller(lows, last_lows), simd.larger(highs, last_highs)
-    return simd.smallest(lows), simd.largest(highs)
+    front_lows = front_highs = back_lows = back_highs = simd.load_double(keys, 0)
+    vectors = keys.size // PADDING
+    for step in range((vectors + 1) // 2):
+        front = simd.load_double(keys, PADDING * step)
+        back = simd.load_double(keys, keys.size - PADDING * (step + 1))
+        front_lows = simd.minimum(front_lows, front)
+        front_highs = simd.maximum(front_highs, front)
+        back_lows = simd.minimum(back_lows, back)
+        back_highs = simd.maximum(back_highs, back)
+    least = simd.smallest(simd.minimum(front_lows, back_lows))
+    most = simd.largest(simd.maximum(front_highs, back_highs))
+    return least, most
+
+
+@inlined
+def _q_at(walk: Walk, grid: Singles, place: np.uint64) -> float:
+    """Return q̄, in float64, at one place of the stored grid."""
+    block, lane = divmod(place, np.uint64(LANES))
+    y_scale = walk.y_scale[walk.column[block] + lane]
+    x_scale = walk.x_scale[walk.level[block]]
+    return grid[place] * y_scale * x_scale
+
+
+@inlined
+def _excess_over(walk: Walk, grid: Singles, blocks: Ints, side: int, threshold: float) -> float:
+    """Return Σ(q̄ − threshold)₊ over these blocks, in float64, with q̄ oriented to the side."""
+    zeros = simd.full(0.0)
+    excess = zeros
+    for index in range(blocks.size):
+        block = blocks[index]
+        values = select.oriented(simd.load(grid, LANES * block), np.float32(side))
+        y_scales = simd.load(walk.y_scale, walk.column[np.uint64(block)])
+        x_scale = simd.full(walk.x_scale[walk.level[np.uint64(block)]])
+        scaled = simd.multiply(simd.as_float64(values), y_scales)
+        over = simd.multiply_add(scaled, x_scale, simd.full(-threshold))
+        excess = simd.add(excess, simd.maximum(zeros, over))
+    return simd.total(excess)
 
 
 @kernel
 def walk_top_means(
     perms: Ints,
     walk: Walk,
-    how: Reduction,
-    ranged: bool,
+    reduction: Reduction,
+    with_extremes: bool,
     grid: Singles,
-    scratch: select.Scratch,
+    scratch: Scratch,
     out: Floats,
 ) -> None:
-    """The reduction TOP_MEAN, with a true range only if `ranged`; NaN where it cannot be exact."""
-    x_scale, y_scale, levels, columns, padding, exact_up_to = walk[6:]
-    keys, _, blocks, places, few = scratch
-    k, side, guess = how.top, how.side, how.guess * KEY_RANGE
-    unsigned = side == 0 and not ranged
+    """Write each sample's top mean, minimum and maximum to `out`, which is (samples, 3).
+
+    `perms` is (samples, 1, n), and `grid` is scratch for the stored blocks. The minimum and the
+    maximum are true only if `with_extremes`. The mean is NaN where float32 may not have been exact.
+    """
+    keys, _, blocks, places, candidates = scratch
+    top = reduction.top
+    side = reduction.side
+    points = walk.x_scale.size**2
+    guess = reduction.guess * KEY_RANGE
+    may_be_inexact = walk.exact_up_to < KEY_RANGE
+    needs_key_range = with_extremes or top == 1 or may_be_inexact
+    # Where no sign is needed, the keys are oriented once, and not in every pass over them.
+    absolute_keys = side == 0 and not with_extremes
+    key_side = np.int64(1) if absolute_keys else side
+
     for sample in range(perms.shape[0]):
-        if y_scale.size >= STRIP:
-            _fill_wide(perms[sample, 0], walk, unsigned, grid, keys)
+        if walk.y_scale.size >= STRIP:
+            _fill_wide(perms[sample, 0], walk, (grid, keys, absolute_keys), np.int64(0))
         else:
-            _fill_narrow(perms[sample, 0], walk, unsigned, grid, keys)
-        least, most = np.int64(-select.UNKNOWN), np.int64(select.UNKNOWN)
-        if ranged or k == 1 or exact_up_to < KEY_RANGE:
-            least, most = _range_of(keys)
-            if max(most, -least) > exact_up_to < KEY_RANGE:
+            _fill_narrow(perms[sample, 0], walk, (grid, keys, absolute_keys), np.int64(0))
+
+        least = np.int64(-select.BEYOND_KEYS)
+        most = np.int64(select.BEYOND_KEYS)
+        if needs_key_range:
+            least, most = _range_of_keys(keys)
+            if may_be_inexact and max(most, -least) > walk.exact_up_to:
                 out[sample, 0] = np.nan
                 continue
-        least = np.int64(0) if unsigned else least
-        for place in padding:
+        if absolute_keys:
+            least = np.int64(0)
+        for place in walk.padding:
             keys[place] = 0
-        count, found, rank = select.shortlist(
-            scratch, x_scale.size**2, k, 1 if unsigned else side, guess, least, most, ranged
+
+        block_count, candidate_count, rank = select.shortlist(
+            scratch, points, top, key_side, guess, least, most, with_extremes
         )
-        for i in range(found):
-            block, lane = divmod(np.uint64(places[i]), np.uint64(LANES))
-            few[i] = (
-                grid[np.uint64(places[i])] * y_scale[columns[block] + lane] * x_scale[levels[block]]
-            )
-        threshold, out[sample, 1], out[sample, 2] = select.settle(few, found, rank, side)
-        excess = simd.full(0.0)
-        for index in range(count):
-            block = np.uint64(blocks[index])
-            values = simd.widened(
-                select.ranked(simd.load(grid, LANES * blocks[index]), np.float32(side))
-            )
-            values = simd.times(values, simd.load(y_scale, columns[block]))
-            over = simd.times_add(values, simd.full(x_scale[levels[block]]), simd.full(-threshold))
-            excess = simd.add(excess, simd.larger(simd.full(0.0), over))
-        out[sample, 0] = threshold + simd.total(excess) / k
+        for i in range(candidate_count):
+            candidates[i] = _q_at(walk, grid, np.uint64(places[i]))
+        threshold, q_min, q_max = select.threshold_among(candidates, candidate_count, rank, side)
+        excess = _excess_over(walk, grid, blocks[:block_count], side, threshold)
+        out[sample, 0] = threshold + excess / top
+        out[sample, 1] = q_min
+        out[sample, 2] = q_max
 
 
-def _summer(wide: bool) -> Any:
-    """As `_filler`, but it keeps only the sum of the keys' excess over a bar."""
-
-    def excess_over(perm: Ints, walk: Walk, side: Any, bar: Any) -> float:
-        whole, rough, _, offset, _, rows = walk[:6]
-        zero = first = second = simd.full(np.float32(0))
-        for strip in range(offset.shape[0]):
-            taken, a, b, c, d = np.uint64(0), zero, zero, zero, zero
-            row = offset[strip, np.uint64(perm[0])]
-            for level in range(whole.size):
-                while taken < np.uint64(whole[level]):
-                    a = simd.add(simd.load(rows, row), a)
-                    b = simd.add(simd.load(rows, row + LANES), b)
-                    if wide:
-                        c = simd.add(simd.load(rows, row + 2 * LANES), c)
-                        d = simd.add(simd.load(rows, row + 3 * LANES), d)
-                    taken += np.uint64(1)
-                    row = offset[strip, np.uint64(perm[taken])]
-                part, scale = simd.full(rough[level, 2]), simd.full(rough[level, 1])
-                less = simd.full(-bar)
-                for block, value in enumerate((a, b, c, d)):
-                    if block == 2 and not wide:
-                        break
-                    value = simd.times_add(simd.load(rows, row + LANES * block), part, value)
-                    over = simd.times_add(select.ranked(value, side), scale, less)
-                    first, second = second, simd.add(first, simd.larger(over, zero))
-        return simd.total(simd.add(first, second))
-
-    return helper(excess_over)
+# Upper bounds
 
 
-_excess_wide, _excess_narrow = _summer(True), _summer(False)
+@inlined
+def _add_excess(
+    totals: Any, arguments: Any, walk: Walk, values: Any, column: int, x_key_scale: Any
+) -> Any:
+    """Add a block's excess over a threshold, on the scale of keys, to one of two totals."""
+    side, threshold = arguments
+    over = simd.multiply_add(select.oriented(values, side), x_key_scale, simd.full(-threshold))
+    excess = simd.maximum(over, simd.full(np.float32(0)))
+    # The totals take turns, so that no addition waits for the one before.
+    older, newer = totals
+    return newer, simd.add(older, excess)
+
+
+_sum_excess_wide = _compile_walk(_add_excess, exact=False, wide=True)
+_sum_excess_narrow = _compile_walk(_add_excess, exact=False, wide=False)
 
 
 @kernel
-def walk_bounds(perms: Ints, walk: Walk, how: Reduction, bars: Floats, out: Floats) -> None:
-    """Upper bounds on the top means: for any bar τ, that is τ + Σ(x − τ)₊/k.
+def walk_bounds(
+    perms: Ints, walk: Walk, reduction: Reduction, thresholds: Floats, out: Floats
+) -> None:
+    """Write an upper bound on each sample's top mean.
 
-    Padding repeats a level, which only adds. The margin covers the rounding of float32.
+    For any threshold τ, the mean of the k largest values is at most τ + Σ(x − τ)₊/k, and it is
+    equal where τ is the k-th largest. The padding repeats a level, which only adds to the sum.
+    `perms` is (samples, 1, n). `thresholds` and `out` are (samples,).
     """
-    side = np.float32(how.side)
+    side = np.float32(reduction.side)
+    zeros = simd.full(np.float32(0))
     for sample in range(perms.shape[0]):
-        bar = np.float32(bars[sample] * KEY_RANGE)
-        if walk.y_scale.size < STRIP:
-            excess = _excess_narrow(perms[sample, 0], walk, side, bar)
-        elif how.side == 0:
-            excess = _excess_wide(perms[sample, 0], walk, np.float32(0), bar)
+        perm = perms[sample, 0]
+        threshold = np.float32(thresholds[sample] * KEY_RANGE)
+        if walk.y_scale.size >= STRIP:
+            older, newer = _sum_excess_wide(perm, walk, (side, threshold), (zeros, zeros))
         else:
-            excess = _excess_wide(perms[sample, 0], walk, side, bar)
-        out[sample] = 1.001 * (bar + excess / how.top) / KEY_RANGE + 1e-5
+            older, newer = _sum_excess_narrow(perm, walk, (side, threshold), (zeros, zeros))
+        excess = simd.total(simd.add(older, newer))
+        key_bound = threshold + excess / reduction.top
+        out[sample] = _BOUND_FACTOR * key_bound / KEY_RANGE + _BOUND_TERM

@@ -1,4 +1,9 @@
-"""Null draws for a pair whose cost does not grow with n: the cell counts are drawn directly."""
+"""Null draws for a pair as tables of counts, at a cost that does not grow with n.
+
+Under a uniform permutation, the table of x categories against y categories has fixed margins, and
+each table cell is hypergeometric given those before it. So the cells are drawn one after another.
+A batch of tables is shaped (samples, x categories, y categories).
+"""
 
 import math
 from typing import NamedTuple
@@ -6,143 +11,197 @@ from typing import NamedTuple
 import numpy as np
 
 from qdep._kernels.draws.streams import stream, uniform
-from qdep._kernels.jit import helper, kernel
+from qdep._kernels.jit import helper, inlined, kernel
 from qdep._tools.types import Floats, Ints
 
-_ONE_BY_ONE = 4
+_ONE_BY_ONE_UP_TO = 4
+"""So few items cost less to draw singly than by rejection."""
+
+_STIRLING_FROM = 1000
+"""From here, Stirling's series needs no term after 1/(12·n)."""
+
+_NARROW_STEP = 1e-3
+"""Where two numbers differ by less than this share, two terms about their midpoint will do."""
+
+# Stadlober's hat for the ratio of uniforms has the width slope·√(variance + ½) + base.
+_HAT_SLOPE = 1.7155277699214135  # 2·√(2/e)
+_HAT_BASE = 0.8989161620588988  # 3 − 2·√(3/e)
+
+
+class Margins(NamedTuple):
+    """The margins of a table, and what is needed to draw it."""
+
+    x_size: Ints
+    """The number of rows in each x category."""
+    y_size: Ints
+    """The number of rows in each y category."""
+    x_scale: Floats
+    """1/√(u(1 − u)) at the end of each x category but the last."""
+    y_scale: Floats
+    """The same for y."""
+    log_factorials: Floats
+    """log k! for the first values of k."""
+    left: Ints
+    """Scratch with a place for each y category."""
 
 
 @helper
 def _log_factorial_ratio(top: int, bottom: int, log_factorials: Floats) -> float:
-    """log(top!/bottom!), with no cancellation where both are large."""
+    """Return log(top!/bottom!), with no cancellation where both are large."""
     if max(top, bottom) < log_factorials.size:
         return log_factorials[np.uint64(top)] - log_factorials[np.uint64(bottom)]
-    if min(top, bottom) < 1000:
+    if min(top, bottom) < _STIRLING_FROM:
         return math.lgamma(top + 1.0) - math.lgamma(bottom + 1.0)
-    # Stirling's series, expanded about the midpoint.
-    step, middle = float(top - bottom), 0.5 * (top + bottom + 1)
+
+    step = float(top - bottom)
+    middle = 0.5 * (top + bottom + 1)
     ratio = step / middle
-    if abs(ratio) < 1e-3:
+    if abs(ratio) < _NARROW_STEP:
+        # The sum of the logs of the factors, expanded about their midpoint.
         return step * math.log(middle) - ratio * (step * step - 1.0) / (24.0 * middle)
-    ends = step * (math.log(top) - 1.0) + (bottom + 0.5) * math.log1p(step / bottom)
-    return ends - step / (12.0 * top * bottom)
+    # The difference of two of Stirling's series.
+    leading_terms = step * (math.log(top) - 1.0) + (bottom + 0.5) * math.log1p(step / bottom)
+    return leading_terms - step / (12.0 * top * bottom)
+
+
+@inlined
+def _ratio_of_uniforms(
+    state: np.uint64, good: int, total: int, taken: int, log_factorials: Floats
+) -> tuple[np.uint64, int]:
+    """Draw as `hypergeometric` does, by Stadlober's method of rejection."""
+    # The 2 × 2 table has the cells count, good − count, taken − count and rest + count.
+    rest = total - good - taken
+    fewest = max(0, -rest)
+    most = min(good, taken)
+
+    chance = good / total
+    centre = taken * chance + 0.5
+    variance = taken * chance * (1.0 - chance) * (total - taken) / (total - 1)
+    width = _HAT_SLOPE * math.sqrt(variance + 0.5) + _HAT_BASE
+    mode = int((taken + 1.0) * (good + 1.0) / (total + 2.0))
+    while True:
+        state, u = uniform(state)
+        state, v = uniform(state)
+        point = centre + width * (v - 0.5) / u
+        if point < fewest or point >= most + 1:
+            continue
+        count = int(point)
+        # The log of this count's chance over the mode's.
+        log_ratio = (
+            _log_factorial_ratio(mode, count, log_factorials)
+            + _log_factorial_ratio(good - mode, good - count, log_factorials)
+            + _log_factorial_ratio(taken - mode, taken - count, log_factorials)
+            + _log_factorial_ratio(rest + mode, rest + count, log_factorials)
+        )
+        # Accept if 2·log(u) is at most that. A bound on either side mostly spares the logarithm.
+        if u * (4.0 - u) - 3.0 <= log_ratio:
+            return state, count
+        if u * (u - log_ratio) < 1.0 and 2.0 * math.log(u) <= log_ratio:
+            return state, count
 
 
 @helper
 def hypergeometric(
     state: np.uint64, good: int, total: int, taken: int, log_factorials: Floats
 ) -> tuple[np.uint64, int]:
-    """The next state, and the number of good items among those taken without replacement."""
-    few, many = min(good, taken), max(good, taken)
-    if many == total:
-        return state, few
-    if few <= _ONE_BY_ONE:
-        hits = 0
-        for drawn in range(few):
-            state, u = uniform(state)
-            hits += u * (total - drawn) < many - hits
-        return state, hits
-    # Stadlober's ratio of uniforms, with the constants 2·sqrt(2/e) and 3 − 2·sqrt(3/e).
-    rest, chance = total - good - taken, good / total
-    centre = taken * chance + 0.5
-    variance = taken * chance * (1.0 - chance) * (total - taken) / (total - 1)
-    width = 1.7155277699214135 * math.sqrt(variance + 0.5) + 0.8989161620588988
-    mode = int((taken + 1.0) * (good + 1.0) / (total + 2.0))
-    while True:
+    """Return the next state, and the number of good items among those taken without replacement."""
+    # The law is symmetric in `good` and `taken`.
+    fewer = min(good, taken)
+    more = max(good, taken)
+    if more == total:
+        return state, fewer
+    if fewer > _ONE_BY_ONE_UP_TO:
+        return _ratio_of_uniforms(state, good, total, taken, log_factorials)
+    count = 0
+    for drawn in range(fewer):
         state, u = uniform(state)
-        state, v = uniform(state)
-        point = centre + width * (v - 0.5) / u
-        if point < max(0, -rest) or point >= few + 1:
-            continue
-        hits = int(point)
-        log_ratio = (
-            _log_factorial_ratio(mode, hits, log_factorials)
-            + _log_factorial_ratio(good - mode, good - hits, log_factorials)
-            + _log_factorial_ratio(taken - mode, taken - hits, log_factorials)
-            + _log_factorial_ratio(rest + mode, rest + hits, log_factorials)
-        )
-        if u * (4.0 - u) - 3.0 <= log_ratio:
-            return state, hits
-        if u * (u - log_ratio) < 1.0 and 2.0 * math.log(u) <= log_ratio:
-            return state, hits
-
-
-class Margins(NamedTuple):
-    """The sizes of the categories, and 1/√(u(1 − u)) at the end of each; scratch over y."""
-
-    x_size: Ints
-    y_size: Ints
-    x_scale: Floats
-    y_scale: Floats
-    log_factorials: Floats
-    left: Ints
+        is_good = u * (total - drawn) < more - count
+        count += is_good
+    return state, count
 
 
 @helper
-def add_counts(
-    state: np.uint64, x_size: Ints, left: Ints, unmatched: int, log_factorials: Floats, counts: Ints
+def add_random_table(
+    state: np.uint64, x_size: Ints, y_left: Ints, total: int, log_factorials: Floats, counts: Ints
 ) -> np.uint64:
-    """Add a random table with these margins, of which `left` is used up."""
+    """Add to `counts` a random table of `total` rows, and return the next state.
+
+    Its margins are `x_size` and `y_left`. The second is used up.
+    """
+    unmatched = total
     for x in range(counts.shape[0]):
-        wanted, pool = x_size[x], unmatched
+        # This category wants so many partners, from the pool in the y categories from `y` on.
+        wanted = x_size[x]
+        pool = unmatched
         unmatched -= wanted
         y = 0
-        if wanted == 1:  # A rank that straddles a level: find its partner with one number.
+        if wanted == 1:
+            # As for a rank that straddles a level. One random number finds the partner's category,
+            # and a pool of that category alone then leaves nothing to draw.
             state, u = uniform(state)
             position = int(u * pool)
-            while position >= left[y]:
-                position -= left[y]
+            while position >= y_left[y]:
+                position -= y_left[y]
                 y += 1
-            pool = left[y]
+            pool = y_left[y]
         while wanted:
-            state, count = hypergeometric(state, left[y], pool, wanted, log_factorials)
-            pool -= left[y]
-            left[y], wanted = left[y] - count, wanted - count
+            state, count = hypergeometric(state, y_left[y], pool, wanted, log_factorials)
+            pool -= y_left[y]
+            y_left[y] -= count
+            wanted -= count
             counts[x, y] += count
             y += 1
     return state
 
 
+@kernel
+def draw_tables(seed: int, draws: Ints, margins: Margins, n: int, out: Ints) -> None:
+    """Write a random table of n rows for each draw."""
+    y_left = margins.left
+    for sample in range(draws.size):
+        for y in range(y_left.size):
+            y_left[y] = margins.y_size[y]
+        out[sample] = 0
+        state = stream(seed, draws[sample])
+        add_random_table(state, margins.x_size, y_left, n, margins.log_factorials, out[sample])
+
+
 @helper
 def _largest_corner(margins: Margins, n: int, counts: Ints, side: int) -> float:
-    """No value of the grid exceeds the largest at the corners of the categories."""
-    below, largest, x_total = margins.left, 0.0, 0
-    below[:] = 0
+    """Return the largest q̄ on this side, or 0, at the corners where one table's categories end."""
+    # For each y category, the rows at or below both it and the current x category.
+    quadrant_counts = margins.left
+    quadrant_counts[:] = 0
+    largest = 0.0
+    x_total = 0
     for x in range(counts.shape[0] - 1):
-        x_total, y_total, count = x_total + margins.x_size[x], 0, 0
+        x_total += margins.x_size[x]
+        y_total = 0
+        in_this_row = 0
         for y in range(counts.shape[1] - 1):
-            y_total, count = y_total + margins.y_size[y], count + counts[x, y]
-            below[y] += count
-            value = (below[y] - x_total * (y_total / n)) * margins.x_scale[x] * margins.y_scale[y]
+            y_total += margins.y_size[y]
+            in_this_row += counts[x, y]
+            quadrant_counts[y] += in_this_row
+            expected = x_total * (y_total / n)
+            value = (quadrant_counts[y] - expected) * margins.x_scale[x] * margins.y_scale[y]
             largest = max(largest, side * value if side else abs(value))
     return largest / n
 
 
 @kernel
-def draw_tables(seed: int, draws: Ints, margins: Margins, n: int, out: Ints) -> None:
-    for index in range(draws.size):
-        for y in range(margins.left.size):
-            margins.left[y] = margins.y_size[y]
-        out[index] = 0
-        add_counts(
-            stream(seed, draws[index]),
-            margins.x_size,
-            margins.left,
-            n,
-            margins.log_factorials,
-            out[index],
-        )
-
-
-@kernel
 def largest_corners(tables: Ints, margins: Margins, n: int, side: int, out: Floats) -> None:
-    for index in range(tables.shape[0]):
-        out[index] = _largest_corner(margins, n, tables[index], side)
+    """Write a bound on each table's grid: no value exceeds the largest at the table's corners."""
+    for sample in range(tables.shape[0]):
+        out[sample] = _largest_corner(margins, n, tables[sample], side)
 
 
 @kernel
-def count_tables(perms: Ints, x_cells: Ints, y_cells: Ints, out: Ints) -> None:
-    """Add each sample's rows to its flat table, at the sum of their ranks' two places."""
-    for index in range(perms.shape[0]):
-        for rank in range(x_cells.size):
-            out[index, np.uint64(x_cells[rank] + y_cells[np.uint64(perms[index, 0, rank])])] += 1
+def count_tables(perms: Ints, x_offsets: Ints, y_offsets: Ints, out: Ints) -> None:
+    """Add the rows of each sample, (samples, 1, n), to its flat table in `out`.
+
+    A row's table cell is the offset of its x rank plus that of its y rank.
+    """
+    for sample in range(perms.shape[0]):
+        for rank in range(x_offsets.size):
+            y_rank = np.uint64(perms[sample, 0, rank])
+            out[sample, np.uint64(x_offsets[rank] + y_offsets[y_rank])] += 1

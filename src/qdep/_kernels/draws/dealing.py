@@ -1,9 +1,18 @@
-"""Null draws for a long, untied pair on an even grid, at about two nanoseconds a cell.
+"""Null draws for a long, untied pair on an even grid, at about two nanoseconds a table cell.
 
-The d levels cut y into d + 1 lanes. Each observation first takes a lane at random, which for a
-whole category of x is a row of Poisson counts, mended to the right total. Lanes that are over-full
-then give up random members, who are dealt to the places left open. No step tells one observation
-from another, so every arrangement is equally likely. The mending costs about √(n·d).
+The d levels cut y into d + 1 *lanes*. A draw has three steps.
+
+1. Each observation takes a lane at random. For a whole category of x that is a row of Poisson
+   counts, mended to the right total.
+2. Lanes that are over-full give up random members.
+3. Those members are dealt to the y ranks that are left open.
+
+No step tells one observation from another, so every arrangement is equally likely. The result is a
+`sweep.Sample`: counts for those who stayed, and a deck for the rest. The mending costs about
+√(n·d).
+
+A random member of a row or a column of counts is found by rejection: take a random cell, and a
+random height below the *peak* of those counts, until the height is below the cell's count.
 """
 
 from typing import NamedTuple
@@ -11,106 +20,143 @@ from typing import NamedTuple
 import numpy as np
 
 from qdep._kernels.draws.permutations import deal_into
-from qdep._kernels.draws.streams import below, bits, stream, two_below
+from qdep._kernels.draws.streams import integer_below, random_bits, stream, two_integers_below
 from qdep._kernels.jit import helper, kernel
 from qdep._kernels.sweep import Sample, Samples, Sweep, sample_at
 from qdep._tools.types import Ints
 
 WORD_BITS = 62
+"""The bits of the random integer that decides a Poisson count. 2^62 itself still fits an int64."""
+
 GUIDE_BITS = 14
-_COUNTS_PER_WORD = 4
+"""Its leading bits, which nearly always decide alone. More would do so more often, but would
+enlarge the guide and fit fewer times in a word."""
+
+_GUIDE_MASK = 2**GUIDE_BITS - 1
+_TRAILING_BITS = WORD_BITS - GUIDE_BITS
+_COUNTS_PER_WORD = WORD_BITS // GUIDE_BITS
 
 
 class Poisson(NamedTuple):
-    """A count is the first whose bound is above a random integer of `WORD_BITS` bits.
-
-    `guide` has the count by that integer's first bits; or, where they leave it open, the
-    complement of the smallest that it can be.
-    """
+    """A Poisson law, as tables for drawing from it by inversion."""
 
     bounds: Ints
+    """The distribution function, times 2^WORD_BITS. A draw is the first count whose bound is above
+    a random integer of that many bits."""
     guide: Ints
+    """That count, by the integer's leading bits. Where they leave it open, the guide is negative:
+    the bitwise complement of the smallest that it can be."""
 
 
 class Hand(NamedTuple):
-    """Each y category's size and lane, which is −1 for a rank that straddles a level; and scratch
-    for each lane's total and largest count."""
+    """What the lanes should hold, and scratch for what they do hold."""
 
     y_size: Ints
+    """The number of ranks in each y category."""
     lane: Ints
+    """Each y category's lane, or −1 for a rank that straddles a level."""
     totals: Ints
+    """Scratch for each lane's number of members."""
     peaks: Ints
+    """Scratch for each lane's largest count."""
 
 
 @helper
-def _poisson_row(state: np.uint64, law: Poisson, row: Ints) -> np.uint64:
-    bounds, guide = law
+def _poisson_row(state: np.uint64, poisson: Poisson, row: Ints) -> np.uint64:
+    """Fill a row with independent Poisson counts, and return the next state."""
+    bounds, guide = poisson
     for first in range(0, row.size, _COUNTS_PER_WORD):
-        state, word = bits(state, WORD_BITS)
+        state, word = random_bits(state, WORD_BITS)
         for step in range(_COUNTS_PER_WORD):
-            start = word >> GUIDE_BITS * step & 2**GUIDE_BITS - 1
-            count = np.int64(guide[np.uint64(start)])
+            leading = (word >> (GUIDE_BITS * step)) & _GUIDE_MASK
+            count = np.int64(guide[np.uint64(leading)])
             if count < 0:
-                state, rest = bits(state, WORD_BITS - GUIDE_BITS)
+                state, trailing = random_bits(state, _TRAILING_BITS)
+                integer = (leading << _TRAILING_BITS) | trailing
                 count = ~count
-                while bounds[np.uint64(count)] <= start << WORD_BITS - GUIDE_BITS | rest:
+                while bounds[np.uint64(count)] <= integer:
                     count += 1
+            # Surplus counts overwrite the last, which keeps this loop's length fixed.
             row[np.uint64(min(first + step, row.size - 1))] = count
     return state
 
 
 @helper
-def _choose_lanes(state: np.uint64, members: int, law: Poisson, row: Ints) -> np.uint64:
-    total, peak = np.int32(0), np.int16(0)
+def _choose_lanes(state: np.uint64, members: int, poisson: Poisson, row: Ints) -> np.uint64:
+    """Count into `row` a uniform lane for each of so many members, and return the next state."""
+    # The narrow types let the compiler vectorise the total and the peak.
+    total = np.int32(0)
+    peak = np.int16(0)
     if members < row.size:
         row[:] = 0
     else:
-        state = _poisson_row(state, law, row)
+        state = _poisson_row(state, poisson, row)
         for lane in range(row.size):
-            total, peak = np.int32(total + row[lane]), max(peak, row[lane])
+            total = np.int32(total + row[lane])
+            peak = max(peak, row[lane])
+
+    # Given their total, Poisson counts are multinomial. They stay so as random members go or come.
     while total > members:
-        state, at, height = two_below(state, row.size, peak)
-        taken = np.int64(height) < row[at]
-        row[at] -= taken
-        total = np.int32(total - taken)
+        state, lane, height = two_integers_below(state, row.size, peak)
+        removed = np.int64(height) < row[lane]
+        row[lane] -= removed
+        total = np.int32(total - removed)
     for _ in range(members - total):
-        state, at = below(state, row.size)
-        row[at] += 1
+        state, lane = integer_below(state, row.size)
+        row[lane] += 1
     return state
 
 
 @helper
-def _trim_lanes(state: np.uint64, plan: Sweep, hand: Hand, sample: Sample) -> tuple[np.uint64, int]:
-    """Take random members from over-full lanes, and list the places that are left open."""
-    (deck, loose, counts, _), found = sample, 0
-    loose[:] = 0
+def _trim_lanes(
+    state: np.uint64, setup: Sweep, hand: Hand, sample: Sample
+) -> tuple[np.uint64, int]:
+    """Take random members from over-full lanes, and put the cards of the open ranks in the deck.
+
+    Each x category gets a stretch of the deck as long as the number of members that it lost. Return
+    the next state, and the number of cards.
+    """
+    deck, start, counts, _ = sample
+    cards = 0
+    start[:] = 0
     for y in range(hand.lane.size):
         lane = hand.lane[y]
-        excess = (hand.totals[lane] if lane >= 0 else 0) - hand.y_size[y]
+        held = hand.totals[lane] if lane >= 0 else 0
+        excess = held - hand.y_size[y]
         for _ in range(-excess):
-            deck[found], found = plan.place[y], found + 1
+            deck[cards] = setup.place[y]
+            cards += 1
         while excess > 0:
-            state, x, height = two_below(state, counts.shape[0], hand.peaks[lane])
-            taken = np.int64(height) < counts[x, np.uint64(lane)]
-            counts[x, np.uint64(lane)] -= taken
-            loose[x + np.uint64(1)] += taken
-            excess -= taken
-    for x in range(1, loose.size):
-        loose[x] += loose[x - 1]
-    return state, found
+            state, x, height = two_integers_below(state, counts.shape[0], hand.peaks[lane])
+            removed = np.int64(height) < counts[x, np.uint64(lane)]
+            counts[x, np.uint64(lane)] -= removed
+            start[x + np.uint64(1)] += removed
+            excess -= removed
+
+    # So far `start` has the length of each stretch, one place on.
+    for x in range(1, start.size):
+        start[x] += start[x - 1]
+    return state, cards
 
 
 @kernel
-def deal(seed: int, draws: Ints, law: Poisson, hand: Hand, plan: Sweep, samples: Samples) -> None:
-    totals, peaks = hand[2:]
+def deal(
+    seed: int, draws: Ints, poisson: Poisson, hand: Hand, setup: Sweep, samples: Samples
+) -> None:
+    """Write each draw to `samples`, whose counts are (draws, x categories, lanes)."""
+    totals = hand.totals
+    peaks = hand.peaks
     for index in range(draws.size):
-        state, sample = stream(seed, draws[index]), sample_at(samples, index)
-        totals[:], peaks[:] = 0, 0
+        state = stream(seed, draws[index])
+        sample = sample_at(samples, index)
+        totals[:] = 0
+        peaks[:] = 0
         for x in range(sample.counts.shape[0]):
             row = sample.counts[x]
-            state = _choose_lanes(state, plan.x_start[x + 1] - plan.x_start[x], law, row)
+            members = setup.x_start[x + 1] - setup.x_start[x]
+            state = _choose_lanes(state, members, poisson, row)
             for lane in range(row.size):
                 totals[lane] += row[lane]
                 peaks[lane] = max(peaks[lane], row[lane])
-        state, found = _trim_lanes(state, plan, hand, sample)
-        deal_into(state, sample.deck[:found], sample.deck)
+        state, cards = _trim_lanes(state, setup, hand, sample)
+        deal_into(state, sample.deck[:cards], sample.deck)

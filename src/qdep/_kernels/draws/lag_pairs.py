@@ -1,4 +1,9 @@
-"""The samples of two series at a lag, after one or both have been moved."""
+"""The samples of two series at a lag, after one or both have been moved.
+
+A lag pairs some *places* in time of one series with places of the other. A draw moves the values
+to other places, which changes the values that are paired, so they must be ranked again. Their order
+by size is known beforehand, so that takes one pass and no sorting.
+"""
 
 from typing import NamedTuple
 
@@ -9,45 +14,60 @@ from qdep._tools.types import Ints
 
 
 class LagSide(NamedTuple):
-    """A series' values from the lowest up, each by the place that it has before any move; and for
-    each place, the pair that it is in at this lag, or −1. If it `moves`, the values change
-    places."""
+    """One of the two series, at one lag."""
 
     by_level: Ints
+    """The places of its values before any move, from the lowest value up."""
     pair_of: Ints
+    """For each place, the pair that it is in at this lag, or −1."""
     moves: bool
+    """Whether a draw moves this series."""
 
 
 @helper
-def _rank(
-    side: LagSide, places: Ints, homes: Ints, starts: Ints, cursors: Ints, ranks: Ints
+def _rank_pairs(
+    side: LagSide,
+    destinations: Ints,
+    stratum_of_pair: Ints,
+    stratum_starts: Ints,
+    next_rank: Ints,
+    ranks: Ints,
 ) -> None:
-    for group in range(starts.size):
-        cursors[group] = starts[group]
-    for value in side.by_level:
-        pair = side.pair_of[np.uint64(places[np.uint64(value)] if side.moves else value)]
+    """Write each pair's rank on one side, inside its stratum. `next_rank` is scratch."""
+    for stratum in range(stratum_starts.size):
+        next_rank[stratum] = stratum_starts[stratum]
+    for origin in side.by_level:
+        place = destinations[np.uint64(origin)] if side.moves else origin
+        pair = side.pair_of[np.uint64(place)]
         if pair >= 0:
-            home = np.uint64(homes[np.uint64(pair)])
-            ranks[np.uint64(pair)] = cursors[home]
-            cursors[home] += 1
+            stratum = stratum_of_pair[np.uint64(pair)]
+            ranks[np.uint64(pair)] = next_rank[np.uint64(stratum)]
+            next_rank[np.uint64(stratum)] += 1
 
 
 @kernel
 def lagged_samples(
-    places: Ints,
-    first: LagSide,
-    second: LagSide,
-    homes: Ints,
-    starts: Ints,
+    destinations: Ints,
+    x: LagSide,
+    y: LagSide,
+    stratum_of_pair: Ints,
+    stratum_starts: Ints,
     scratch: Ints,
     out: Ints,
 ) -> None:
-    """A row of `places` says where each value goes. `homes` gives each pair's group."""
-    cursors, across, up = scratch[0], scratch[1], scratch[2]
+    """Write the sample of each draw to `out`, which is (draws, 1, n) for n pairs.
+
+    `destinations` is (draws, places), and says where the value at each place goes.
+    `stratum_starts` has the first rank of each stratum. `scratch` is (3, n).
+    """
+    next_rank = scratch[0]
+    x_ranks = scratch[1]
+    y_ranks = scratch[2]
     for draw in range(out.shape[0]):
-        if first.moves or not draw:
-            _rank(first, places[draw], homes, starts, cursors, across)
-        if second.moves or not draw:
-            _rank(second, places[draw], homes, starts, cursors, up)
-        for pair in range(homes.size):
-            out[draw, 0, np.uint64(across[pair])] = up[pair]
+        # A side that does not move keeps its ranks from the first draw.
+        if x.moves or draw == 0:
+            _rank_pairs(x, destinations[draw], stratum_of_pair, stratum_starts, next_rank, x_ranks)
+        if y.moves or draw == 0:
+            _rank_pairs(y, destinations[draw], stratum_of_pair, stratum_starts, next_rank, y_ranks)
+        for pair in range(stratum_of_pair.size):
+            out[draw, 0, np.uint64(x_ranks[pair])] = y_ranks[pair]

@@ -1,24 +1,42 @@
-"""Bootstrap samples of a pair, ranked again and counted into a table."""
+"""Bootstrap samples of a pair, ranked again and counted into a table.
+
+A resample is held as the number of `copies` of each row. The order of the values is known, so
+ranking it again takes one pass and no sorting. Only a row's position against the levels matters.
+With d levels on an axis, that is one of 2·d + 1 *classes*: 2·j if the row lies between the levels
+j − 1 and j, and 2·j + 1 if its tie block straddles the level j.
+"""
+
+from typing import TypeAlias
 
 import numpy as np
 
-from qdep._kernels.draws.streams import below, stream
+from qdep._kernels.draws.streams import integer_below, stream
 from qdep._kernels.jit import helper, kernel
 from qdep._tools.types import Floats, Ints
 
+SortedColumn: TypeAlias = tuple[Ints, Ints, Floats]
+"""A column's rows in the order of their values; the ranks at which its tie blocks start, and n;
+and its *cuts*, which are n times each level, and then infinity."""
+
 
 @helper
-def _classify(order: Ints, starts: Ints, copies: Ints, cuts: Floats, classes: Ints) -> None:
-    """Rows before cut j get the class 2j, and those of a tie block that straddles it 2j + 1."""
-    low, cut = 0, 0
-    for block in range(starts.size - 1):
-        first, last, high = np.uint64(starts[block]), np.uint64(starts[block + 1]), low
-        for rank in range(first, last):
+def _classify(column: SortedColumn, copies: Ints, classes: Ints) -> None:
+    """Write each row's class in the resample that has these copies of the rows."""
+    order, block_starts, cuts = column
+    cut = 0
+    low = 0
+    for block in range(block_starts.size - 1):
+        start = np.uint64(block_starts[block])
+        stop = np.uint64(block_starts[block + 1])
+        # In the resample, this tie block covers the ranks from `low` up to `high`.
+        high = low
+        for rank in range(start, stop):
             high += copies[np.uint64(order[rank])]
         while cuts[np.uint64(cut)] <= low:
             cut += 1
-        for rank in range(first, last):
-            classes[np.uint64(order[rank])] = 2 * cut + (cuts[np.uint64(cut)] < high)
+        straddles = cuts[np.uint64(cut)] < high
+        for rank in range(start, stop):
+            classes[np.uint64(order[rank])] = 2 * cut + straddles
         low = high
 
 
@@ -26,22 +44,32 @@ def _classify(order: Ints, starts: Ints, copies: Ints, cuts: Floats, classes: In
 def resample_tables(
     seed: int,
     draws: Ints,
-    size: int,
-    x: tuple[Ints, Ints, Floats],
-    y: tuple[Ints, Ints, Floats],
+    block_size: int,
+    x: SortedColumn,
+    y: SortedColumn,
     scratch: Ints,
     out: Floats,
 ) -> None:
-    """Draw circular blocks of `size` rows. Each variable has its rows in order, the starts of its
-    tie blocks, and the ranks of its levels followed by infinity."""
-    copies, across, up, n = scratch[0], scratch[1], scratch[2], scratch.shape[1]
-    for index in range(draws.size):
-        state, copies[:], out[index] = stream(seed, draws[index]), 0, 0.0
-        for taken in range(0, n, size):
-            state, first = below(state, n)
-            for row in range(np.int64(first), np.int64(first) + min(size, n - taken)):
-                copies[np.uint64(row - n * (row >= n))] += 1
-        _classify(x[0], x[1], copies, x[2], across)
-        _classify(y[0], y[1], copies, y[2], up)
+    """Draw n rows in circular blocks, and count them by their classes.
+
+    `out` is (draws, x classes, y classes), and `scratch` is (3, n).
+    """
+    n = scratch.shape[1]
+    copies = scratch[0]
+    x_classes = scratch[1]
+    y_classes = scratch[2]
+    for sample in range(draws.size):
+        state = stream(seed, draws[sample])
+        copies[:] = 0
+        for taken in range(0, n, block_size):
+            state, start = integer_below(state, n)
+            length = min(block_size, n - taken)
+            for position in range(np.int64(start), np.int64(start) + length):
+                row = position if position < n else position - n
+                copies[np.uint64(row)] += 1
+
+        _classify(x, copies, x_classes)
+        _classify(y, copies, y_classes)
+        out[sample] = 0.0
         for row in range(n):
-            out[index, np.uint64(across[row]), np.uint64(up[row])] += copies[row]
+            out[sample, np.uint64(x_classes[row]), np.uint64(y_classes[row])] += copies[row]

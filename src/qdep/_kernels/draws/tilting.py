@@ -1,196 +1,353 @@
-"""Samples in which one quadrant's count is pushed into its tails, with their weights.
+"""The draws of importance sampling: samples with one rectangle's count pushed into its tails.
 
-A quadrant's count c has the hypergeometric law f. With s(c) its smaller tail probability, a tilted
-draw takes c from f/s, normalised, for a random one of the anchors, and is otherwise uniform.
-Draws that are *aimed* at a value take only the counts whose own √n·|φ| reaches it.
+An *anchor* is a rectangle of ranks: an x *span* against a y span. A span runs from its *origin* up
+to its *cut*: from 0, or for a nominal column over one category. Under the null, the count c of the
+observations in an anchor has a hypergeometric law f. Let s(c) be its smaller tail probability.
+
+A *tilted* draw picks an anchor at random, takes c from f/s, normalised, and is otherwise uniform.
+Its weight is its chance under the null over its chance under this mixture. That is one over the sum
+of every anchor's *odds* at the count that the draw has there.
+
+Draws that are *aimed* at a value take only the counts whose own √n·|φ| reaches it. See
+"Categories, groups and covariates" in docs/method.md.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qdep._kernels.draws.contingency import Margins, add_counts, hypergeometric
+from qdep._kernels.draws.contingency import Margins, add_random_table, hypergeometric
 from qdep._kernels.draws.permutations import deal_into
-from qdep._kernels.draws.streams import below, stream, uniform
+from qdep._kernels.draws.streams import integer_below, stream, uniform
 from qdep._kernels.jit import helper, inlined, kernel
 from qdep._tools.types import Floats, Ints
 
+_SMALLEST_MASS = 1e-300
+"""What stands in for the mass of an anchor that takes no count, to keep 0/0 out of its tables."""
+
 
 class Anchors(NamedTuple):
-    """The rectangles of each x span with each y span, row by row.
-
-    A span runs from its origin up to its cut: from 0, or for a nominal column over one category.
-    Anchor a can take the counts from ``least[a]``, whose tilted `chance` and whose `odds`, that
-    over the true chance and times the anchor's own, lie at ``start[a]:start[a + 1]``. `y_bin`
-    counts the cuts up to a rank. An anchor is chosen with a chance in proportion to its step in
-    `turns`, which ends at 1.
-    """
+    """The rectangles of each x span with each y span, row by row, and their tilted laws."""
 
     x_origins: Ints
     y_origins: Ints
     x_cuts: Ints
     y_cuts: Ints
     y_bin: Ints
+    """(n,): each y rank's *bin*, which is the number of cuts at or below it."""
     least: Ints
+    """Each anchor's smallest tabulated count."""
     start: Ints
+    """Anchor i has the entries ``start[i]:start[i + 1]`` of the next two, one for each count."""
     chance: Floats
+    """The count's chance in a draw that tilts this anchor."""
     odds: Floats
+    """That chance over the count's true one, times the chance of picking the anchor."""
     turns: Floats
+    """The cumulative chances of picking the anchors, which end at 1."""
+
+
+class _Rectangle(NamedTuple):
+    """One anchor: the first rank and the length of each of its spans."""
+
+    x_origin: int
+    y_origin: int
+    x_length: int
+    y_length: int
 
 
 @helper
-def _span(anchors: Anchors, anchor: int) -> tuple[int, int, int, int]:
-    """The first x rank and y rank of a rectangle, and its sides."""
+def _rectangle_of(anchors: Anchors, anchor: int) -> _Rectangle:
     row, column = divmod(anchor, anchors.y_cuts.size)
-    x, y = anchors.x_origins[row], anchors.y_origins[column]
-    return x, y, anchors.x_cuts[row] - x, anchors.y_cuts[column] - y
+    x_origin = anchors.x_origins[row]
+    y_origin = anchors.y_origins[column]
+    x_length = anchors.x_cuts[row] - x_origin
+    y_length = anchors.y_cuts[column] - y_origin
+    return _Rectangle(x_origin, y_origin, x_length, y_length)
+
+
+# The tilted laws
+
+
+@inlined
+def _fill_null_law(n: int, a: float, b: float, least: int, chance: Floats) -> None:
+    """Write the hypergeometric chances of the counts from `least` on, for spans of a and b ranks.
+
+    Each follows from its neighbour's, outwards from the mode, so that none overflows.
+    """
+    mode = int((a + 1) * (b + 1) / (n + 2))
+    peak = min(max(mode - least, 0), chance.size - 1)
+    chance[peak] = 1.0
+    total = 1.0
+    # In both loops, f(c)/f(c − 1) = (a − c + 1)(b − c + 1)/(c(n − a − b + c)).
+    for i in range(peak + 1, chance.size):
+        c = least + i
+        chance[i] = chance[i - 1] * ((a - c + 1) * (b - c + 1) / (c * (n - a - b + c)))
+        total += chance[i]
+    for i in range(peak - 1, -1, -1):
+        c = least + i + 1
+        chance[i] = chance[i + 1] * (c * (n - a - b + c) / ((a - c + 1) * (b - c + 1)))
+        total += chance[i]
+    for i in range(chance.size):
+        chance[i] /= total
+
+
+@inlined
+def _fill_inverse_tails(
+    chance: Floats, least: int, mean: float, distance: float, smallest: float, out: Floats
+) -> float:
+    """Write 1/s for the counts that lie at least `distance` from the mean, and 0 for the others.
+
+    `chance` holds f, for the counts from `least` on. Return the sum of f/s.
+    """
+    lower_tail = 0.0
+    for i in range(chance.size):
+        lower_tail += chance[i]
+        out[i] = lower_tail
+
+    upper_tail = 0.0
+    mass = 0.0
+    for i in range(chance.size - 1, -1, -1):
+        upper_tail += chance[i]
+        if abs(least + i - mean) >= distance:
+            smaller_tail = min(out[i], upper_tail)
+            out[i] = 1 / max(smaller_tail, smallest)
+        else:
+            out[i] = 0.0
+        mass += chance[i] * out[i]
+    return mass
 
 
 @kernel
 def tabulate(anchors: Anchors, smallest: float, aim: float) -> float:
-    """Fill in `chance`, `odds` and `turns`, and return the sum of f/s over the counts that are
-    taken. No tail probability counts as less than `smallest`."""
-    n, all_mass, all_turns = anchors.y_bin.size, 0.0, 0.0
+    """Fill in `chance`, `odds` and `turns`, and return the sum of f/s over the counts taken.
+
+    No tail probability counts as less than `smallest`. With an `aim` of 0, every count is taken
+    and the anchors are equally likely. Otherwise each is picked in proportion to its sum of f/s.
+    """
+    n = anchors.y_bin.size
+    total_mass = 0.0
+    total_priority = 0.0
     for anchor in range(anchors.least.size):
-        _, _, rows, columns = _span(anchors, anchor)
-        a, b = float(rows), float(columns)
-        first, last, least = anchors.start[anchor], anchors.start[anchor + 1], anchors.least[anchor]
-        chance, odds = anchors.chance[first:last], anchors.odds[first:last]
-        mode = min(max(int((a + 1) * (b + 1) / (n + 2)) - least, 0), chance.size - 1)
-        chance[mode] = total = 1.0
-        for at in range(mode + 1, chance.size):
-            c = least + at
-            chance[at] = chance[at - 1] * ((a - c + 1) * (b - c + 1) / (c * (n - a - b + c)))
-            total += chance[at]
-        for at in range(mode - 1, -1, -1):
-            c = least + at + 1
-            chance[at] = chance[at + 1] * (c * (n - a - b + c) / ((a - c + 1) * (b - c + 1)))
-            total += chance[at]
-        lower = upper = mass = 0.0
-        for at in range(chance.size):
-            chance[at] /= total
-            odds[at] = lower = lower + chance[at]
-        reach = aim * np.sqrt(a * b / n * (1 - a / n) * (1 - b / n))
-        for at in range(chance.size - 1, -1, -1):
-            upper += chance[at]
-            taken = abs(least + at - a * b / n) >= reach
-            odds[at] = taken / max(min(odds[at], upper), smallest)
-            mass += chance[at] * odds[at]
-        turn = mass if aim else 1.0
-        for at in range(chance.size):
-            odds[at] /= max(mass, 1e-300)
-            chance[at] *= odds[at]
-            odds[at] *= turn
-        all_mass, all_turns = all_mass + mass, all_turns + turn
-        anchors.turns[anchor] = all_turns
-    for at in range(anchors.odds.size):
-        anchors.odds[at] /= all_turns
+        rectangle = _rectangle_of(anchors, anchor)
+        a = float(rectangle.x_length)
+        b = float(rectangle.y_length)
+        least = anchors.least[anchor]
+        start = anchors.start[anchor]
+        stop = anchors.start[anchor + 1]
+        chance = anchors.chance[start:stop]
+        odds = anchors.odds[start:stop]
+
+        _fill_null_law(n, a, b, least, chance)
+        mean = a * b / n
+        distance = aim * np.sqrt(mean * (1 - a / n) * (1 - b / n))
+        mass = _fill_inverse_tails(chance, least, mean, distance, smallest, odds)
+
+        priority = mass if aim else 1.0
+        for i in range(chance.size):
+            odds[i] /= max(mass, _SMALLEST_MASS)
+            chance[i] *= odds[i]
+            odds[i] *= priority
+        total_mass += mass
+        total_priority += priority
+        anchors.turns[anchor] = total_priority
+
+    for i in range(anchors.odds.size):
+        anchors.odds[i] /= total_priority
     for anchor in range(anchors.turns.size):
-        anchors.turns[anchor] /= all_turns
-    return all_mass
+        anchors.turns[anchor] /= total_priority
+    return total_mass
 
 
 @helper
-def _choose(state: np.uint64, anchors: Anchors) -> tuple[np.uint64, int, int]:
-    """The next state, an anchor, and its tilted count."""
-    state, turn = uniform(state)
-    anchor, last = 0, anchors.turns.size - 1
+def _choose_anchor_and_count(state: np.uint64, anchors: Anchors) -> tuple[np.uint64, int, int]:
+    """Return the next state, a random anchor, and a count from its tilted law."""
+    # Bisect for the first anchor whose cumulative chance reaches a uniform number.
+    state, u = uniform(state)
+    anchor = 0
+    last = anchors.turns.size - 1
     while anchor < last:
         middle = (anchor + last) // 2
-        anchor, last = (middle + 1, last) if anchors.turns[middle] < turn else (anchor, middle)
-    state, u = uniform(state)
-    at = anchors.start[anchor]
-    while u > anchors.chance[at] and at + 1 < anchors.start[anchor + 1]:
-        u, at = u - anchors.chance[at], at + 1
-    return state, anchor, anchors.least[anchor] + at - anchors.start[anchor]
+        if anchors.turns[middle] < u:
+            anchor = middle + 1
+        else:
+            last = middle
+
+    state, v = uniform(state)
+    start = anchors.start[anchor]
+    stop = anchors.start[anchor + 1]
+    entry = start
+    while v > anchors.chance[entry] and entry + 1 < stop:
+        v -= anchors.chance[entry]
+        entry += 1
+    return state, anchor, anchors.least[anchor] + entry - start
+
+
+# The weight of a draw. `bin_counts` is scratch, with a place for each bin of y.
 
 
 @inlined
-def _odds_of_row(anchors: Anchors, row: int, counts: Ints) -> float:
-    """The summed odds of a row of anchors, from its span's counts in each bin of y."""
-    total, count, width = 0.0, 0, anchors.y_cuts.size
-    for column in range(width):
-        anchor, count = (
-            row * width + column,
-            counts[column] + count * (anchors.y_origins[column] == 0),
-        )
-        at = anchors.start[anchor] + count - anchors.least[anchor]
-        total += (
-            anchors.odds[at] if anchors.start[anchor] <= at < anchors.start[anchor + 1] else 0.0
-        )
+def _odds_of_row(anchors: Anchors, row: int, bin_counts: Ints) -> float:
+    """Sum the odds of the anchors of one x span, from that span's count in each bin of y."""
+    columns = anchors.y_cuts.size
+    total = 0.0
+    count = 0
+    for column in range(columns):
+        # A y span from 0 takes in the bins before it, and a nominal category does not.
+        if anchors.y_origins[column] != 0:
+            count = 0
+        count += bin_counts[column]
+        anchor = row * columns + column
+        entry = anchors.start[anchor] + count - anchors.least[anchor]
+        if anchors.start[anchor] <= entry < anchors.start[anchor + 1]:
+            total += anchors.odds[entry]
     return total
 
 
 @inlined
-def _count_row(perm: Ints, anchors: Anchors, row: int, counts: Ints) -> None:
-    """Add the ranks from the cut before this row's up to its own."""
-    for rank in range(anchors.x_cuts[row - 1] if row else 0, anchors.x_cuts[row]):
-        counts[anchors.y_bin[np.uint64(perm[np.uint64(rank)])]] += 1
+def _count_row(perm: Ints, anchors: Anchors, row: int, bin_counts: Ints) -> None:
+    """Add the observations between this x cut and the one before to their bins of y."""
+    start = anchors.x_cuts[row - 1] if row else 0
+    for rank in range(start, anchors.x_cuts[row]):
+        y_rank = np.uint64(perm[np.uint64(rank)])
+        bin_counts[anchors.y_bin[y_rank]] += 1
 
 
 @helper
-def _weight(perm: Ints, anchors: Anchors, counts: Ints) -> float:
-    counts[:], total = 0, 0.0
+def _ordered_weight(perm: Ints, anchors: Anchors, bin_counts: Ints) -> float:
+    """Return the weight of a sample whose x spans all start from 0."""
+    bin_counts[:] = 0
+    odds = 0.0
     for row in range(anchors.x_cuts.size):
-        _count_row(perm, anchors, row, counts)
-        total += _odds_of_row(anchors, row, counts)
-    return 1 / total
+        _count_row(perm, anchors, row, bin_counts)
+        odds += _odds_of_row(anchors, row, bin_counts)
+    return 1 / odds
 
 
 @helper
-def _weight_of_categories(perm: Ints, anchors: Anchors, counts: Ints, left: Ints) -> float:
-    """The first category, which is the largest, has what the others leave."""
-    total, cuts = 0.0, anchors.y_cuts
+def _nominal_weight(perm: Ints, anchors: Anchors, bin_counts: Ints, remaining: Ints) -> float:
+    """Return the weight of a sample whose x spans are categories.
+
+    The first category, which is the largest, is not counted. It has what the others leave, which
+    is worked out in the scratch `remaining`.
+    """
+    cuts = anchors.y_cuts
+    previous_cut = 0
     for column in range(cuts.size):
-        left[column] = cuts[column] - (cuts[column - 1] if column else 0)
+        remaining[column] = cuts[column] - previous_cut
+        previous_cut = cuts[column]
+
+    odds = 0.0
     for row in range(1, anchors.x_cuts.size):
-        counts[:] = 0
-        _count_row(perm, anchors, row, counts)
-        total += _odds_of_row(anchors, row, counts)
+        bin_counts[:] = 0
+        _count_row(perm, anchors, row, bin_counts)
+        odds += _odds_of_row(anchors, row, bin_counts)
         for column in range(cuts.size):
-            left[column] -= counts[column]
-    return 1 / (total + _odds_of_row(anchors, 0, left))
+            remaining[column] -= bin_counts[column]
+    odds += _odds_of_row(anchors, np.int64(0), remaining)
+    return 1 / odds
 
 
 @helper
-def _pick(state: np.uint64, cards: Ints, count: int) -> np.uint64:
-    """Put this many random cards first, in a random order."""
+def _table_weight(table: Ints, margins: Margins, anchors: Anchors, bin_counts: Ints) -> float:
+    """Return the weight of a table of counts. Every cut lies at the end of a category."""
+    rows = anchors.x_cuts.size
+    bin_counts[:] = 0
+    odds = 0.0
+    row = np.int64(0)
+    x_end = 0
+    for x in range(table.shape[0]):
+        x_end += margins.x_size[x]
+        y_rank = 0
+        for y in range(table.shape[1]):
+            bin_counts[anchors.y_bin[y_rank]] += table[x, y]
+            y_rank += margins.y_size[y]
+        if row < rows and x_end == anchors.x_cuts[row]:
+            odds += _odds_of_row(anchors, row, bin_counts)
+            row += 1
+            if row < rows and anchors.x_origins[row] != 0:
+                bin_counts[:] = 0
+    return 1 / odds
+
+
+# Draws as permutations
+
+
+@helper
+def _shuffle_front(state: np.uint64, ranks: Ints, count: int) -> np.uint64:
+    """Put this many random ranks first, in a random order, and return the next state."""
     for place in range(count):
-        state, other = below(state, cards.size - place)
-        one, other = np.uint64(place), other + np.uint64(place)
-        cards[one], cards[other] = cards[other], cards[one]
+        state, step = integer_below(state, ranks.size - place)
+        i = np.uint64(place)
+        j = i + step
+        ranks[i], ranks[j] = ranks[j], ranks[i]
     return state
 
 
 @helper
-def _bring_forward(state: np.uint64, cards: Ints, count: int) -> np.uint64:
-    """Put a random set of this many cards first, by picking them or the others."""
-    if 2 * count <= cards.size:
-        return _pick(state, cards, count)
-    for place in range(cards.size - 1, count - 1, -1):
-        state, other = below(state, place + 1)
-        cards[np.uint64(place)], cards[other] = cards[other], cards[np.uint64(place)]
+def _bring_forward(state: np.uint64, ranks: Ints, count: int) -> np.uint64:
+    """Put a random set of this many ranks first, by picking them or, if fewer, the others."""
+    if 2 * count <= ranks.size:
+        return _shuffle_front(state, ranks, count)
+    for place in range(ranks.size - 1, count - 1, -1):
+        state, j = integer_below(state, place + 1)
+        i = np.uint64(place)
+        ranks[i], ranks[j] = ranks[j], ranks[i]
     return state
 
 
 @inlined
-def _copy(source: Ints, out: Ints) -> None:
-    for at in range(out.size):
-        out[at] = source[at]
+def _choose_partners(state: np.uint64, rectangle: _Rectangle, count: int, ranks: Ints) -> np.uint64:
+    """Fill `ranks` with all the y ranks, those for the x span first, and return the next state.
+
+    The x span gets `count` random ranks from inside the y span, and its others from outside.
+    """
+    n = ranks.size
+    _, y_origin, x_length, y_length = rectangle
+    # Start at the y span, so that it comes first.
+    for place in range(n):
+        rank = y_origin + place
+        ranks[place] = rank if rank < n else rank - n
+    state = _bring_forward(state, ranks[:y_length], count)
+    state = _bring_forward(state, ranks[y_length:], x_length - count)
+
+    # Close the gap between the two chosen sets, with as few swaps as will do.
+    for step in range(min(x_length, y_length) - count):
+        i = np.uint64(count + step)
+        j = np.uint64(max(x_length, y_length) + step)
+        ranks[i], ranks[j] = ranks[j], ranks[i]
+    return state
+
+
+@inlined
+def _copy_front(source: Ints, out: Ints) -> None:
+    """Fill `out` from the start of `source`."""
+    for i in range(out.size):
+        out[i] = source[i]
 
 
 @helper
-def _deal_categories(state: np.uint64, ranks: Ints, x: int, a: int, first: int, perm: Ints) -> None:
-    """The first `a` ranks go to the category at `x`. No order inside a category matters, so the
-    one of the `first` rows takes what is left unshuffled."""
-    others, later = ranks[a:], perm[x + a :]
-    earlier = perm[min(first, x) : x]
-    picked = earlier.size + later.size
-    _pick(state, others, picked)
-    _copy(ranks, perm[x : x + a])
-    _copy(others, earlier)
-    _copy(others[earlier.size :], later)
-    _copy(others[picked:], perm[: min(first, x)])
+def _deal_to_categories(
+    state: np.uint64, ranks: Ints, rectangle: _Rectangle, first_size: int, perm: Ints
+) -> None:
+    """Give the first y ranks to the anchor's x category, and the others out at random.
+
+    No order inside a category matters. So the first category, which has `first_size` rows, takes
+    what is left unshuffled, unless it is the anchor's own.
+    """
+    start = rectangle.x_origin
+    stop = start + rectangle.x_length
+    unshuffled = perm[: min(first_size, start)]
+    before = perm[unshuffled.size : start]
+    after = perm[stop:]
+
+    others = ranks[rectangle.x_length :]
+    shuffled = before.size + after.size
+    _shuffle_front(state, others, shuffled)
+    _copy_front(ranks, perm[start:stop])
+    _copy_front(others, before)
+    _copy_front(others[before.size :], after)
+    _copy_front(others[shuffled:], unshuffled)
 
 
 @kernel
@@ -202,40 +359,83 @@ def tilt(
     out: Ints,
     weights: Floats,
     ranks: Ints,
-    counts: Ints,
+    bin_counts: Ints,
 ) -> None:
-    """`ranks` is scratch over the ranks, and `counts` two rows of it over the bins of y."""
-    n = ranks.size
-    for index in range(draws.size):
-        state, anchor, c = _choose(stream(seed, draws[index]), anchors)
-        perm, (x, y, a, b) = out[index, 0], _span(anchors, anchor)
-        for rank in range(n):
-            ranks[rank] = rank + y - n * (rank + y >= n)
-        state = _bring_forward(_bring_forward(state, ranks[:b], c), ranks[b:], a - c)
-        for rank in range(min(b, a) - c):  # Bring a − c of the high ranks to the first a places.
-            low, high = np.uint64(c + rank), np.uint64(max(a, b) + rank)
-            ranks[low], ranks[high] = ranks[high], ranks[low]
+    """Write tilted samples to `out`, which is (draws, 1, n), and their weights to `weights`.
+
+    `nominal` says whether x is. `ranks`, (n,), and `bin_counts`, (2, bins), are scratch.
+    """
+    for sample in range(draws.size):
+        state = stream(seed, draws[sample])
+        state, anchor, count = _choose_anchor_and_count(state, anchors)
+        rectangle = _rectangle_of(anchors, anchor)
+        state = _choose_partners(state, rectangle, count, ranks)
+
+        perm = out[sample, 0]
         if nominal:
-            _deal_categories(state, ranks, x, a, anchors.x_cuts[0], perm)
-            weights[index] = _weight_of_categories(perm, anchors, counts[0], counts[1])
+            _deal_to_categories(state, ranks, rectangle, anchors.x_cuts[0], perm)
+            weights[sample] = _nominal_weight(perm, anchors, bin_counts[0], bin_counts[1])
         else:
-            deal_into(deal_into(state, ranks[:a], perm[:a]), ranks[a:], perm[a:])
-            weights[index] = _weight(perm, anchors, counts[0])
+            cut = rectangle.x_length
+            state = deal_into(state, ranks[:cut], perm[:cut])
+            deal_into(state, ranks[cut:], perm[cut:])
+            weights[sample] = _ordered_weight(perm, anchors, bin_counts[0])
 
 
-@helper
-def _table_weight(table: Ints, margins: Margins, anchors: Anchors, counts: Ints) -> float:
-    counts[:], total, row, end = 0, 0.0, 0, 0
-    for x in range(table.shape[0]):
-        rank, end = 0, end + margins.x_size[x]
-        for y in range(table.shape[1]):
-            counts[anchors.y_bin[rank]] += table[x, y]
-            rank += margins.y_size[y]
-        if row < anchors.x_cuts.size and end == anchors.x_cuts[row]:
-            total, row = total + _odds_of_row(anchors, row, counts), row + 1
-            if row < anchors.x_cuts.size and anchors.x_origins[row]:
-                counts[:] = 0
-    return 1 / total
+# Draws as tables
+
+
+@inlined
+def _share_out_y_span(
+    state: np.uint64, rectangle: _Rectangle, count: int, n: int, margins: Margins, x_counts: Ints
+) -> np.uint64:
+    """Write how many rows of each x category lie in the y span, and return the next state.
+
+    They add up to `count` inside the x span, and to the rest of the y span outside it.
+    """
+    x_origin, _, x_length, y_length = rectangle
+    log_factorials = margins.log_factorials
+    wanted_inside = count
+    pool_inside = x_length
+    wanted_outside = y_length - count
+    pool_outside = n - x_length
+    rank = 0
+    for x in range(margins.x_size.size):
+        size = margins.x_size[x]
+        if x_origin <= rank < x_origin + x_length:
+            state, drawn = hypergeometric(state, size, pool_inside, wanted_inside, log_factorials)
+            wanted_inside -= drawn
+            pool_inside -= size
+        else:
+            state, drawn = hypergeometric(state, size, pool_outside, wanted_outside, log_factorials)
+            wanted_outside -= drawn
+            pool_outside -= size
+        x_counts[x] = drawn
+        rank += size
+    return state
+
+
+@inlined
+def _fill_table(
+    state: np.uint64, rectangle: _Rectangle, n: int, margins: Margins, x_counts: Ints, table: Ints
+) -> None:
+    """Draw a table in two pieces: its columns inside the y span, and then those outside it.
+
+    `x_counts` has the x margin of the first piece, and is overwritten.
+    """
+    x_size, y_size, _, _, log_factorials, y_counts = margins
+    _, y_origin, _, y_length = rectangle
+    table[:] = 0
+    for inside in (True, False):
+        rank = 0
+        for y in range(y_size.size):
+            is_in_span = y_origin <= rank < y_origin + y_length
+            y_counts[y] = y_size[y] if is_in_span == inside else 0
+            rank += y_size[y]
+        total = y_length if inside else n - y_length
+        state = add_random_table(state, x_counts, y_counts, total, log_factorials, table)
+        for x in range(x_size.size):
+            x_counts[x] = x_size[x] - x_counts[x]
 
 
 @kernel
@@ -246,37 +446,18 @@ def tilt_tables(
     margins: Margins,
     out: Ints,
     weights: Floats,
-    shares: Ints,
-    counts: Ints,
+    x_counts: Ints,
+    bin_counts: Ints,
 ) -> None:
-    """As `tilt`, for tables of counts. `shares` is scratch over the x categories."""
-    n, (x_size, y_size, _, _, log_factorials, left) = anchors.y_bin.size, margins
-    for index in range(draws.size):
-        state, anchor, c = _choose(stream(seed, draws[index]), anchors)
-        x_origin, y_origin, a, b = _span(anchors, anchor)
-        # How many of each x category lie in the y span: c in all of the x span, and b − c outside.
-        rank, wanted, pool, wanted_outside, pool_outside = 0, c, a, b - c, n - a
-        for x in range(x_size.size):
-            if x_origin <= rank < x_origin + a:
-                state, shares[x] = hypergeometric(state, x_size[x], pool, wanted, log_factorials)
-                wanted, pool = wanted - shares[x], pool - x_size[x]
-            else:
-                state, shares[x] = hypergeometric(
-                    state, x_size[x], pool_outside, wanted_outside, log_factorials
-                )
-                wanted_outside, pool_outside = wanted_outside - shares[x], pool_outside - x_size[x]
-            rank += x_size[x]
-        out[index] = 0
-        for inside in (True, False):
-            rank = 0
-            for y in range(y_size.size):
-                left[y], rank = (
-                    y_size[y] * ((y_origin <= rank < y_origin + b) == inside),
-                    rank + y_size[y],
-                )
-            state = add_counts(
-                state, shares, left, b if inside else n - b, log_factorials, out[index]
-            )
-            for x in range(x_size.size):
-                shares[x] = x_size[x] - shares[x]
-        weights[index] = _table_weight(out[index], margins, anchors, counts)
+    """Do as `tilt`, for tables of counts: `out` is (draws, x categories, y categories).
+
+    `x_counts`, (x categories,), and `bin_counts`, (bins,), are scratch.
+    """
+    n = anchors.y_bin.size
+    for sample in range(draws.size):
+        state = stream(seed, draws[sample])
+        state, anchor, count = _choose_anchor_and_count(state, anchors)
+        rectangle = _rectangle_of(anchors, anchor)
+        state = _share_out_y_span(state, rectangle, count, n, margins, x_counts)
+        _fill_table(state, rectangle, n, margins, x_counts, out[sample])
+        weights[sample] = _table_weight(out[sample], margins, anchors, bin_counts)
