@@ -1,7 +1,10 @@
+"""Every kernel that fills a grid, against the plain formulas of `oracle`."""
+
 import itertools
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import oracle
 import qdep
@@ -17,12 +20,20 @@ def close(actual, expected):
 @pytest.mark.parametrize("seed", range(60))
 def test_pairs_over_random_n_d_and_t(seed):
     rng = np.random.default_rng(seed)
-    n, d = int(rng.integers(4, [20, 200, 900][seed % 3])), int(rng.integers(1, 90))
-    t = round(float(rng.uniform(0.01, 0.999) if seed % 2 else rng.uniform(0.9, 0.999)), 3)
+    most_rows = [20, 200, 900][seed % 3]
+    lowest_t = [0.9, 0.01][seed % 2]
+    n = int(rng.integers(4, most_rows))
+    d = int(rng.integers(1, 90))
+    t = round(float(rng.uniform(lowest_t, 0.999)), 3)
     x = rng.normal(size=n)
     y = rng.normal(size=n) + rng.choice([0, 0, 0.5, -20]) * x
-    levels = oracle.dyadic(d) if seed % 4 else np.sort(rng.uniform(0.01, 0.99, d))
-    grid = {"d": d} if seed % 4 else {"grid": levels}
+    if seed % 4:
+        levels = oracle.dyadic(d)
+        grid = {"d": d}
+    else:
+        levels = np.sort(rng.uniform(0.01, 0.99, d))
+        grid = {"grid": levels}
+
     expected = oracle.q([x, y], [levels] * 2)
     close(qdep.q(x, y, **grid), expected)
     close(qdep.copula(x, y, **grid), oracle.copula([x, y], [levels] * 2))
@@ -30,20 +41,19 @@ def test_pairs_over_random_n_d_and_t(seed):
         result = qdep.test(x, y, t=t, alternative=alternative, n_resamples=0, **grid)
         close(result.statistic, oracle.tn([x, y], levels, t, alternative))
         close([result.q_min, result.q_max], [expected.min(), expected.max()])
-    close(
-        qdep.test(x, y, method="vn", n_resamples=0, **grid).statistic, abs(expected).max() * n**0.5
-    )
+    vn = qdep.test(x, y, method="vn", n_resamples=0, **grid).statistic
+    close(vn, abs(expected).max() * n**0.5)
 
 
 @pytest.mark.parametrize(("n", "d"), [(6, 3), (6, 15), (7, 40)])
 @pytest.mark.parametrize("alternative", ALTERNATIVES)
 def test_every_permutation_of_a_small_sample(n, d, alternative):
     """Small samples are full of equal values, which is the hard case for selection."""
-    perms = np.array(list(itertools.permutations(range(n))))[:: 1 if n == 6 else 11]
+    stride = 1 if n == 6 else 11
+    perms = np.array(list(itertools.permutations(range(n))))[::stride]
     levels = oracle.dyadic(d)
-    fast = qdep.plugins.tests()["tn"].statistic(
-        perms, levels=levels, t=0.8, alternative=alternative
-    )
+    tn = qdep.plugins.tests()["tn"].statistic
+    fast = tn(perms, levels=levels, t=0.8, alternative=alternative)
     close(fast, [oracle.tn([np.arange(n), perm], levels, 0.8, alternative) for perm in perms])
 
 
@@ -67,10 +77,12 @@ def test_dependence_too_strong_for_float32(noise):
     [(128, 63, 0.95), (100, 31, 0.95), (37, 70, 0.3), (9, 33, 0.999), (600, 8, 0.9)],
 )
 def test_a_batch_gives_what_each_sample_gives(n, d, t, alternative):
-    rng, levels = np.random.default_rng(n), oracle.dyadic(d)
-    perms = np.argsort(
-        np.argsort(rng.normal(size=(300, n)) + rng.normal(size=(300, 1)) ** 3 * np.arange(n) / n)
-    )
+    rng = np.random.default_rng(n)
+    levels = oracle.dyadic(d)
+    noise = rng.normal(size=(300, n))
+    slopes = rng.normal(size=(300, 1)) ** 3  # Mostly slight, and a few steep.
+    perms = np.argsort(np.argsort(noise + slopes * np.arange(n) / n))
+
     centred = (oracle.weights(np.arange(n), levels) - levels) / np.sqrt(levels * (1 - levels))
     grids = (centred.T @ centred[perms]).reshape(300, -1) / n**0.5
     ranked = np.sort({"two-sided": abs(grids), "greater": grids, "less": -grids}[alternative])
@@ -79,7 +91,8 @@ def test_a_batch_gives_what_each_sample_gives(n, d, t, alternative):
 
 
 def test_a_million_rows():
-    n, levels = 1_000_003, oracle.dyadic(7)
+    n = 1_000_003
+    levels = oracle.dyadic(7)
     perm = np.random.default_rng(0).permutation(n)
     weights = np.clip(n * levels - np.arange(n)[:, None], 0, 1)
     centred = (weights - levels) / np.sqrt(levels * (1 - levels))
@@ -97,11 +110,12 @@ def test_m_variables(m, ties, seed):
     if ties == "checkerboard":
         columns = np.round(columns * rng.choice([0.7, 2, 10], (m, 1)))
         columns[:, 0] = 99  # No column is constant.
-    levels = [rng.uniform(0.02, 0.98, rng.integers(1, 12 if m < 4 else 6)) for _ in range(m)]
+    most_levels = 12 if m < 4 else 6
+    levels = [rng.uniform(0.02, 0.98, rng.integers(1, most_levels)) for _ in range(m)]
     at = dict(zip(qdep.q(*columns, d=1).dims, levels, strict=True))
     close(qdep.q(*columns, at=at, ties=ties), oracle.q(columns, levels))
     close(qdep.copula(*columns, at=at, ties=ties), oracle.copula(columns, levels))
-    d = 31 if m == 2 else 9 if m < 5 else 4
+    d = {2: 31, 3: 9, 4: 9, 5: 4}[m]
     result = qdep.test(*columns, d=d, t=0.9, ties=ties, n_resamples=0)
     close(result.statistic, oracle.tn(columns, oracle.dyadic(d), 0.9))
 
@@ -139,13 +153,11 @@ def test_a_product_of_t_and_k_that_rounds_upwards():
 
 @pytest.mark.parametrize("n", [5, 6])
 def test_null_mean_and_variance_of_the_copula_by_enumeration(n):
-    import xarray as xr
-
     perms = xr.DataArray(list(itertools.permutations(range(n))), dims=("perm", "row"))
     levels = np.array([0.1, 1 / 3, 0.5, 0.77])
     values = perms.qdep.copula(xr.DataArray(np.arange(n), dims="row"), at=levels, dim="row")
-    part = n * levels % 1
-    spread = levels * (1 - levels) - part * (1 - part) / n
+    fraction = n * levels % 1
+    spread = levels * (1 - levels) - fraction * (1 - fraction) / n
     close(values.mean("perm"), np.outer(levels, levels))
     close(values.var("perm"), np.outer(spread, spread) / (n - 1))
 
