@@ -112,7 +112,8 @@ def triage(frame: pd.DataFrame, target: Hashable, columns: Labels, reading: Read
     selection = Selection.of(labels, columns, target_labels, held)
     wanted = [position for position in selection.rows if position not in targets] + targets
     _check_pair_count(len(wanted), has_target=bool(targets))
-    if hint := separator_hint(labels):
+    hint = separator_hint(labels)
+    if hint:
         warn(hint.strip(), QdepWarning)
 
     treatments = _all_left_out(frame, held)
