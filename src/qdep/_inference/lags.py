@@ -102,8 +102,8 @@ class LagTests:
         # Each series' present values from the lowest up, with ties broken once for all the lags.
         generator = np.random.default_rng(seeds.derive(settings.seed, "lags"))
         x_noise, y_noise = generator.random((2, row_count))
-        x_by_level = np.lexsort((x_noise[: x_rows.size], scores[0, x_rows]))
-        y_by_level = np.lexsort((y_noise[: y_rows.size], scores[1, y_rows]))
+        x_places_by_value = np.lexsort((x_noise[: x_rows.size], scores[0, x_rows]))
+        y_places_by_value = np.lexsort((y_noise[: y_rows.size], scores[1, y_rows]))
 
         members = lagged.members
         if method.is_builtin:
@@ -115,8 +115,8 @@ class LagTests:
             pair_of_x, pair_of_y = np.full((2, row_count), -1)
             pair_of_x[paired_rows] = np.arange(paired_rows.size)
             pair_of_y[self.partners[index, paired_rows]] = np.arange(paired_rows.size)
-            x = LagSide(x_by_level, pair_of_x[x_rows], moves=self.against_itself)
-            y = LagSide(y_by_level, pair_of_y[y_rows], moves=True)
+            x = LagSide(x_places_by_value, pair_of_x[x_rows], moves=self.against_itself)
+            y = LagSide(y_places_by_value, pair_of_y[y_rows], moves=True)
 
             strata = np.zeros(paired_rows.size, np.int64)
             if lagged.columns.strata.size:

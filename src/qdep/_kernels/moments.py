@@ -62,7 +62,7 @@ class Scores(NamedTuple):
     x: Floats
     """Rows of x scores, end to end. If x is nominal, one over each category's size."""
     x_row: Ints
-    """Which of those rows each x category has."""
+    """Which of those rows each x class has."""
     y: Floats
     """Rows of y scores, end to end: one for each card of a `Sample`."""
     sums: Floats
@@ -70,22 +70,22 @@ class Scores(NamedTuple):
 
 
 @inlined
-def _y_totals(sample: Sample, category: int, y: Floats) -> tuple[Any, Any, float]:
-    """Sum the y scores over an x category: the front, the back, and the linear score by itself."""
+def _y_totals(sample: Sample, x_class: int, y: Floats) -> tuple[Any, Any, float]:
+    """Sum the y scores over an x class: the front, the back, and the linear score by itself."""
     deck, start, counts, place = sample
     front = simd.full(0.0)
     back = simd.full(0.0)
     linear = 0.0
-    for member in range(np.uint64(start[category]), np.uint64(start[category + 1])):
+    for member in range(np.uint64(start[x_class]), np.uint64(start[x_class + 1])):
         offset = WIDTH * np.int64(deck[member])
         front = simd.add(front, simd.load(y, offset))
         back = simd.add(back, simd.load(y, offset + LANES))
         linear += y[np.uint64(offset + LINEAR)]
-    if category < counts.shape[0]:
+    if x_class < counts.shape[0]:
         for column in range(counts.shape[1]):
             card = place[column] if place.size else column
             offset = WIDTH * np.int64(card)
-            count = float(counts[category, column])
+            count = float(counts[x_class, column])
             front = simd.multiply_add(simd.load(y, offset), simd.full(count), front)
             back = simd.multiply_add(simd.load(y, offset + LANES), simd.full(count), back)
             linear += count * y[np.uint64(offset + LINEAR)]
@@ -128,9 +128,9 @@ def _ordered_parts(sample: Sample, scores: Scores, out: Floats) -> None:
     # Each y score in the front, times one of x's low cosines.
     wave0 = wave1 = wave2 = wave3 = wave4 = wave5 = wave6 = wave7 = zeros
 
-    for category in range(x_row.size):
-        y_front, y_back, y_linear = _y_totals(sample, category, y)
-        offset = WIDTH * x_row[category]
+    for x_class in range(x_row.size):
+        y_front, y_back, y_linear = _y_totals(sample, x_class, y)
+        offset = WIDTH * x_row[x_class]
         x_scores = x[offset : offset + WIDTH]
         x_front = simd.load(x, offset)
         x_back = simd.load(x, offset + LANES)
@@ -199,7 +199,7 @@ class Law(NamedTuple):
     """(PARTS,): those degrees of freedom, or 0 for a normal part."""
     jump: Floats
     """(PARTS,): the size of the Poisson steps that make a part's tail heavier."""
-    group: Ints
+    family: Ints
     """(PARTS,): each part's family."""
     weight: Floats
     """Each family's weight, and then T_n's."""
@@ -259,7 +259,7 @@ def combine(parts: Floats, local: Floats, law: Law, deviates: Floats, out: Float
             if law.unit[part]:
                 size = abs(parts[index, part]) * law.unit[part]
                 deviate = _normal_deviate(size, law.freedom[part], law.jump[part])
-                family = law.group[part]
+                family = law.family[part]
                 deviates[family] = max(deviates[family], deviate)
                 largest = max(largest, deviate)
 

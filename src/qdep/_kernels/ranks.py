@@ -218,7 +218,7 @@ def _usable_ends(order: Ints, usable: Bools) -> tuple[int, int]:
 
 
 @kernel
-def survey(
+def count_usable_rows(
     codes: Ints,
     order: Ints,
     counts: Ints,
@@ -263,7 +263,7 @@ def survey(
 
 
 @kernel
-def compose(
+def write_samples(
     ranks: Ints,
     order: Ints,
     counts: Ints,
@@ -326,11 +326,11 @@ def mid_ranks(codes: Ints, columns: Ints, sequence: Ints, out: Floats, by_code: 
             is_present = code >= 0
             by_code[np.uint64(max(code, 0))] += is_present
             count += is_present
-        block_start = -0.5 * count
+        tie_block_start = -0.5 * count
         for code in range(column_codes.size):
-            block_size = by_code[code]
-            by_code[code] = block_start + 0.5 * block_size
-            block_start += block_size
+            tie_block_size = by_code[code]
+            by_code[code] = tie_block_start + 0.5 * tie_block_size
+            tie_block_start += tie_block_size
 
         written = 0
         for row in sequence:

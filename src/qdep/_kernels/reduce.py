@@ -81,7 +81,7 @@ def keep_values(
 ) -> None:
     """Apply `BIN_RANGES` or `WHOLE_GRID` to one grid, which needs no padding."""
     if reduction.kind == BIN_RANGES:
-        _bin_ranges(grid, width, reduction, scratch.few, scratch.few[width:], out)
+        _bin_ranges(grid, width, reduction, scratch.candidates, scratch.candidates[width:], out)
     else:
         for point in range(out.size):
             out[point] = grid[point]

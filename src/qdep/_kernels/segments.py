@@ -47,7 +47,7 @@ _BELOW_EVERY_VALUE = -3.0
 """Such a threshold. Times a grid's largest size, it is still below every value of that grid."""
 
 
-class Room(NamedTuple):
+class SweepScratch(NamedTuple):
     """The working space of a sweep."""
 
     histogram: Reals
@@ -60,7 +60,8 @@ class Room(NamedTuple):
     """The top of each segment: a vector for each row."""
     gathered: Floats
     """The values that are copied out of `grid` to be reduced."""
-    scratch: Scratch
+    selection: Scratch
+    """The working space of `select`."""
 
 
 @inlined
@@ -95,17 +96,19 @@ def _find_threshold(tops: Reals, wanted: float, low: float, high: float) -> floa
 
 
 @helper
-def _gather(room: Room, rows: int, columns: int, side: int, threshold: Any) -> tuple[int, int]:
-    """Copy the segments whose tops exceed the threshold to `room.gathered`, and pad them.
+def _gather(
+    scratch: SweepScratch, rows: int, columns: int, side: int, threshold: Any
+) -> tuple[int, int]:
+    """Copy the segments whose tops exceed the threshold to `scratch.gathered`, and pad them.
 
     Return the number of values copied, and how many of those exceed the threshold.
     """
-    gathered = room.gathered
-    width = room.histogram.size // 2
+    gathered = scratch.gathered
+    width = scratch.histogram.size // 2
     segment_size = width // LANES
     copied = np.int64(0)
     for row in range(rows):
-        lanes = simd.lanes_above(simd.load(room.tops, LANES * row), simd.full(threshold))
+        lanes = simd.lanes_above(simd.load(scratch.tops, LANES * row), simd.full(threshold))
         while lanes:
             lane = simd.lowest_bit(lanes)
             lanes = simd.without_lowest_bit(lanes)
@@ -113,7 +116,7 @@ def _gather(room: Room, rows: int, columns: int, side: int, threshold: Any) -> t
             length = min(segment_size, columns - lane * segment_size)
             # A whole vector may run past the segment. What follows overwrites the surplus.
             for step in range(0, length, LANES):
-                values = simd.load_column(room.grid, start + LANES * step)
+                values = simd.load_column(scratch.grid, start + LANES * step)
                 simd.store(gathered, copied + step, values)
             copied += length
     gathered[copied : padded_size(copied)] = np.nan
@@ -126,9 +129,9 @@ def _gather(room: Room, rows: int, columns: int, side: int, threshold: Any) -> t
 
 
 @inlined
-def _gather_all_in_order(room: Room, rows: int, columns: int) -> None:
-    """Copy the whole grid to `room.gathered`, with its levels in order and no padding."""
-    width = room.histogram.size // 2
+def _gather_all_in_order(scratch: SweepScratch, rows: int, columns: int) -> None:
+    """Copy the whole grid to `scratch.gathered`, with its levels in order and no padding."""
+    width = scratch.histogram.size // 2
     segment_size = width // LANES
     for row in range(rows):
         for lane in range(LANES):
@@ -136,7 +139,7 @@ def _gather_all_in_order(room: Room, rows: int, columns: int) -> None:
             for step in range(min(segment_size, columns - first_level)):
                 stored = np.uint64(row * width + LANES * step + lane)
                 in_order = np.uint64(row * columns + first_level + step)
-                room.gathered[in_order] = room.grid[stored]
+                scratch.gathered[in_order] = scratch.grid[stored]
 
 
 @helper
@@ -146,19 +149,19 @@ def reduce_filled(
     least: float,
     most: float,
     reduction: Reduction,
-    room: Room,
+    scratch: SweepScratch,
     out: Floats,
 ) -> None:
-    """Reduce the grid in `room`, whose minimum and maximum are known, to one row of output."""
+    """Reduce the grid in `scratch`, whose minimum and maximum are known, to one row of output."""
     if reduction.kind != TOP_MEAN:
-        _gather_all_in_order(room, rows, columns)
-        keep_values(room.gathered, columns, reduction, room.scratch, out)
+        _gather_all_in_order(scratch, rows, columns)
+        keep_values(scratch.gathered, columns, reduction, scratch.selection, out)
         return
 
     top = reduction.top
     side = reduction.side
-    real = room.grid.dtype.type
-    width = room.histogram.size // 2
+    real = scratch.grid.dtype.type
+    width = scratch.histogram.size // 2
     all_segments = rows * columns * LANES / width
     wanted_segments = _SPARE_FACTOR * top * LANES / width + _SPARE_SEGMENTS
     # The oriented values lie between these.
@@ -171,14 +174,14 @@ def reduce_filled(
     above = 0
     while above < top and threshold > _TAKES_ALL_FROM:
         if wanted_segments < all_segments / 2:
-            threshold = real(_find_threshold(room.tops, wanted_segments, low, high))
+            threshold = real(_find_threshold(scratch.tops, wanted_segments, low, high))
         else:
             threshold = real(_BELOW_EVERY_VALUE)
-        copied, above = _gather(room, rows, columns, side, threshold)
+        copied, above = _gather(scratch, rows, columns, side, threshold)
         wanted_segments *= 2
 
-    gathered = room.gathered[: padded_size(copied)]
-    mean, _, _ = top_mean(gathered, copied, top, side, threshold, room.scratch)
+    gathered = scratch.gathered[: padded_size(copied)]
+    mean, _, _ = top_mean(gathered, copied, top, side, threshold, scratch.selection)
     out[0] = mean
     out[1] = least
     out[2] = most

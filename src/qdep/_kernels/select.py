@@ -5,11 +5,11 @@ With τ the k-th largest value, that mean is τ + Σ(x − τ)₊/k. So the work
 1. Each value gets a *key*: itself, scaled and rounded to int16. Keys are four times as dense as
    float64, so a pass over them is cheap.
 2. A few passes, each of which counts the keys above a probe, close a *bracket* around τ's key.
-3. One more pass lists the *blocks* of sixteen values that reach the bracket, and the few values
+3. One more pass lists the vectors of sixteen values that reach the bracket, and the few values
    inside it, which are the *candidates*.
-4. τ is selected among the candidates' exact values, and the sum is taken over the listed blocks.
+4. τ is selected among the candidates' exact values, and the sum is taken over the listed vectors.
 
-The keys decide what is looked at, and never the result. Inside a block they lie in the order
+The keys decide what is looked at, and never the result. Inside a vector they lie in the order
 `simd.INTERLEAVED`.
 
 A `side` of 0 takes absolute values, 1 the values themselves and −1 their negatives. A value or a
@@ -54,11 +54,11 @@ _KEYS_PER_STEP = 4 * PADDING
 _KEYS_PER_COUNT = 2**15 - _KEYS_PER_STEP
 """The most keys whose count fits in int16, in whole steps."""
 
-_BLOCKS_PER_WORD = 64
+_VECTORS_PER_WORD = 64
 """The bits of an int64."""
 
 _ALL_LANES = 2**LANES - 1
-"""A bit for each lane of a block."""
+"""A bit for each lane of a vector."""
 
 _SMALLEST_SIZE = 1e-100
 """What stands in for the largest size in a grid of zeros, to keep the keys' scale finite."""
@@ -70,12 +70,12 @@ class Scratch(NamedTuple):
     keys: Ints
     """The int16 key of each value."""
     flags: Ints
-    """For each block, the bits of the lanes that reach the bracket."""
-    blocks: Ints
-    """The numbers of the blocks that reach the bracket."""
+    """For each vector, the bits of the lanes that reach the bracket."""
+    listed: Ints
+    """The numbers of the vectors that reach the bracket."""
     places: Ints
     """Where the candidates lie in the grid."""
-    few: Floats
+    candidates: Floats
     """The candidates' exact values."""
 
 
@@ -198,43 +198,43 @@ def _signed_limits(key: int, side: int) -> tuple[int, int]:
 
 
 @helper
-def _lanes_outside(block: Any, limits: tuple[int, int]) -> int:
+def _lanes_outside(vector: Any, limits: tuple[int, int]) -> int:
     """Return the bits of the lanes whose keys lie outside a lower and an upper limit."""
     lower, upper = limits
-    return simd.lanes_outside(block, simd.full(np.int16(lower)), simd.full(np.int16(upper)))
+    return simd.lanes_outside(vector, simd.full(np.int16(lower)), simd.full(np.int16(upper)))
 
 
 @helper
-def _list_blocks(keys: Ints, lower: int, upper: int, flags: Ints, blocks: Ints) -> int:
-    """Write to `blocks` those that have a key outside the limits, and return their number."""
-    # Flag every block, two at a time, with no branch that depends on the keys.
+def _list_vectors(keys: Ints, lower: int, upper: int, flags: Ints, listed: Ints) -> int:
+    """Write to `listed` the vectors that have a key outside the limits, and return how many."""
+    # Flag every vector, two at a time, with no branch that depends on the keys.
     lowers = simd.full_double(np.int16(lower))
     uppers = simd.full_double(np.int16(upper))
     for pair in range(keys.size // PADDING):
-        two_blocks = simd.load_double(keys, PADDING * pair)
+        double_vector = simd.load_double(keys, PADDING * pair)
         if lower == -_INT16_MAX:
-            lanes = simd.lanes_above(two_blocks, uppers)
+            lanes = simd.lanes_above(double_vector, uppers)
         else:
-            lanes = simd.lanes_outside(two_blocks, lowers, uppers)
+            lanes = simd.lanes_outside(double_vector, lowers, uppers)
         flags[np.uint64(2 * pair)] = lanes  # An int16 keeps the low sixteen bits.
         flags[np.uint64(2 * pair + 1)] = lanes >> LANES
 
-    # Pack the flags into words with a bit for each block, and visit only the bits that are set.
+    # Pack the flags into words with a bit for each vector, and visit only the bits that are set.
     zeros = simd.full(np.int16(0))
-    all_blocks = keys.size // LANES
-    listed = 0
-    for first in range(0, all_blocks, _BLOCKS_PER_WORD):
+    vector_count = keys.size // LANES
+    listed_count = 0
+    for first in range(0, vector_count, _VECTORS_PER_WORD):
         word = np.int64(0)
-        for bit in range(0, _BLOCKS_PER_WORD, LANES):
+        for bit in range(0, _VECTORS_PER_WORD, LANES):
             word |= simd.lanes_outside(simd.load(flags, first + bit), zeros, zeros) << bit
-        remaining = all_blocks - first
-        if remaining < _BLOCKS_PER_WORD:
-            word &= (1 << remaining) - 1  # The flags past the last block were never written.
+        remaining = vector_count - first
+        if remaining < _VECTORS_PER_WORD:
+            word &= (1 << remaining) - 1  # The flags past the last vector were never written.
         while word:
-            blocks[np.uint64(listed)] = first + simd.lowest_bit(word)
-            listed += 1
+            listed[np.uint64(listed_count)] = first + simd.lowest_bit(word)
+            listed_count += 1
             word = simd.without_lowest_bit(word)
-    return listed
+    return listed_count
 
 
 @helper
@@ -248,16 +248,16 @@ def shortlist(
     most: int,
     with_extremes: bool,
 ) -> tuple[int, int, int]:
-    """From `scratch.keys`, list the `blocks` that reach τ and the `places` of the candidates.
+    """From `scratch.keys`, list the vectors that reach τ and the places of the candidates.
 
     `guess` is a likely key of τ, and `least` and `most` bound the keys. If `with_extremes`, those
     two are the extreme keys themselves, and the values that may be the grid's minimum or maximum
     become candidates too.
 
-    Return the number of blocks, the number of candidates, and τ's rank among the candidates,
-    where the largest has the rank 1.
+    The lists go to `scratch.listed` and `scratch.places`. Return the length of each, and τ's rank
+    among the candidates, where the largest has the rank 1.
     """
-    keys, flags, blocks, places, _ = scratch
+    keys, flags, listed, places, _ = scratch
     low, high = _bracket(keys, points, k, side, guess, least, most)
 
     # Outside these limits a value may reach τ; is surely above it; or may be an extreme.
@@ -269,19 +269,19 @@ def shortlist(
 
     lower = max(may_reach[0], may_be_extreme[0])
     upper = min(may_reach[1], may_be_extreme[1])
-    block_count = _list_blocks(keys, lower, upper, flags, blocks)
+    listed_count = _list_vectors(keys, lower, upper, flags, listed)
 
-    # Each block writes one entry at the far end of `places`: its offset, above a bit for each of
+    # Each vector writes one entry at the far end of `places`: its offset, above a bit for each of
     # its candidates. An entry without candidates is overwritten by the next, which spares a branch.
     rank = k
     free = places.size - 1
-    for index in range(block_count):
-        offset = LANES * blocks[index]
-        block = simd.load(keys, offset)
-        above = _lanes_outside(block, surely_above)
-        candidates = _lanes_outside(block, may_reach) & ~above
+    for index in range(listed_count):
+        offset = LANES * listed[index]
+        vector = simd.load(keys, offset)
+        above = _lanes_outside(vector, surely_above)
+        candidates = _lanes_outside(vector, may_reach) & ~above
         if with_extremes:
-            candidates |= _lanes_outside(block, may_be_extreme)
+            candidates |= _lanes_outside(vector, may_be_extreme)
         rank -= simd.bit_count(above & ~candidates)
         places[np.uint64(free)] = (offset << LANES) | candidates
         free -= candidates != 0
@@ -296,7 +296,7 @@ def shortlist(
             places[np.uint64(candidate_count)] = offset + value_lane
             candidate_count += 1
             candidates = simd.without_lowest_bit(candidates)
-    return block_count, candidate_count, rank
+    return listed_count, candidate_count, rank
 
 
 @helper
@@ -396,16 +396,16 @@ def top_mean(
 
     `grid` is flat, with `points` values and then padding. `guess` is a likely value of τ.
     """
-    keys, flags, blocks, places, candidates = scratch
+    keys, flags, listed, places, candidates = scratch
     least, most = _range_of_values(grid)
     scale = KEY_RANGE / max(most, -least, _SMALLEST_SIZE)
     _write_keys(grid, points, scale, keys)
 
-    trimmed = Scratch(keys[: grid.size], flags, blocks, places, candidates)
+    trimmed = Scratch(keys[: grid.size], flags, listed, places, candidates)
     least_key = int(least * scale) - _KEY_ERROR
     most_key = int(most * scale) + _KEY_ERROR
     with_extremes = np.bool_(0)  # A bare False would be a literal, and compile `shortlist` again.
-    block_count, candidate_count, rank = shortlist(
+    listed_count, candidate_count, rank = shortlist(
         trimmed, points, k, side, guess * scale, least_key, most_key, with_extremes
     )
     for i in range(candidate_count):
@@ -414,8 +414,8 @@ def top_mean(
 
     zeros = simd.full(0.0)
     excess = zeros
-    for index in range(block_count):
-        values = oriented(simd.load(grid, LANES * blocks[index]), float(side))
+    for index in range(listed_count):
+        values = oriented(simd.load(grid, LANES * listed[index]), float(side))
         over = simd.add(values, simd.full(-threshold))
         excess = simd.add(excess, simd.maximum(zeros, over))
     return threshold + simd.total(excess) / k, least, most

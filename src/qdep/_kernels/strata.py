@@ -17,7 +17,7 @@ import numpy as np
 from qdep._kernels import simd
 from qdep._kernels.jit import helper, inlined, kernel
 from qdep._kernels.reduce import Reduction
-from qdep._kernels.segments import Room, keep_tops, reduce_filled
+from qdep._kernels.segments import SweepScratch, keep_tops, reduce_filled
 from qdep._kernels.simd import LANES
 from qdep._tools.types import Floats, Ints
 
@@ -88,10 +88,10 @@ def _accumulate(sums: Any, of_slopes: Floats, of_bases: Floats, offset: int, u: 
 
 
 @helper
-def _fill_grid(setup: Ramps, perm: Ints, side: int, room: Room) -> tuple[float, float]:
-    """Fill `room.grid` and `room.tops` for one sample, and return the minimum and the maximum."""
-    of_slopes = room.histogram
-    of_bases = room.rows
+def _fill_grid(setup: Ramps, perm: Ints, side: int, scratch: SweepScratch) -> tuple[float, float]:
+    """Fill `scratch.grid` and `scratch.tops` for a sample, and return its minimum and maximum."""
+    of_slopes = scratch.histogram
+    of_bases = scratch.rows
     width = setup.y_level.size
     least = simd.full(np.inf)
     most = simd.full(-np.inf)
@@ -121,20 +121,22 @@ def _fill_grid(setup: Ramps, perm: Ints, side: int, room: Room) -> tuple[float, 
             centred = simd.multiply_add(slope, simd.load(setup.y_level, offset), base)
             y_scales = simd.load(setup.y_scale, offset)
             values = simd.multiply(simd.multiply(centred, y_scales), x_scale)
-            simd.store(room.grid, row * width + offset, values)
+            simd.store(scratch.grid, row * width + offset, values)
             lows = simd.minimum(lows, values)
             highs = simd.maximum(highs, values)
 
         least = simd.minimum(least, lows)
         most = simd.maximum(most, highs)
-        keep_tops(room.tops, row, side, lows, highs)
+        keep_tops(scratch.tops, row, side, lows, highs)
     return simd.smallest(least), simd.largest(most)
 
 
 @kernel
-def ramp_grids(perms: Ints, setup: Ramps, reduction: Reduction, room: Room, out: Floats) -> None:
+def ramp_grids(
+    perms: Ints, setup: Ramps, reduction: Reduction, scratch: SweepScratch, out: Floats
+) -> None:
     """Fill the grid of each sample in `perms`, (samples, 1, n), and reduce it to a row of `out`."""
     rows = setup.x_level.size
     for sample in range(perms.shape[0]):
-        least, most = _fill_grid(setup, perms[sample, 0], reduction.side, room)
-        reduce_filled(rows, setup.columns, least, most, reduction, room, out[sample])
+        least, most = _fill_grid(setup, perms[sample, 0], reduction.side, scratch)
+        reduce_filled(rows, setup.columns, least, most, reduction, scratch, out[sample])

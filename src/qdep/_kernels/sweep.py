@@ -4,12 +4,12 @@ At each x level, the observations that have come below it are added to a histogr
 levels. The histogram's prefix sums are that level's row of n·C̄. Rows are stored as `segments`
 describes, and a *place* is a position in that order.
 
-On each axis, the ranks that have equal weights at every level form a *category*. Most lie between
-two levels. The others *straddle* a level, and count there in part: a single rank that the level
-cuts, or a tie block, which may straddle several. So the histogram is two rows long. The first
-counts the categories between levels, each at the next level up, and the second those that straddle.
+On each axis, the ranks that have equal weights at every level form a *class*. Most lie between two
+levels. The others *straddle* a level, and count there in part: a single rank that the level cuts,
+or a tie block, which may straddle several. So the histogram is two rows long. The first counts the
+classes between levels, each at the next level up, and the second those that straddle.
 
-The sweep needs to know of an observation only its x category, and its y category's place in the
+The sweep needs to know of an observation only its x class, and its y class's place in the
 histogram, which is its *card*. A sample is thus a *deck* of cards in the order of x, or a table
 of counts, or some of each. The kernels in `draws` make these.
 """
@@ -21,7 +21,7 @@ import numpy as np
 from qdep._kernels import simd
 from qdep._kernels.jit import helper, inlined, kernel
 from qdep._kernels.reduce import Reduction
-from qdep._kernels.segments import Reals, Room, keep_tops, reduce_filled
+from qdep._kernels.segments import Reals, SweepScratch, keep_tops, reduce_filled
 from qdep._kernels.simd import LANES
 from qdep._tools.types import Floats, Ints
 
@@ -33,17 +33,17 @@ class Sweep(NamedTuple):
     """The setup of a sweep. Arrays over the y levels are in the stored order."""
 
     nominal: bool
-    """Whether x is nominal. A row of the grid is then one category alone."""
+    """Whether x is nominal. Each category is then a class, and has a row of the grid to itself."""
     columns: int
     """The number of y levels."""
     cards: Ints
     """(n,): each y rank's place in the histogram."""
     place: Ints
-    """Each y category's place in the histogram."""
+    """Each y class's place in the histogram."""
     above: Reals
-    """Where a y category straddles a level, minus the share of it that lies above the level."""
+    """Where a y class straddles a level, minus the share of it that lies above the level."""
     ramps: Ints
-    """A y category that straddles several levels is counted at the first. Each row here has the
+    """A y class that straddles several levels is counted at the first. Each row here has the
     place of a later one, and then the place of that first."""
     y_step: Reals
     """Each y level's distance from the level before."""
@@ -51,27 +51,27 @@ class Sweep(NamedTuple):
     """(16,): the sum of `y_step` over each segment."""
     y_scale: Reals
     """Each y level's factor in q̄, and NaN for the padding."""
-    x_category: Ints
-    """For each x level, the first category that is not wholly below it."""
+    x_class: Ints
+    """For each x level, the first class that is not wholly below it."""
     x_share: Reals
-    """For each x level, the share of that category which is below it."""
+    """For each x level, the share of that class which is below it."""
     x_mass: Reals
     """n·u for each x level, or the size of a nominal category."""
     x_scale: Reals
     """Each x level's factor in q̄."""
     x_start: Ints
-    """The rank at which each x category starts, and n."""
+    """The rank at which each x class starts, and n."""
 
 
 class Sample(NamedTuple):
-    """One sample. The members of an x category are its cards and its counts together."""
+    """One sample. The members of an x class are its cards and its counts together."""
 
     deck: Ints
     """Cards, in the order of x."""
     start: Ints
-    """The cards of the x category c are ``deck[start[c]:start[c + 1]]``."""
+    """The cards of the x class c are ``deck[start[c]:start[c + 1]]``."""
     counts: Ints
-    """A row of counts for each of the first x categories: for all of them, for one or for none."""
+    """A row of counts for each of the first x classes: for all of them, for one or for none."""
     place: Ints
     """The card that each column of `counts` stands for. If this is empty, it is the column."""
 
@@ -92,13 +92,13 @@ def sample_at(samples: Samples, index: int) -> Sample:
 
 @inlined
 def _count(sample: Sample, first: int, stop: int, weight: Any, histogram: Reals) -> None:
-    """Add the members of the x categories ``first:stop`` to the histogram, with this weight."""
+    """Add the members of the x classes ``first:stop`` to the histogram, with this weight."""
     deck, start, counts, place = sample
     real = histogram.dtype.type
     for member in range(np.uint64(start[first]), np.uint64(start[stop])):
         histogram[deck[member]] += weight
-    for category in range(first, min(stop, counts.shape[0])):
-        row = counts[category]
+    for x_class in range(first, min(stop, counts.shape[0])):
+        row = counts[x_class]
         if place.size:
             for column in range(row.size):
                 histogram[place[column]] += weight * real(row[column])
@@ -118,7 +118,7 @@ def _write_row(
     real = histogram.dtype.type
     width = setup.above.size
 
-    # Repeat a wide category's count at the later levels that it straddles. Its negative, in the
+    # Repeat a wide class's count at the later levels that it straddles. Its negative, in the
     # histogram's first half, keeps the prefix sum from taking it again.
     for ramp in range(setup.ramps.shape[0]):
         later = setup.ramps[ramp, 0]
@@ -175,17 +175,19 @@ def _interpolate_row(
 
 
 @helper
-def _fill_grid(setup: Sweep, sample: Sample, side: int, room: Room) -> tuple[float, float]:
-    """Fill `room.grid` and `room.tops` for one sample, and return the minimum and the maximum."""
-    histogram = room.histogram
-    end_rows = room.rows
+def _fill_grid(
+    setup: Sweep, sample: Sample, side: int, scratch: SweepScratch
+) -> tuple[float, float]:
+    """Fill `scratch.grid` and `scratch.tops` for a sample, and return its minimum and maximum."""
+    histogram = scratch.histogram
+    end_rows = scratch.rows
     real = histogram.dtype.type
     width = setup.above.size
-    levels = setup.x_category.size
+    levels = setup.x_class.size
     least = simd.full(real(np.inf))
     most = simd.full(real(-np.inf))
 
-    # The histogram holds the x categories before `counted`, and `counted_share` of that one.
+    # The histogram holds the x classes before `counted`, and `counted_share` of that one.
     histogram[:] = 0
     counted = np.int64(0)
     counted_share = real(0)
@@ -193,63 +195,64 @@ def _fill_grid(setup: Sweep, sample: Sample, side: int, room: Room) -> tuple[flo
     tie_block = -1
 
     for level in range(levels):
-        category = setup.x_category[level]
+        x_class = setup.x_class[level]
         share = setup.x_share[level]
         if setup.nominal:
             histogram[:] = 0
             _count(sample, level, level + 1, real(1), histogram)
-        elif category != tie_block:
-            # Finish the category that the last level cut, and add those wholly below this level.
+        elif x_class != tie_block:
+            # Finish the class that the last level cut, and add those wholly below this level.
             if counted_share:
                 _count(sample, counted, counted + 1, real(1 - counted_share), histogram)
                 counted += 1
                 counted_share = real(0)
-            _count(sample, counted, category, real(1), histogram)
-            counted = category
+            _count(sample, counted, x_class, real(1), histogram)
+            counted = x_class
 
-            if share and level + 1 < levels and setup.x_category[level + 1] == category:
-                # The category straddles several levels, whose rows will be interpolated. Take
+            if share and level + 1 < levels and setup.x_class[level + 1] == x_class:
+                # The class straddles several levels, whose rows will be interpolated. Take
                 # the row at its lower end, then count it, and take the row at its upper end.
                 for end in range(2):
-                    _count(sample, category, category + end, real(1), histogram)
-                    end_mass = real(setup.x_start[category + end])
+                    _count(sample, x_class, x_class + end, real(1), histogram)
+                    end_mass = real(setup.x_start[x_class + end])
                     _write_row(setup, histogram, end_mass, real(1), end_rows, end * width)
-                counted = category + 1
-                tie_block = category
+                counted = x_class + 1
+                tie_block = x_class
             elif share:
-                _count(sample, category, category + 1, share, histogram)
+                _count(sample, x_class, x_class + 1, share, histogram)
                 counted_share = share
 
         scale = setup.x_scale[level]
         start = level * width
-        if category == tie_block:
-            lows, highs = _interpolate_row(end_rows, share, scale, room.grid, start)
+        if x_class == tie_block:
+            lows, highs = _interpolate_row(end_rows, share, scale, scratch.grid, start)
         else:
-            lows, highs = _write_row(setup, histogram, setup.x_mass[level], scale, room.grid, start)
+            mass = setup.x_mass[level]
+            lows, highs = _write_row(setup, histogram, mass, scale, scratch.grid, start)
         least = simd.minimum(least, lows)
         most = simd.maximum(most, highs)
-        keep_tops(room.tops, level, side, lows, highs)
+        keep_tops(scratch.tops, level, side, lows, highs)
     return simd.smallest(least), simd.largest(most)
 
 
 @helper
-def _largest_at_ends(setup: Sweep, sample: Sample, side: int, room: Room) -> float:
-    """Bound a grid's oriented values by the largest in the rows at which x categories end.
+def _largest_at_ends(setup: Sweep, sample: Sample, side: int, scratch: SweepScratch) -> float:
+    """Bound a grid's oriented values by the largest in the rows at which x classes end.
 
     Between two such rows, n·(C̄ − uv) is linear in u and σ is concave, so no value is larger.
     """
-    histogram = room.histogram
+    histogram = scratch.histogram
     real = histogram.dtype.type
     n = setup.x_start[-1]
-    categories = setup.x_start.size - 1
+    class_count = setup.x_start.size - 1
     least = simd.full(real(0))
     most = simd.full(real(0))
     histogram[:] = 0
-    for category in range(categories - 1):
-        _count(sample, category, category + 1, real(1), histogram)
-        mass = float(setup.x_start[category + 1])
+    for x_class in range(class_count - 1):
+        _count(sample, x_class, x_class + 1, real(1), histogram)
+        mass = float(setup.x_start[x_class + 1])
         scale = real(1 / np.sqrt(mass * (n - mass)))
-        lows, highs = _write_row(setup, histogram, real(mass), scale, room.rows, np.int64(0))
+        lows, highs = _write_row(setup, histogram, real(mass), scale, scratch.rows, np.int64(0))
         least = simd.minimum(least, lows)
         most = simd.maximum(most, highs)
 
@@ -264,21 +267,26 @@ def _largest_at_ends(setup: Sweep, sample: Sample, side: int, room: Room) -> flo
 
 @kernel
 def sweep_grids(
-    samples: Samples, chosen: Ints, setup: Sweep, reduction: Reduction, room: Room, out: Floats
+    samples: Samples,
+    chosen: Ints,
+    setup: Sweep,
+    reduction: Reduction,
+    scratch: SweepScratch,
+    out: Floats,
 ) -> None:
     """Fill the grid of each sample whose index is `chosen`, and reduce it to its row of `out`.
 
     This is slow to compile, so every way of drawing samples feeds the one kernel.
     """
-    rows = setup.x_category.size
-    # The bound takes a row for each x category, so it pays only if those are far fewer than levels.
-    has_few_categories = 2 * setup.x_start.size < rows
-    try_bound = reduction.at_least > 0 and has_few_categories and not setup.nominal
+    rows = setup.x_class.size
+    # The bound takes a row for each x class, so it pays only if those are far fewer than levels.
+    has_few_classes = 2 * setup.x_start.size < rows
+    try_bound = reduction.at_least > 0 and has_few_classes and not setup.nominal
     for index in chosen:
         sample = sample_at(samples, index)
         if try_bound:
-            out[index, 0] = _largest_at_ends(setup, sample, reduction.side, room)
+            out[index, 0] = _largest_at_ends(setup, sample, reduction.side, scratch)
             if out[index, 0] < reduction.at_least * (1 - _ROUNDING_MARGIN):
                 continue
-        least, most = _fill_grid(setup, sample, reduction.side, room)
-        reduce_filled(rows, setup.columns, least, most, reduction, room, out[index])
+        least, most = _fill_grid(setup, sample, reduction.side, scratch)
+        reduce_filled(rows, setup.columns, least, most, reduction, scratch, out[index])

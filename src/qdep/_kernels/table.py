@@ -20,27 +20,27 @@ from qdep._tools.types import Floats, Ints
 
 
 class Table(NamedTuple):
-    """The setup for counting. On each axis, the ranks with equal weights form a *category*.
+    """The setup for counting. On each axis, the ranks with equal weights form a *class*.
 
-    A category that straddles several levels, from a to b, has the slot b to itself. After the
+    A class that straddles several levels, from a to b, has the slot b to itself. After the
     prefix sum it is spread back over those levels, as a *ramp*.
     """
 
     shape: Ints
     """(m,): the number of levels on each axis."""
-    category: Ints
-    """(m, n): each rank's category."""
+    class_of_rank: Ints
+    """(m, n): each rank's class."""
     size: Ints
-    """(m, categories): the number of ranks in each category."""
+    """(m, classes): the number of ranks in each class."""
     slot: Ints
-    """(m, categories): the level at which a category is counted. It is the axis's length for one
+    """(m, classes): the level at which a class is counted. It is the axis's length for one
     that lies above every level."""
     share: Floats
-    """(m, categories): how much of each member goes into that slot. The rest goes into the next."""
+    """(m, classes): how much of each member goes into that slot. The rest goes into the next."""
     ramp_end: Ints
     """(m, levels): b at the first level a of a ramp, and 0 elsewhere."""
     fraction: Floats
-    """(m, levels): where a category straddles a level, the share of it below the level."""
+    """(m, levels): where a class straddles a level, the share of it below the level."""
     centre: Floats
     """What is taken from the sum at each point of the padded grid."""
     scale: Floats
@@ -66,23 +66,23 @@ def _count_pair(perm: Ints, table: Table, grid: Floats) -> None:
     """Count a sample of two variables, given as its n y ranks. This is `_count_many`, faster."""
     rows = table.shape[0]
     width = table.shape[1]
-    y_categories = table.category[1]
+    y_classes = table.class_of_rank[1]
     y_slots = table.slot[1]
     y_shares = table.share[1]
     start = 0
-    for x in range(table.size.shape[1]):
-        i = table.slot[0, x]
-        x_share = table.share[0, x]
+    for x_class in range(table.size.shape[1]):
+        i = table.slot[0, x_class]
+        x_share = table.share[0, x_class]
         x_in_one_row = x_share == 1.0 and i < rows
-        stop = start + table.size[0, x]
+        stop = start + table.size[0, x_class]
         for rank in range(start, stop):
             y_rank = np.uint64(perm[np.uint64(rank)])
-            y = np.uint64(y_categories[y_rank])
-            j = y_slots[y]
-            if x_in_one_row and y_shares[y] == 1.0 and j < width:
+            y_class = np.uint64(y_classes[y_rank])
+            j = y_slots[y_class]
+            if x_in_one_row and y_shares[y_class] == 1.0 and j < width:
                 grid[np.uint64(i * width + j)] += 1.0
             else:
-                _split_between_cells(grid, rows, width, i, x_share, j, y_shares[y])
+                _split_between_cells(grid, rows, width, i, x_share, j, y_shares[y_class])
         start = stop
 
 
@@ -97,9 +97,9 @@ def _count_many(sample: Ints, table: Table, cells: Ints, masses: Floats, grid: F
         cell_count = 1
         for axis in range(shape.size):
             rank = sample[axis - 1, first_rank] if axis else first_rank
-            category = table.category[axis, rank]
-            slot = table.slot[axis, category]
-            share = table.share[axis, category]
+            rank_class = table.class_of_rank[axis, rank]
+            slot = table.slot[axis, rank_class]
+            share = table.share[axis, rank_class]
             if slot == shape[axis]:  # It lies above every level, and counts nowhere.
                 cell_count = 0
                 break
@@ -207,6 +207,6 @@ def count_grids(
         if is_pair:
             _count_pair(perms[sample, 0], table, grid)
         else:
-            _count_many(perms[sample], table, scratch.places, scratch.few, grid)
+            _count_many(perms[sample], table, scratch.places, scratch.candidates, grid)
         _integrate(grid, points, table)
         reduce_grid(grid, table.shape[1], points, reduction, scratch, out[sample])

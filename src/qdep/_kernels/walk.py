@@ -1,16 +1,16 @@
 """T_n for an untied pair on an even grid, by walking up the x levels with a row in registers.
 
-Each observation has a vector of centred weights over the y levels, w(y rank, v) − v. The sum of
-those vectors over the observations below the x level u is the grid's row n·(C̄ − uv). So the walk
-takes the observations in the order of x, adds each one's vector to a running sum, and reads off a
-row whenever it passes a level. Registers hold only a *strip* of the y levels, so it walks once for
-each strip. A *block* is one vector of a row: sixteen y levels at one x level.
+Each observation has a centred weight at each y level, w(y rank, v) − v. The sums of those weights
+over the observations below the x level u are the grid's row n·(C̄ − uv). So the walk takes the
+observations in the order of x, adds each one's weights to a running sum, and reads off a row
+whenever it passes a level. Registers hold only a *strip* of the y levels, so it walks once for
+each strip. It hands the grid on one vector at a time: sixteen y levels at one x level.
 
 Times (d + 1)², n·(C̄ − uv) is an integer, so float32 holds it exactly up to 2^24. On the default
 grid that covers every sample below n = 1,024, and nearly independent ones beyond. The cost is
 O(n·d), with a constant small enough to beat counting until n is many times d.
 
-`walk_top_means` stores the blocks and their keys, for `select`. `walk_bounds` stores nothing.
+`walk_top_means` stores the vectors and their keys, for `select`. `walk_bounds` stores nothing.
 """
 
 from typing import Any, NamedTuple
@@ -31,7 +31,7 @@ STRIP = 4 * LANES
 MAX_LEVELS = 511
 """The largest d that is walked. Past it, float32 holds few samples exactly."""
 
-# The columns of `Walk.rough`.
+# The columns of `Walk.x_factors`.
 _NEXT_PARTS = 0
 _X_KEY_SCALE = 1
 _NEXT_SHARE = 2
@@ -52,41 +52,41 @@ class Walk(NamedTuple):
 
     whole: Ints
     """(d,): how many observations lie wholly below each x level."""
-    rough: Singles
+    x_factors: Singles
     """(d, 3): for each x level, how much of the next observation lies below it, in parts of
     1/(d + 1); its factor in a key; and the first again, as a share of 1."""
-    rows: Singles
-    """Vectors of centred y weights times d + 1, end to end, each as long as a strip. All the ranks
-    below a strip share one, as do those above, so the vectors stay in the first-level cache."""
+    y_weights: Singles
+    """Rows of centred y weights times d + 1, end to end, each as long as a strip. All the ranks
+    below a strip share one, as do those above, so the rows stay in the first-level cache."""
     offset: Ints
-    """(strips, n): where each y rank's vector starts in `rows`."""
+    """(strips, n): where each y rank's row starts in `y_weights`."""
     y_key_scale: Singles
     """Each y level's factor in a key."""
-    key_rows: Singles
-    """`rows` times d + 1 and `y_key_scale`. Bounds add these up, as they need not be exact."""
+    key_weights: Singles
+    """`y_weights` times d + 1 and `y_key_scale`. Bounds add these up, as they need not be exact."""
     x_scale: Floats
     """(d,): each x level's factor in q̄."""
     y_scale: Floats
     """Each y level's factor in q̄, and NaN for the padding."""
     level: Ints
-    """The x level of each stored block."""
+    """The x level of each stored vector."""
     column: Ints
-    """The first y level of each stored block."""
+    """The first y level of each stored vector."""
     padding: Ints
     """The places of the keys that are padding."""
     exact_up_to: float
     """A grid is exact if no key is larger in size than this."""
 
 
-def _compile_walk(use_block: Any, *, exact: bool, wide: bool) -> Any:
+def _compile_walk(use_vector: Any, *, exact: bool, wide: bool) -> Any:
     """Compile the walk for one use. As constants, the options cost no branches.
 
-    Every block of the grid is handed, in the stored order, to
-    ``state = use_block(state, arguments, walk, values, column, x_key_scale)``, where `column` is
-    its first y level. The values are sums of `rows` if `exact`, and otherwise of `key_rows`.
-    A walk that is not `wide` takes half a strip.
+    Every vector of the grid is handed, in the stored order, to
+    ``state = use_vector(state, arguments, walk, values, column, x_key_scale)``, where `column` is
+    its first y level. The values are sums of `y_weights` if `exact`, and otherwise of
+    `key_weights`. A walk that is not `wide` takes half a strip.
     """
-    blocks_per_strip = 4 if wide else 2
+    vectors_per_strip = 4 if wide else 2
     next_weight_column = _NEXT_PARTS if exact else _NEXT_SHARE
 
     def walk_up(perm: Ints, walk: Walk, arguments: Any, state: Any) -> Any:
@@ -94,10 +94,10 @@ def _compile_walk(use_block: Any, *, exact: bool, wide: bool) -> Any:
         whole = walk.whole
         offsets = walk.offset
         if exact:
-            rows = walk.rows
+            rows = walk.y_weights
             x_weight = simd.full(np.float32(whole.size + 1))
         else:
-            rows = walk.key_rows
+            rows = walk.key_weights
             x_weight = simd.full(np.float32(1))
 
         for strip in range(offsets.shape[0]):
@@ -118,19 +118,19 @@ def _compile_walk(use_block: Any, *, exact: bool, wide: bool) -> Any:
                     continue
 
                 # The next observation may straddle the level, and then counts in part.
-                next_weight = walk.rough[level, next_weight_column]
-                x_key_scale = simd.full(walk.rough[level, _X_KEY_SCALE])
+                next_weight = walk.x_factors[level, next_weight_column]
+                x_key_scale = simd.full(walk.x_factors[level, _X_KEY_SCALE])
                 level += np.uint64(1)
-                for block, running_sum in enumerate((sum0, sum1, sum2, sum3)):
-                    if block == blocks_per_strip:
+                for i, running_sum in enumerate((sum0, sum1, sum2, sum3)):
+                    if i == vectors_per_strip:
                         break
                     values = running_sum
                     # Skipping a weight of zero pays only in the exact walk.
                     if next_weight or not exact:
-                        y_weights = simd.load(rows, row + LANES * block)
+                        y_weights = simd.load(rows, row + LANES * i)
                         values = simd.multiply_add(y_weights, simd.full(next_weight), values)
-                    column = STRIP * strip + LANES * block
-                    state = use_block(state, arguments, walk, values, column, x_key_scale)
+                    column = STRIP * strip + LANES * i
+                    state = use_vector(state, arguments, walk, values, column, x_key_scale)
         return state
 
     return inlined(walk_up)
@@ -140,22 +140,22 @@ def _compile_walk(use_block: Any, *, exact: bool, wide: bool) -> Any:
 
 
 @inlined
-def _store_block(
+def _store_vector(
     offset: int, arguments: Any, walk: Walk, values: Any, column: int, x_key_scale: Any
 ) -> int:
-    """Store a block and its keys at `offset`, and return the offset of the next."""
+    """Store a vector and its keys at `offset`, and return the offset of the next."""
     grid, keys, absolute_keys = arguments
     scaled = simd.multiply(values, simd.load(walk.y_key_scale, column))
-    block_keys = simd.rounded_product(scaled, x_key_scale)
+    vector_keys = simd.rounded_product(scaled, x_key_scale)
     if absolute_keys:
-        block_keys = simd.absolute(block_keys)
+        vector_keys = simd.absolute(vector_keys)
     simd.store(grid, offset, values)
-    simd.store(keys, offset, block_keys)
+    simd.store(keys, offset, vector_keys)
     return offset + LANES
 
 
-_fill_wide = _compile_walk(_store_block, exact=True, wide=True)
-_fill_narrow = _compile_walk(_store_block, exact=True, wide=False)
+_fill_wide = _compile_walk(_store_vector, exact=True, wide=True)
+_fill_narrow = _compile_walk(_store_vector, exact=True, wide=False)
 
 
 @helper
@@ -179,22 +179,22 @@ def _range_of_keys(keys: Ints) -> tuple[int, int]:
 @inlined
 def _q_at(walk: Walk, grid: Singles, place: np.uint64) -> float:
     """Return q̄, in float64, at one place of the stored grid."""
-    block, lane = divmod(place, np.uint64(LANES))
-    y_scale = walk.y_scale[walk.column[block] + lane]
-    x_scale = walk.x_scale[walk.level[block]]
+    vector_number, lane = divmod(place, np.uint64(LANES))
+    y_scale = walk.y_scale[walk.column[vector_number] + lane]
+    x_scale = walk.x_scale[walk.level[vector_number]]
     return grid[place] * y_scale * x_scale
 
 
 @inlined
-def _excess_over(walk: Walk, grid: Singles, blocks: Ints, side: int, threshold: float) -> float:
-    """Return Σ(q̄ − threshold)₊ over these blocks, in float64, with q̄ oriented to the side."""
+def _excess_over(walk: Walk, grid: Singles, listed: Ints, side: int, threshold: float) -> float:
+    """Return Σ(q̄ − threshold)₊ over the listed vectors, in float64, with q̄ oriented to `side`."""
     zeros = simd.full(0.0)
     excess = zeros
-    for index in range(blocks.size):
-        block = blocks[index]
-        values = select.oriented(simd.load(grid, LANES * block), np.float32(side))
-        y_scales = simd.load(walk.y_scale, walk.column[np.uint64(block)])
-        x_scale = simd.full(walk.x_scale[walk.level[np.uint64(block)]])
+    for index in range(listed.size):
+        vector_number = listed[index]
+        values = select.oriented(simd.load(grid, LANES * vector_number), np.float32(side))
+        y_scales = simd.load(walk.y_scale, walk.column[np.uint64(vector_number)])
+        x_scale = simd.full(walk.x_scale[walk.level[np.uint64(vector_number)]])
         scaled = simd.multiply(simd.as_float64(values), y_scales)
         over = simd.multiply_add(scaled, x_scale, simd.full(-threshold))
         excess = simd.add(excess, simd.maximum(zeros, over))
@@ -213,10 +213,10 @@ def walk_top_means(
 ) -> None:
     """Write each sample's top mean, minimum and maximum to `out`, which is (samples, 3).
 
-    `perms` is (samples, 1, n), and `grid` is scratch for the stored blocks. The minimum and the
+    `perms` is (samples, 1, n), and `grid` is scratch for the stored vectors. The minimum and the
     maximum are true only if `with_extremes`. The mean is NaN where float32 may not have been exact.
     """
-    keys, _, blocks, places, candidates = scratch
+    keys, _, listed, places, candidates = scratch
     top = reduction.top
     side = reduction.side
     points = walk.x_scale.size**2
@@ -245,13 +245,13 @@ def walk_top_means(
         for place in walk.padding:
             keys[place] = 0
 
-        block_count, candidate_count, rank = select.shortlist(
+        listed_count, candidate_count, rank = select.shortlist(
             scratch, points, top, key_side, guess, least, most, with_extremes
         )
         for i in range(candidate_count):
             candidates[i] = _q_at(walk, grid, np.uint64(places[i]))
         threshold, q_min, q_max = select.threshold_among(candidates, candidate_count, rank, side)
-        excess = _excess_over(walk, grid, blocks[:block_count], side, threshold)
+        excess = _excess_over(walk, grid, listed[:listed_count], side, threshold)
         out[sample, 0] = threshold + excess / top
         out[sample, 1] = q_min
         out[sample, 2] = q_max
@@ -264,7 +264,7 @@ def walk_top_means(
 def _add_excess(
     totals: Any, arguments: Any, walk: Walk, values: Any, column: int, x_key_scale: Any
 ) -> Any:
-    """Add a block's excess over a threshold, on the scale of keys, to one of two totals."""
+    """Add a vector's excess over a threshold, on the scale of keys, to one of two totals."""
     side, threshold = arguments
     over = simd.multiply_add(select.oriented(values, side), x_key_scale, simd.full(-threshold))
     excess = simd.maximum(over, simd.full(np.float32(0)))

@@ -18,7 +18,7 @@ from qdep._tools.types import Bools, Floats, Ints, Ties
 
 # Batches are large enough to hide Python's overhead, and short enough that Ctrl-C is heard.
 _VALUES_PER_RANKING_BATCH = 2**17
-_ROWS_PER_SURVEY_BATCH = 2**24
+_ROWS_PER_COUNTING_BATCH = 2**24
 
 _HARMFUL_SHIFT = 0.05
 """A column is suspect if ordering by rounding error could move T_n by about this much."""
@@ -99,21 +99,22 @@ class Ranked(NamedTuple):
         sizes = np.empty(len(members), np.int32)
         constant_column = np.empty(len(members), np.int32)
 
-        def survey_batch(batch: slice) -> None:
+        def count_batch(batch: slice) -> None:
             inputs = (self.codes, self.order, self.counts, self.strata, members[batch])
             scratch = (np.empty(self.rows, bool), np.empty(self.rows, np.int32))
-            kernels.survey(*inputs, sizes[batch], constant_column[batch], *scratch)
+            kernels.count_usable_rows(*inputs, sizes[batch], constant_column[batch], *scratch)
 
-        batch_size = max(_ROWS_PER_SURVEY_BATCH // max(self.rows, 1), 1)
-        runner.map(survey_batch, len(members), batch_size, "counting")
+        batch_size = max(_ROWS_PER_COUNTING_BATCH // max(self.rows, 1), 1)
+        runner.map(count_batch, len(members), batch_size, "counting")
         return sizes, constant_column
 
     def samples(self, members: Ints, n: int) -> Ints:
         """Return the samples of column sets that all have n usable rows: (sets, m − 1, n)."""
         set_count, m = members.shape
         perms = np.empty((set_count, m - 1, n), np.int64)
+        inputs = (self.ranks, self.order, self.counts, self.strata, members)
         scratch = (np.empty(self.rows, bool), *np.empty((2, self.rows + 1), np.int32))
-        kernels.compose(self.ranks, self.order, self.counts, self.strata, members, perms, *scratch)
+        kernels.write_samples(*inputs, perms, *scratch)
         return perms
 
     def in_key_order(self, members: Ints) -> Ints:

@@ -1,8 +1,8 @@
 """Null draws for a pair as tables of counts, at a cost that does not grow with n.
 
-Under a uniform permutation, the table of x categories against y categories has fixed margins, and
-each table cell is hypergeometric given those before it. So the cells are drawn one after another.
-A batch of tables is shaped (samples, x categories, y categories).
+Under a uniform permutation, the table of x classes against y classes has fixed margins, and each
+table cell is hypergeometric given those before it. So the cells are drawn one after another.
+A batch of tables is shaped (samples, x classes, y classes).
 """
 
 import math
@@ -32,17 +32,17 @@ class Margins(NamedTuple):
     """The margins of a table, and what is needed to draw it."""
 
     x_size: Ints
-    """The number of rows in each x category."""
+    """The number of rows in each x class."""
     y_size: Ints
-    """The number of rows in each y category."""
+    """The number of rows in each y class."""
     x_scale: Floats
-    """1/√(u(1 − u)) at the end of each x category but the last."""
+    """1/√(u(1 − u)) at the end of each x class but the last."""
     y_scale: Floats
     """The same for y."""
     log_factorials: Floats
     """log k! for the first values of k."""
-    left: Ints
-    """Scratch with a place for each y category."""
+    y_scratch: Ints
+    """Scratch with a place for each y class."""
 
 
 @helper
@@ -130,14 +130,14 @@ def add_random_table(
     """
     unmatched = total
     for x in range(counts.shape[0]):
-        # This category wants so many partners, from the pool in the y categories from `y` on.
+        # This class wants so many partners, from the pool in the y classes from `y` on.
         wanted = x_size[x]
         pool = unmatched
         unmatched -= wanted
         y = 0
         if wanted == 1:
-            # As for a rank that straddles a level. One random number finds the partner's category,
-            # and a pool of that category alone then leaves nothing to draw.
+            # As for a rank that straddles a level. One random number finds the partner's class,
+            # and a pool of that class alone then leaves nothing to draw.
             state, u = uniform(state)
             position = int(u * pool)
             while position >= y_left[y]:
@@ -157,7 +157,7 @@ def add_random_table(
 @kernel
 def draw_tables(seed: int, draws: Ints, margins: Margins, n: int, out: Ints) -> None:
     """Write a random table of n rows for each draw."""
-    y_left = margins.left
+    y_left = margins.y_scratch
     for sample in range(draws.size):
         for y in range(y_left.size):
             y_left[y] = margins.y_size[y]
@@ -168,9 +168,9 @@ def draw_tables(seed: int, draws: Ints, margins: Margins, n: int, out: Ints) -> 
 
 @helper
 def _largest_corner(margins: Margins, n: int, counts: Ints, side: int) -> float:
-    """Return the largest q̄ on this side, or 0, at the corners where one table's categories end."""
-    # For each y category, the rows at or below both it and the current x category.
-    quadrant_counts = margins.left
+    """Return the largest q̄ on this side, or 0, at the corners where one table's classes end."""
+    # For each y class, the rows at or below both it and the current x class.
+    quadrant_counts = margins.y_scratch
     quadrant_counts[:] = 0
     largest = 0.0
     x_total = 0

@@ -1,10 +1,10 @@
 """Null draws for a long, untied pair on an even grid, at about two nanoseconds a table cell.
 
-The d levels cut y into d + 1 *lanes*. A draw has three steps.
+The d levels cut y into d + 1 *bins*. A draw has three steps.
 
-1. Each observation takes a lane at random. For a whole category of x that is a row of Poisson
+1. Each observation takes a bin at random. For a whole class of x that is a row of Poisson
    counts, mended to the right total.
-2. Lanes that are over-full give up random members.
+2. Bins that are over-full give up random members.
 3. Those members are dealt to the y ranks that are left open.
 
 No step tells one observation from another, so every arrangement is equally likely. The result is a
@@ -48,17 +48,17 @@ class Poisson(NamedTuple):
     the bitwise complement of the smallest that it can be."""
 
 
-class Hand(NamedTuple):
-    """What the lanes should hold, and scratch for what they do hold."""
+class Bins(NamedTuple):
+    """What the bins of y should hold, and scratch for what they do hold."""
 
-    y_size: Ints
-    """The number of ranks in each y category."""
-    lane: Ints
-    """Each y category's lane, or −1 for a rank that straddles a level."""
+    class_size: Ints
+    """The number of ranks in each y class."""
+    of_class: Ints
+    """Each y class's bin, or −1 for a rank that straddles a level."""
     totals: Ints
-    """Scratch for each lane's number of members."""
+    """Scratch for each bin's number of members."""
     peaks: Ints
-    """Scratch for each lane's largest count."""
+    """Scratch for each bin's largest count."""
 
 
 @helper
@@ -82,8 +82,8 @@ def _poisson_row(state: np.uint64, poisson: Poisson, row: Ints) -> np.uint64:
 
 
 @helper
-def _choose_lanes(state: np.uint64, members: int, poisson: Poisson, row: Ints) -> np.uint64:
-    """Count into `row` a uniform lane for each of so many members, and return the next state."""
+def _choose_bins(state: np.uint64, members: int, poisson: Poisson, row: Ints) -> np.uint64:
+    """Count into `row` a uniform bin for each of so many members, and return the next state."""
     # The narrow types let the compiler vectorise the total and the peak.
     total = np.int32(0)
     peak = np.int16(0)
@@ -91,45 +91,43 @@ def _choose_lanes(state: np.uint64, members: int, poisson: Poisson, row: Ints) -
         row[:] = 0
     else:
         state = _poisson_row(state, poisson, row)
-        for lane in range(row.size):
-            total = np.int32(total + row[lane])
-            peak = max(peak, row[lane])
+        for y_bin in range(row.size):
+            total = np.int32(total + row[y_bin])
+            peak = max(peak, row[y_bin])
 
     # Given their total, Poisson counts are multinomial. They stay so as random members go or come.
     while total > members:
-        state, lane, height = two_integers_below(state, row.size, peak)
-        removed = np.int64(height) < row[lane]
-        row[lane] -= removed
+        state, y_bin, height = two_integers_below(state, row.size, peak)
+        removed = np.int64(height) < row[y_bin]
+        row[y_bin] -= removed
         total = np.int32(total - removed)
     for _ in range(members - total):
-        state, lane = integer_below(state, row.size)
-        row[lane] += 1
+        state, y_bin = integer_below(state, row.size)
+        row[y_bin] += 1
     return state
 
 
 @helper
-def _trim_lanes(
-    state: np.uint64, setup: Sweep, hand: Hand, sample: Sample
-) -> tuple[np.uint64, int]:
-    """Take random members from over-full lanes, and put the cards of the open ranks in the deck.
+def _trim_bins(state: np.uint64, setup: Sweep, bins: Bins, sample: Sample) -> tuple[np.uint64, int]:
+    """Take random members from over-full bins, and put the cards of the open ranks in the deck.
 
-    Each x category gets a stretch of the deck as long as the number of members that it lost. Return
+    Each x class gets a stretch of the deck as long as the number of members that it lost. Return
     the next state, and the number of cards.
     """
     deck, start, counts, _ = sample
     cards = 0
     start[:] = 0
-    for y in range(hand.lane.size):
-        lane = hand.lane[y]
-        held = hand.totals[lane] if lane >= 0 else 0
-        excess = held - hand.y_size[y]
+    for y_class in range(bins.of_class.size):
+        y_bin = bins.of_class[y_class]
+        held = bins.totals[y_bin] if y_bin >= 0 else 0
+        excess = held - bins.class_size[y_class]
         for _ in range(-excess):
-            deck[cards] = setup.place[y]
+            deck[cards] = setup.place[y_class]
             cards += 1
         while excess > 0:
-            state, x, height = two_integers_below(state, counts.shape[0], hand.peaks[lane])
-            removed = np.int64(height) < counts[x, np.uint64(lane)]
-            counts[x, np.uint64(lane)] -= removed
+            state, x, height = two_integers_below(state, counts.shape[0], bins.peaks[y_bin])
+            removed = np.int64(height) < counts[x, np.uint64(y_bin)]
+            counts[x, np.uint64(y_bin)] -= removed
             start[x + np.uint64(1)] += removed
             excess -= removed
 
@@ -141,11 +139,11 @@ def _trim_lanes(
 
 @kernel
 def deal(
-    seed: int, draws: Ints, poisson: Poisson, hand: Hand, setup: Sweep, samples: Samples
+    seed: int, draws: Ints, poisson: Poisson, bins: Bins, setup: Sweep, samples: Samples
 ) -> None:
-    """Write each draw to `samples`, whose counts are (draws, x categories, lanes)."""
-    totals = hand.totals
-    peaks = hand.peaks
+    """Write each draw to `samples`, whose counts are (draws, x classes, bins)."""
+    totals = bins.totals
+    peaks = bins.peaks
     for index in range(draws.size):
         state = stream(seed, draws[index])
         sample = sample_at(samples, index)
@@ -154,9 +152,9 @@ def deal(
         for x in range(sample.counts.shape[0]):
             row = sample.counts[x]
             members = setup.x_start[x + 1] - setup.x_start[x]
-            state = _choose_lanes(state, members, poisson, row)
-            for lane in range(row.size):
-                totals[lane] += row[lane]
-                peaks[lane] = max(peaks[lane], row[lane])
-        state, cards = _trim_lanes(state, setup, hand, sample)
+            state = _choose_bins(state, members, poisson, row)
+            for y_bin in range(row.size):
+                totals[y_bin] += row[y_bin]
+                peaks[y_bin] = max(peaks[y_bin], row[y_bin])
+        state, cards = _trim_bins(state, setup, bins, sample)
         deal_into(state, sample.deck[:cards], sample.deck)

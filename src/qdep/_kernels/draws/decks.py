@@ -3,9 +3,9 @@
 `cards` has the card of each of the n y ranks, `perms` is (samples, 1, n) and `decks` is
 (samples, n).
 
-A large first category of x needs no cards, since its counts are what the others leave. The kernels
+A large first class of x needs no cards, since its counts are what the others leave. The kernels
 that end in ``_ends`` therefore write a deck only from the rank `first` on. Their `counts`, shaped
-(samples, 1, places), start with the number of each card in all, and end with the first category's.
+(samples, 1, places), start with the number of each card in all, and end with the first class's.
 """
 
 import numpy as np

@@ -16,7 +16,7 @@ from qdep._tools.types import Ints
 class LagSide(NamedTuple):
     """One of the two series, at one lag."""
 
-    by_level: Ints
+    places_by_value: Ints
     """The places of its values before any move, from the lowest value up."""
     pair_of: Ints
     """For each place, the pair that it is in at this lag, or −1."""
@@ -36,7 +36,7 @@ def _rank_pairs(
     """Write each pair's rank on one side, inside its stratum. `next_rank` is scratch."""
     for stratum in range(stratum_starts.size):
         next_rank[stratum] = stratum_starts[stratum]
-    for origin in side.by_level:
+    for origin in side.places_by_value:
         place = destinations[np.uint64(origin)] if side.moves else origin
         pair = side.pair_of[np.uint64(place)]
         if pair >= 0:

@@ -22,12 +22,12 @@ and its *cuts*, which are n times each level, and then infinity."""
 @helper
 def _classify(column: SortedColumn, copies: Ints, classes: Ints) -> None:
     """Write each row's class in the resample that has these copies of the rows."""
-    order, block_starts, cuts = column
+    order, tie_edges, cuts = column
     cut = 0
     low = 0
-    for block in range(block_starts.size - 1):
-        start = np.uint64(block_starts[block])
-        stop = np.uint64(block_starts[block + 1])
+    for tie_block in range(tie_edges.size - 1):
+        start = np.uint64(tie_edges[tie_block])
+        stop = np.uint64(tie_edges[tie_block + 1])
         # In the resample, this tie block covers the ranks from `low` up to `high`.
         high = low
         for rank in range(start, stop):

@@ -43,7 +43,7 @@ class Anchors(NamedTuple):
     """The count's chance in a draw that tilts this anchor."""
     odds: Floats
     """That chance over the count's true one, times the chance of picking the anchor."""
-    turns: Floats
+    cumulative_chance: Floats
     """The cumulative chances of picking the anchors, which end at 1."""
 
 
@@ -120,7 +120,7 @@ def _fill_inverse_tails(
 
 @kernel
 def tabulate(anchors: Anchors, smallest: float, aim: float) -> float:
-    """Fill in `chance`, `odds` and `turns`, and return the sum of f/s over the counts taken.
+    """Fill in `chance`, `odds` and `cumulative_chance`, and return Σ f/s over the counts taken.
 
     No tail probability counts as less than `smallest`. With an `aim` of 0, every count is taken
     and the anchors are equally likely. Otherwise each is picked in proportion to its sum of f/s.
@@ -150,12 +150,12 @@ def tabulate(anchors: Anchors, smallest: float, aim: float) -> float:
             odds[i] *= priority
         total_mass += mass
         total_priority += priority
-        anchors.turns[anchor] = total_priority
+        anchors.cumulative_chance[anchor] = total_priority
 
     for i in range(anchors.odds.size):
         anchors.odds[i] /= total_priority
-    for anchor in range(anchors.turns.size):
-        anchors.turns[anchor] /= total_priority
+    for anchor in range(anchors.cumulative_chance.size):
+        anchors.cumulative_chance[anchor] /= total_priority
     return total_mass
 
 
@@ -165,10 +165,10 @@ def _choose_anchor_and_count(state: np.uint64, anchors: Anchors) -> tuple[np.uin
     # Bisect for the first anchor whose cumulative chance reaches a uniform number.
     state, u = uniform(state)
     anchor = 0
-    last = anchors.turns.size - 1
+    last = anchors.cumulative_chance.size - 1
     while anchor < last:
         middle = (anchor + last) // 2
-        if anchors.turns[middle] < u:
+        if anchors.cumulative_chance[middle] < u:
             anchor = middle + 1
         else:
             last = middle
@@ -250,7 +250,7 @@ def _nominal_weight(perm: Ints, anchors: Anchors, bin_counts: Ints, remaining: I
 
 @helper
 def _table_weight(table: Ints, margins: Margins, anchors: Anchors, bin_counts: Ints) -> float:
-    """Return the weight of a table of counts. Every cut lies at the end of a category."""
+    """Return the weight of a table of counts. Every cut lies at the end of a class."""
     rows = anchors.x_cuts.size
     bin_counts[:] = 0
     odds = 0.0
@@ -389,7 +389,7 @@ def tilt(
 def _share_out_y_span(
     state: np.uint64, rectangle: _Rectangle, count: int, n: int, margins: Margins, x_counts: Ints
 ) -> np.uint64:
-    """Write how many rows of each x category lie in the y span, and return the next state.
+    """Write how many rows of each x class lie in the y span, and return the next state.
 
     They add up to `count` inside the x span, and to the rest of the y span outside it.
     """
@@ -449,9 +449,9 @@ def tilt_tables(
     x_counts: Ints,
     bin_counts: Ints,
 ) -> None:
-    """Do as `tilt`, for tables of counts: `out` is (draws, x categories, y categories).
+    """Do as `tilt`, for tables of counts: `out` is (draws, x classes, y classes).
 
-    `x_counts`, (x categories,), and `bin_counts`, (bins,), are scratch.
+    `x_counts`, (x classes,), and `bin_counts`, (bins,), are scratch.
     """
     n = anchors.y_bin.size
     for sample in range(draws.size):

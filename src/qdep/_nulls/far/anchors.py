@@ -125,7 +125,16 @@ def _allocate(n: int, x: _Spans, y: _Spans) -> Anchors:
     bin_sizes = np.diff(np.concatenate([[0], y.cuts, [n]]))
     y_bin = np.repeat(np.arange(bin_sizes.size, dtype=np.uint16), bin_sizes)
     chance, odds = np.empty((2, table_starts[-1]))
-    turns = np.empty(least.size)
+    cumulative_chance = np.empty(least.size)
     return Anchors(
-        x.origins, y.origins, x.cuts, y.cuts, y_bin, least, table_starts, chance, odds, turns
+        x_origins=x.origins,
+        y_origins=y.origins,
+        x_cuts=x.cuts,
+        y_cuts=y.cuts,
+        y_bin=y_bin,
+        least=least,
+        start=table_starts,
+        chance=chance,
+        odds=odds,
+        cumulative_chance=cumulative_chance,
     )

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qdep._kernels.segments import SweepScratch
 from qdep._kernels.select import PADDING, Scratch
 from qdep._kernels.simd import LANES
-from qdep._kernels.sweep import Room
 from qdep._tools.types import Floats, Ints
 
 _CACHE_LINE_BYTES = 64
@@ -47,10 +47,10 @@ def scratch_for(size: int) -> Scratch:
     vectors = size // LANES
     keys = aligned(size, np.int16)
     flags = np.empty(vectors + 4 * LANES, np.int16)
-    blocks = np.empty(vectors, np.int64)
+    listed = np.empty(vectors, np.int64)
     places = np.empty(2 * size, np.int64)
-    listed_values = np.empty(2 * size)
-    return Scratch(keys, flags, blocks, places, listed_values)
+    candidates = np.empty(2 * size)
+    return Scratch(keys, flags, listed, places, candidates)
 
 
 def stored_width(d: int) -> int:
@@ -76,21 +76,21 @@ def stored(values: Floats, padding: float, dtype: type = np.float64) -> NDArray[
     return aligned_copy(row, dtype)
 
 
-def room_for(rows: int, columns: int, dtype: type) -> Room:
+def sweep_scratch_for(rows: int, columns: int, dtype: type) -> SweepScratch:
     """Allocate all the scratch for sweeping a grid of this shape."""
     width = stored_width(columns)
     lengths = {
         "histogram": 2 * width,
         "two rows": 2 * width,
         "grid": rows * width + LANES**2,
-        "extremes": rows * LANES,
+        "tops": rows * LANES,
     }
-    # The lengths are whole vectors, so one aligned block keeps all four aligned.
-    block = aligned(sum(lengths.values()), dtype)
+    # The lengths are whole vectors, so one aligned array keeps all four aligned.
+    memory = aligned(sum(lengths.values()), dtype)
     edges = itertools.accumulate(lengths.values(), initial=0)
-    histogram, two_rows, grid, extremes = (
-        block[start:end] for start, end in itertools.pairwise(edges)
+    histogram, two_rows, grid, tops = (
+        memory[start:end] for start, end in itertools.pairwise(edges)
     )
     size = padded_size(rows * columns)
     gathered = aligned(size + LANES, np.float64)
-    return Room(histogram, two_rows, grid, extremes, gathered, scratch_for(size))
+    return SweepScratch(histogram, two_rows, grid, tops, gathered, scratch_for(size))

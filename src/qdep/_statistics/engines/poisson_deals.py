@@ -1,13 +1,13 @@
 """Null draws of a long, untied pair on an even grid, dealt as Poisson counts with mended totals.
 
-The d levels cut y into d + 1 *lanes*. `_kernels.draws.dealing` describes the method.
+The d levels cut y into d + 1 *bins*. `_kernels.draws.dealing` describes the method.
 """
 
 import math
 
 import numpy as np
 
-from qdep._kernels.draws.dealing import GUIDE_BITS, WORD_BITS, Hand, Poisson, deal
+from qdep._kernels.draws.dealing import GUIDE_BITS, WORD_BITS, Bins, Poisson, deal
 from qdep._kernels.sweep import Samples, Sweep
 from qdep._statistics.engines.buffers import stored_places
 from qdep._statistics.engines.setups import Axis
@@ -21,36 +21,36 @@ _LOOSE_CARDS_MARGIN = 40
 def dealt_samples(seed: int, draws: Ints, n: int, x: Axis, y: Axis, setup: Sweep) -> Samples:
     """Return the null draws that have the numbers `draws`, as counts and a few loose cards."""
     d = setup.columns
-    lane_count = d + 1
-    law = CACHE.get(("poisson", n, lane_count), lambda: _cell_count_law(n, lane_count))
+    bin_count = d + 1
+    law = CACHE.get(("poisson", n, bin_count), lambda: _cell_count_law(n, bin_count))
 
     places = stored_places(d)
-    if lane_count == places.size:
-        # Lanes that fill a stored row are numbered by their places, and added as whole vectors.
-        lane_of_class = places[y.touched]
-        place_of_lane = places[:0]
+    if bin_count == places.size:
+        # Bins that fill a stored row are numbered by their places, and added as whole vectors.
+        bin_of_class = places[y.touched]
+        place_of_bin = places[:0]
     else:
-        lane_of_class = y.touched
-        place_of_lane = places[:lane_count]
-    # A rank that a level falls inside belongs to no lane.
-    lane_of_class = np.where(y.full > y.touched, -1, lane_of_class)
-    scratch = (np.empty(lane_count, np.int32), np.empty(lane_count, np.int16))
-    hand = Hand(y.class_sizes, lane_of_class, *scratch)
+        bin_of_class = y.touched
+        place_of_bin = places[:bin_count]
+    # A rank that a level falls inside belongs to no bin.
+    bin_of_class = np.where(y.full > y.touched, -1, bin_of_class)
+    scratch = (np.empty(bin_count, np.int32), np.empty(bin_count, np.int16))
+    bins = Bins(y.class_sizes, bin_of_class, *scratch)
 
-    deck_size = min(n, _LOOSE_CARDS_MARGIN * math.isqrt(n * lane_count))
+    deck_size = min(n, _LOOSE_CARDS_MARGIN * math.isqrt(n * bin_count))
     decks = np.empty((draws.size, deck_size), np.uint16)
     starts = np.empty((draws.size, x.breaks.size), np.int64)
-    counts = np.empty((draws.size, x.full.size, lane_count), np.int16)
-    samples = Samples(decks, starts, counts, place_of_lane.astype(np.uint16))
-    deal(seed, draws, law, hand, setup, samples)
+    counts = np.empty((draws.size, x.full.size, bin_count), np.int16)
+    samples = Samples(decks, starts, counts, place_of_bin.astype(np.uint16))
+    deal(seed, draws, law, bins, setup, samples)
     return samples
 
 
-def _cell_count_law(n: int, lane_count: int) -> Poisson:
+def _cell_count_law(n: int, bin_count: int) -> Poisson:
     """Tabulate the Poisson law of a cell's count, for sampling by inversion."""
     # Aim each row of cells half a standard deviation short, as adding is cheaper than removing.
-    row_total = n / lane_count
-    mean = (row_total - math.sqrt(row_total) / 2) / lane_count
+    row_total = n / bin_count
+    mean = (row_total - math.sqrt(row_total) / 2) / bin_count
 
     # Ten standard deviations, and a margin for small means, leave out a negligible tail.
     counts = np.arange(int(mean + 10 * math.sqrt(mean)) + 20)

@@ -49,7 +49,7 @@ class Tables:
 
     def margins(self) -> Margins:
         """Return the margins for one call to a kernel, with scratch that no other thread has."""
-        return self._margins._replace(left=np.empty(self.shape[1], np.int64))
+        return self._margins._replace(y_scratch=np.empty(self.shape[1], np.int64))
 
     def draw(self, seed: int, draws: Ints) -> Ints:
         """Return the tables that have the numbers `draws`, along the first axis."""

@@ -155,13 +155,14 @@ def walk_setup(n: int, d: int) -> Walk:
 
     # |C̄ − uv| is at most |q̄|/4, and one row moves n·(C̄ − uv) by less than 1.
     largest_exact_q = 4 * (_FLOAT32_EXACT_UP_TO / denominator**2 - 2) / n
+    x_factors = np.column_stack([remainder, x_scale, remainder / denominator])
     return Walk(
         whole=whole,
-        rough=np.column_stack([remainder, x_scale, remainder / denominator]).astype(np.float32),
-        rows=aligned_copy(np.concatenate(weights), np.float32),
+        x_factors=x_factors.astype(np.float32),
+        y_weights=aligned_copy(np.concatenate(weights), np.float32),
         offset=offset,
         y_key_scale=aligned_copy(KEY_RANGE * scale, np.float32),
-        key_rows=aligned_copy(np.concatenate(key_weights), np.float32),
+        key_weights=aligned_copy(np.concatenate(key_weights), np.float32),
         x_scale=x_scale,
         y_scale=np.where(is_padding, np.nan, scale),
         level=level,
@@ -224,7 +225,7 @@ def sweep_setup(n: int, levels: Floats, nominal: bool, x: Axis, y: Axis, dtype: 
         y_step=y_step,
         lane_step=y_step.reshape(-1, LANES).sum(axis=0),
         y_scale=stored(inverse_sd(levels), np.nan, dtype),
-        x_category=x_class,
+        x_class=x_class,
         x_share=x.fraction.astype(dtype),
         x_mass=x_mass.astype(dtype),
         x_scale=(x_scale / n).astype(dtype),

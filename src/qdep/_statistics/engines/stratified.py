@@ -39,8 +39,8 @@ def reduce_stratified(
     """Write the reduced surface of each sample to `out`."""
     rows = setup.x_level.size
     if isinstance(setup, Ramps):
-        room = buffers.room_for(rows, setup.columns, np.float64)
-        ramp_grids(perms, setup, reduction, room, out)
+        scratch = buffers.sweep_scratch_for(rows, setup.columns, np.float64)
+        ramp_grids(perms, setup, reduction, scratch, out)
     else:
         size = buffers.padded_size(rows * setup.columns)
         offsets = np.empty(setup.rank.size, np.uint32)

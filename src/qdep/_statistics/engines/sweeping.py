@@ -209,5 +209,5 @@ def _sweep(samples: Samples, chosen: Ints, setup: Sweep, reduction: Reduction, o
     """Run the kernel on the samples with the indices `chosen`, and fill their rows of `out`."""
     if chosen.size == 0:
         return
-    room = buffers.room_for(setup.x_category.size, setup.columns, setup.above.dtype.type)
-    sweep_grids(samples, chosen, setup, reduction, room, out)
+    scratch = buffers.sweep_scratch_for(setup.x_class.size, setup.columns, setup.above.dtype.type)
+    sweep_grids(samples, chosen, setup, reduction, scratch, out)
