@@ -311,6 +311,19 @@ def write_samples(
 
 
 @kernel
+def pair_of(perms: Ints, first: int, second: int, out: Ints) -> None:
+    """Write two columns of each sample, ``first < second``, as the sample of a pair.
+
+    `perms` is (samples, m − 1, n), and `out` is (samples, 1, n).
+    """
+    for sample in range(perms.shape[0]):
+        for row in range(perms.shape[2]):
+            # Column 0 is not stored, since the rows are in its order.
+            rank = row if first == 0 else perms[sample, first - 1, row]
+            out[sample, 0, np.uint64(rank)] = perms[sample, second - 1, row]
+
+
+@kernel
 def mid_ranks(codes: Ints, columns: Ints, sequence: Ints, out: Floats, by_code: Floats) -> None:
     """Write the centred mid-ranks of these columns, with the rows in the order of `sequence`.
 

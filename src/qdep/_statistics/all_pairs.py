@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qdep._kernels.draws import permutations
+from qdep._kernels.ranks import pair_of
 from qdep._statistics.statistic import Statistic
 from qdep._statistics.surface import samples_per_batch
 from qdep._tools.types import Combine, Floats, Ints
@@ -28,7 +28,7 @@ def combined(statistics: ArrayLike, combine: Combine) -> Floats:
 def statistic_of_pair(statistic: Statistic, perms: Ints, first: int, second: int) -> Floats:
     """Apply a pair's statistic to two of the columns of each sample."""
     pair_perms = np.empty((len(perms), 1, statistic.n), np.int64)
-    permutations.pair_of(perms, first, second, pair_perms)
+    pair_of(perms, first, second, pair_perms)
     return statistic(pair_perms)
 
 

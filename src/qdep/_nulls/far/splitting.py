@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdep._kernels.draws import permutations
+from qdep._kernels.draws import markov_steps
 from qdep._nulls.far.tails import MANY_ROWS, Tail, floored
 from qdep._nulls.moving.schemes import Permutation, Scheme
 from qdep._statistics.scores import scale_of, with_tolerance
@@ -337,9 +337,9 @@ class Splitting(Tail):
             accepted = 0
             for move in moves:
                 first_stream = move * self._size + batch.start
-                permutations.swap(seed, first_stream, swaps, strata, current, proposed)
+                markov_steps.swap(seed, first_stream, swaps, strata, current, proposed)
                 tried = np.minimum(self._statistic.approximate(proposed, threshold), _HUGE)
-                accepted += permutations.accept(
+                accepted += markov_steps.accept(
                     proposed, tried, threshold, current, statistics[batch]
                 )
             perms[batch] = current

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from qdep._kernels.draws import permutations
+from qdep._kernels.draws import time_moves
 from qdep._nulls.moving import persistence
 from qdep._nulls.moving.schemes import Permutation, Scheme
 from qdep._statistics.column_sets import ColumnSets
@@ -132,7 +132,7 @@ class InTime(Scheme):
     def _write_samples(self, numbers: Ints, out: Ints) -> None:
         """Write the samples of these draws to `out`, for one column set after another."""
         _, m, n = self.ranks.shape
-        permutations.move(self.ranks, self.moved_rows(numbers, n, m), self.backwards, out)
+        time_moves.move(self.ranks, self.moved_rows(numbers, n, m), self.backwards, out)
 
     def _rearranged_rows(self, numbers: Ints, block_size: int, n: int, m: int) -> Ints:
         """Return `moved_rows` for series that are exchanged, or rotated and cut into blocks."""
@@ -144,7 +144,7 @@ class InTime(Scheme):
         seed = seeds.derive(self.seed, self.name, n) // 2
         scratch = np.empty(n, np.int64)
         moved = np.empty((numbers.size, m - 1, n), np.int32)
-        permutations.rearrange(seed, numbers, block_size, pools.series, pools.edges, scratch, moved)
+        time_moves.rearrange(seed, numbers, block_size, pools.series, pools.edges, scratch, moved)
         return moved
 
     def _most_blocks(self, lengths: Ints, size: int) -> int:
@@ -197,7 +197,7 @@ class Shift(InTime):
             return
         # One series is shifted directly, with no table of moved rows.
         _, m, n = self.ranks.shape
-        permutations.shift(self.ranks, self._shifts(numbers, n, m), self.backwards, out)
+        time_moves.shift(self.ranks, self._shifts(numbers, n, m), self.backwards, out)
 
     def _shifts(self, numbers: Ints, n: int, m: int) -> Ints:
         return _random_shifts(self.seed, self.draw_count(n, m), n, m)[numbers]

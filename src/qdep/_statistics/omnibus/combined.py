@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qdep._kernels import moments
-from qdep._kernels.moments import PARTS, Law
+from qdep._kernels.combining import Law, combine
+from qdep._kernels.moments import PARTS
 from qdep._statistics.design import Design
 from qdep._statistics.method import Method
 from qdep._statistics.omnibus.local import local_scores
@@ -142,7 +143,7 @@ class Omnibus(Statistic):
         parts = np.ascontiguousarray(parts)
         local = np.ascontiguousarray(local)
         out = np.empty(len(parts))
-        moments.combine(parts, local, self._law, np.empty(PARTS), out)
+        combine(parts, local, self._law, np.empty(PARTS), out)
         return out
 
     def _of_crosstabs(self, phi: Floats) -> Floats:

@@ -9,7 +9,7 @@ import enum
 import numpy as np
 
 from qdep._kernels import moments
-from qdep._kernels.moments import Law
+from qdep._kernels.combining import Law
 from qdep._tools.types import Floats, Ints
 
 # Sizes are on the scale of a squared normal deviate. The thresholds choose only the word, and have
