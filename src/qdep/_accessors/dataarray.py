@@ -12,7 +12,7 @@ from qdep._accessors.base_accessors import OneVariableAccessor
 from qdep._analyses import surfaces, testing
 from qdep._analyses.matrix import Matrix
 from qdep._analyses.screen import screen
-from qdep._analyses.surfaces import CellOptions
+from qdep._analyses.surfaces import DiagramCellOptions
 from qdep._input.xarray_source import DataArraySource
 from qdep._options.by_call import (
     MATRIX_DEFAULTS,
@@ -128,7 +128,7 @@ class DataArrayAccessor(OneVariableAccessor):
         >>> runs["E"].qdep.diagram(runs["NOx"])["positive"].shape
         (10, 10)
         """
-        cell_options = CellOptions(alpha, bins, closed, familywise)
+        cell_options = DiagramCellOptions(alpha, bins, closed, familywise)
         settings = Settings.of(options)
         return surfaces.dependence_diagram(self._source, (other,), cell_options, settings)
 

@@ -12,7 +12,7 @@ from qdep._accessors.base_accessors import NamedVariablesAccessor
 from qdep._analyses import compare, surfaces, testing
 from qdep._analyses.matrix import Matrix
 from qdep._analyses.screen import screen
-from qdep._analyses.surfaces import CellOptions
+from qdep._analyses.surfaces import DiagramCellOptions
 from qdep._input.pandas_source import FrameSource
 from qdep._options.by_call import (
     MATRIX_DEFAULTS,
@@ -148,7 +148,7 @@ class DataFrameAccessor(NamedVariablesAccessor):
         >>> cells["positive"].sel(E=[0.05, 0.95], NOx=0.45).values
         array([ True, False])
         """
-        cell_options = CellOptions(alpha, bins, closed, familywise)
+        cell_options = DiagramCellOptions(alpha, bins, closed, familywise)
         settings = Settings.of(options)
         return surfaces.dependence_diagram(self._source, (x, y), cell_options, settings)
 

@@ -12,7 +12,7 @@ from qdep._accessors.base_accessors import NamedVariablesAccessor
 from qdep._analyses import compare, surfaces, testing
 from qdep._analyses.matrix import Matrix
 from qdep._analyses.screen import screen
-from qdep._analyses.surfaces import CellOptions
+from qdep._analyses.surfaces import DiagramCellOptions
 from qdep._input.xarray_source import DatasetSource
 from qdep._options.by_call import (
     MATRIX_DEFAULTS,
@@ -131,7 +131,7 @@ class DatasetAccessor(NamedVariablesAccessor):
         >>> runs.qdep.diagram("E", "NOx", bins=4)["negative"].shape
         (4, 4)
         """
-        cell_options = CellOptions(alpha, bins, closed, familywise)
+        cell_options = DiagramCellOptions(alpha, bins, closed, familywise)
         settings = Settings.of(options)
         return surfaces.dependence_diagram(self._source, (x, y), cell_options, settings)
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from qdep._analyses import nulls, overviews, surfaces, testing
 from qdep._analyses.intervals import Intervals
 from qdep._analyses.lagging import at_lags
-from qdep._analyses.surfaces import CellOptions
+from qdep._analyses.surfaces import DiagramCellOptions
 from qdep._input.pandas_source import ArraySource
 from qdep._options.by_call import (
     LAG_DEFAULTS,
@@ -136,7 +136,7 @@ def diagram(
     >>> bool(qdep.diagram(np.arange(200), np.arange(200), bins=2)["positive"].all())
     True
     """
-    cell_options = CellOptions(alpha, bins, closed, familywise)
+    cell_options = DiagramCellOptions(alpha, bins, closed, familywise)
     settings = Settings.of(options)
     return surfaces.dependence_diagram(ArraySource(), (x, y), cell_options, settings)
 

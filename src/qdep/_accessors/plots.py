@@ -9,7 +9,7 @@ from qdep._analyses import overviews
 from qdep._analyses.intervals import Intervals
 from qdep._analyses.lagging import at_lags
 from qdep._analyses.matrix import Matrix
-from qdep._analyses.surfaces import CellOptions
+from qdep._analyses.surfaces import DiagramCellOptions
 from qdep._analyses.testing import test_of
 from qdep._input.variables import Source
 from qdep._options.by_call import (
@@ -107,7 +107,7 @@ class PlotAccessor:
         >>> import qdep
         >>> ax = qdep.datasets.ethanol().qdep.plot.diagram("E", "NOx", familywise=True)
         """
-        cell_options = CellOptions(alpha, bins, closed, familywise)
+        cell_options = DiagramCellOptions(alpha, bins, closed, familywise)
         settings = Settings.of(options)
         return overviews.diagram_figure(self._source, _passed(x, y), cell_options, ax, settings)
 
@@ -130,7 +130,7 @@ class PlotAccessor:
         >>> figure = qdep.datasets.ethanol().qdep.plot.summary("E", "NOx", alpha=0.1)
         """
         names = _passed(x, y)
-        cell_options = CellOptions(alpha, bins, closed, familywise)
+        cell_options = DiagramCellOptions(alpha, bins, closed, familywise)
         return overviews.summary_figure(self._source, names, cell_options, as_checked(options))
 
     @public(**MATRIX_DEFAULTS)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from qdep._accessors.base_accessors import OneVariableAccessor
 from qdep._analyses import compare, surfaces, testing
-from qdep._analyses.surfaces import CellOptions
+from qdep._analyses.surfaces import DiagramCellOptions
 from qdep._input.pandas_source import SeriesSource
 from qdep._options.by_call import CompareOptions, DiagramOptions, SurfaceOptions, TestOptions
 from qdep._options.call_options import as_checked
@@ -106,7 +106,7 @@ class SeriesAccessor(OneVariableAccessor):
         >>> bool(rising.qdep.diagram(rising**2, bins=2)["positive"].all())
         True
         """
-        cell_options = CellOptions(alpha, bins, closed, familywise)
+        cell_options = DiagramCellOptions(alpha, bins, closed, familywise)
         settings = Settings.of(options)
         return surfaces.dependence_diagram(self._source, (other,), cell_options, settings)
 

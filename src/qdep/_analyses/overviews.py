@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from qdep._analyses.surfaces import CellOptions, diagram_cells, diagram_of, surface_of
+from qdep._analyses.surfaces import DiagramCellOptions, diagram_cells, diagram_of, surface_of
 from qdep._analyses.testing import Test
 from qdep._execution.jobs import job_for
 from qdep._execution.rectangles import RankedStack, Rectangle
@@ -85,7 +85,7 @@ def q_figure(
 def diagram_figure(
     source: Source,
     names: Sequence[Any],
-    cell_options: CellOptions,
+    cell_options: DiagramCellOptions,
     ax: "Axes | None",
     settings: Settings,
 ) -> "Axes":
@@ -131,7 +131,7 @@ def _scaled_ranks(column_sets: ColumnSets, settings: Settings, runner: Runner) -
 
 
 def summary_figure(
-    source: Source, names: Sequence[Any], cell_options: CellOptions, options: CallOptions
+    source: Source, names: Sequence[Any], cell_options: DiagramCellOptions, options: CallOptions
 ) -> "Figure":
     """Draw a pair's data, ranks, q̄_n and diagram, under a heading that gives its test."""
     from qdep._plots.summary import draw_summary

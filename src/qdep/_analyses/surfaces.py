@@ -30,7 +30,7 @@ _DIAGRAM_AXES = 2
 """A diagram is flat, and each variable takes one of its axes."""
 
 
-class CellOptions(NamedTuple):
+class DiagramCellOptions(NamedTuple):
     """The options that say what a diagram's cells are, and when one is marked."""
 
     alpha: float
@@ -189,7 +189,7 @@ def _rows_for_grid(variables: Variables, settings: Settings) -> int:
 
 
 def dependence_diagram(
-    source: Source, names: Sequence[Any], cell_options: CellOptions, settings: Settings
+    source: Source, names: Sequence[Any], cell_options: DiagramCellOptions, settings: Settings
 ) -> xr.Dataset:
     """Read the two named variables, and compute their dependence diagram."""
     cells = diagram_cells(cell_options, settings)
@@ -197,7 +197,7 @@ def dependence_diagram(
     return diagram_of(variables, cells, settings)
 
 
-def diagram_cells(cell_options: CellOptions, settings: Settings) -> DiagramCells:
+def diagram_cells(cell_options: DiagramCellOptions, settings: Settings) -> DiagramCells:
     """Check a diagram's options against the number of draws, and build its cells."""
     alpha, bins, closed, familywise = cell_options
     return barriers.build_cells(

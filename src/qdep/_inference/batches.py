@@ -205,7 +205,7 @@ class _Tester:
 
         A pair whose quick upper bound is below it needs no exact statistic.
         """
-        has_quick_bounds = statistic.surface_statistic is not None and design.is_plain
+        has_quick_bounds = statistic.surface_statistic is not None and design.is_simple
         if self._up_to >= 1 or not has_quick_bounds or self._resampling.scheme.in_time:
             return None
         plan = plan_for(design, self._method, self._resampling.replace(min_pvalue=None))

@@ -215,7 +215,7 @@ def too_few_hits_below(draws: int) -> float:
 def _bound_applies(plan: Plan) -> bool:
     """Tell whether there is a bound, and whether it could save more time than it takes."""
     is_proved = plan.method.is_builtin and plan.design.is_pair and not plan.scheme.in_time
-    draws_are_cheap = plan.design.is_plain and plan.design.n < MANY_ROWS
+    draws_are_cheap = plan.design.is_simple and plan.design.n < MANY_ROWS
     return is_proved and not draws_are_cheap
 
 
@@ -227,7 +227,7 @@ def _has_light_ties(plan: Plan, resampling: Resampling, tie_share: float) -> boo
     is_allowed = resampling.shares_light_ties and plan.method.has_smooth_null
     has_only_ties = plan.scheme.is_uniform and not plan.design.nominal_count
     ties_are_light = tie_share <= _LIGHT_TIES and plan.design.n > sharing.SMOOTH_ABOVE_ROWS
-    return is_allowed and has_only_ties and ties_are_light and not plan.design.is_plain
+    return is_allowed and has_only_ties and ties_are_light and not plan.design.is_simple
 
 
 def _with_shared_null(plan: Plan, resampling: Resampling, tail: type[Tail] | None) -> Plan:
@@ -319,7 +319,7 @@ def _best_tail(plan: Plan) -> type[Tail] | None:
         if design.n >= MANY_ROWS and _one_category_fills_the_top(plan):
             return Importance
 
-    has_stand_in = method.is_builtin and design.is_pair and design.is_plain
+    has_stand_in = method.is_builtin and design.is_pair and design.is_simple
     rows = min(design.n, STAND_IN_ROWS) if has_stand_in else design.n
     return Splitting if _splitting_applies(plan, rows) else None
 

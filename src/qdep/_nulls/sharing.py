@@ -44,7 +44,7 @@ def settled(method: Method, resampling: Resampling, sizes: Collection[int]) -> R
 def reference_sizes_around(design: Design, method: Method) -> tuple[int, int] | None:
     """Return the reference sizes below and above n, or None if n needs a null of its own."""
     n = design.n
-    if not design.is_plain or n <= SMOOTH_ABOVE_ROWS:
+    if not design.is_simple or n <= SMOOTH_ABOVE_ROWS:
         return None
 
     # Reference sizes are rounded, so start one too high and step down.

@@ -69,14 +69,14 @@ class Design:
         return self.strata_starts is not None
 
     @property
-    def is_plain(self) -> bool:
+    def is_simple(self) -> bool:
         """Whether there are no strata, ties or categories, so that n and m say everything."""
         return not self.has_strata and all(blocks is None for blocks in self.tie_blocks)
 
     @functools.cached_property
     def key(self) -> Hashable:
         """The design's share of a cache key, or None if nothing should be cached for it."""
-        if self.is_plain:
+        if self.is_simple:
             return self.n
         if not self.shared:
             return None

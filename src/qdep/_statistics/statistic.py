@@ -193,7 +193,7 @@ class SurfaceStatistic(Statistic):
         return root_n * self.surface.upper_bounds(perms, self.reduction, near / root_n)
 
     def stand_in(self) -> Statistic:
-        is_plain_pair = self.is_pair and self.surface.design.is_plain
-        if not is_plain_pair or self.n <= STAND_IN_ROWS:
+        is_simple_pair = self.is_pair and self.surface.design.is_simple
+        if not is_simple_pair or self.n <= STAND_IN_ROWS:
             return self
         return SurfaceStatistic(self._method.with_defaults_for(self.n), Design(STAND_IN_ROWS))

@@ -128,7 +128,7 @@ class Surface:
         d = len(self.levels[-1])
         is_square = design.is_pair and level_bytes[0] == level_bytes[1]
         self._is_even = (
-            design.is_plain and is_square and level_bytes[0] == grids.dyadic(self.n, d).tobytes()
+            design.is_simple and is_square and level_bytes[0] == grids.dyadic(self.n, d).tobytes()
         )
         most_rows_to_walk = min(_WALK_MOST_ROWS, _WALK_ROWS_PER_LEVEL * max(d, LANES))
         self._can_walk = self._is_even and d <= MAX_LEVELS and self.n <= most_rows_to_walk

@@ -51,7 +51,7 @@ class Importance(Tail):
 def _most_draws(statistic: SurfaceStatistic, floor: float) -> int:
     if statistic.key is None:
         return _DRAWS
-    if not statistic.surface.design.is_plain:
+    if not statistic.surface.design.is_simple:
         # A nominal column's null serves few pairs, so it pays only for the depth that is needed.
         return round(_DRAWS * math.log(floor) / math.log(anchors.LOWEST_FLOOR))
     if statistic.n < 2 * MANY_ROWS:

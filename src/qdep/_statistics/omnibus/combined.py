@@ -244,6 +244,6 @@ class Omnibus(Statistic):
         return self._combine(self._smooth(perms), local_bounds)
 
     def stand_in(self) -> Statistic:
-        if not self._design.is_plain or self.n <= STAND_IN_ROWS:
+        if not self._design.is_simple or self.n <= STAND_IN_ROWS:
             return self
         return Omnibus(self._method.with_defaults_for(self.n), Design(STAND_IN_ROWS))

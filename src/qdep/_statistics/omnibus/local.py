@@ -49,7 +49,7 @@ _SEPARATE_LOG_ODDS = 0.3
 def local_scores(method: Method, statistic: SurfaceStatistic) -> tuple[float, Floats]:
     """Return a step of T_n, and the scores at its multiples from 0 up."""
     design = statistic.surface.design
-    if design.is_plain:
+    if design.is_simple:
         return _LAST_ORDERED_VALUE * _KNOT_STEP, _plain_scores(method, design.n)
 
     levels = statistic.surface.levels[1]
