@@ -84,6 +84,7 @@ def _pvalue(
     columns = pairs.columns
     m, n = columns.codes.shape
     is_tied = pairs.has_checkerboard_ties(method.ties)
+    # This design serves only the plan, which needs no tie blocks: those belong to each pair.
     design = Design(n, m, shared=not is_tied.any())
     plan = plan_for(design, method, resampling, combine=combine)
     of_untied_pair = _pair_statistic(combine, method, Design(n), runner)

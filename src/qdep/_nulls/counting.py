@@ -103,7 +103,10 @@ def _typical_sizes(drawn: Floats) -> Floats:
 
 
 def _end_of_round(plan: Plan, done: int, hits: Ints) -> int:
-    """Return the number of draws after the next round. No result depends on it."""
+    """Return the number of draws after the next round.
+
+    A round must end at any checkpoint. Otherwise its length affects only the time taken.
+    """
     if done > 0 and not plan.stops:
         return plan.draws
 

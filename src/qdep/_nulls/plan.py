@@ -183,6 +183,7 @@ def plan_for(
     if combine is not None:
         return _for_mutual_test(start, resampling, combine)
     if _has_light_ties(start, resampling, tie_share):
+        # Its bound holds too, since a tied surface is the mean of untied ones.
         untied = plan_for(Design(design.n, design.m), method, resampling)
         return dataclasses.replace(untied, ignores_ties=True)
 

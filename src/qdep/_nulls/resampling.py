@@ -16,16 +16,19 @@ _AUTO_FROM_TESTS = 500
 """Up to this many tests, the default draws reach Bonferroni's level: 0.05/500 is their floor."""
 
 _AUTO_ALPHA = 0.01
-"""With ``min_pvalue="auto"``, a lone dependent pair can pass any correction at this level."""
+"""With ``min_pvalue="auto"``, a lone dependent pair can pass Bonferroni's correction at this level.
+
+So it can Holm's, and Benjamini and Hochberg's. Benjamini and Yekutieli's needs a lower floor.
+"""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Resampling:
     """What the user asked of the p-values. `plan_for` turns it into steps.
 
-    `shares_light_ties` is False only if the user passed ``share_nulls=False``. `share_nulls`
-    cannot tell that, since ``"auto"`` may be settled as False too. `series_lengths` holds the
-    lengths of the strata, if they are separate series.
+    `shares_light_ties` is True if the call has `share_nulls` and the user did not turn it off.
+    `share_nulls` cannot tell that, since ``"auto"`` may be settled as False too. `series_lengths`
+    holds the lengths of the strata, if they are separate series.
     """
 
     scheme: Scheme
@@ -75,9 +78,10 @@ class Resampling:
     def for_tests(self, count: int, design: Design, method: Method) -> Self:
         """Settle ``min_pvalue="auto"`` for a call that makes `count` tests of this size."""
         most_rows = splitting.most_rows(design.m)
-        # Built-in tests of pairs take their tails from a stand-in with fewer rows.
-        has_stand_in = design.is_pair and method.is_builtin
-        tail_fits_in_memory = design.n <= most_rows or has_stand_in
+        # Built-in tests of pairs can take their tails from a stand-in with fewer rows. The ties
+        # are not known yet: a tied pair that is too long gets no tail estimator in its plan.
+        may_have_stand_in = design.is_pair and method.is_builtin
+        tail_fits_in_memory = design.n <= most_rows or may_have_stand_in
         if self.tail_floor is not None and not tail_fits_in_memory:
             raise ValueError(
                 f"min_pvalue keeps hundreds of permutations in memory, which {design.n:,} rows "

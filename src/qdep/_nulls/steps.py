@@ -8,6 +8,7 @@ import numpy as np
 
 from qdep._nulls import counting, many_pairs
 from qdep._nulls.far import aimed, bounds
+from qdep._nulls.far.splitting import Splitting
 from qdep._nulls.plan import NullKind, Plan
 from qdep._nulls.pvalues import draw_null, shared
 from qdep._statistics.binding import rank_statistic
@@ -101,6 +102,7 @@ def _from_own_draws(
 
 def _needs_tail(plan: Plan, pvalues: PValues) -> Bools:
     """Mark the p-values that the plain draws left unanswered, or rest on too few hits."""
+    # Own draws leave a statistic unanswered at the checkpoint, or when they are skipped.
     is_unanswered = pvalues.source == PValueSource.none
     # Draws that stopped early did so because they had enough hits.
     drew_all = pvalues.source != PValueSource.early_stop
@@ -111,8 +113,8 @@ def _from_tail(plan: Plan, statistic: Statistic, statistics: Floats, runner: Run
     """Estimate p-values with the plan's tail estimator, which is cached wherever its null is."""
     assert plan.tail is not None
     build = functools.partial(plan.tail, statistic, plan.scheme, plan.floor)
-    # Importance sampling tilts its draws for one floor. Splitting goes deeper on demand.
-    built_for = plan.floor if plan.tail.is_quick else None
+    # Splitting goes deeper on demand, but importance sampling tilts its draws for one floor.
+    built_for = None if plan.tail is Splitting else plan.floor
     tail = shared((plan.tail, built_for), statistic, plan.scheme, build)
     estimates = tail.pvalues(statistics, plan.floor, runner)
 
@@ -147,7 +149,7 @@ def _between_nearby_sizes(plan: Plan, statistics: Floats, runner: Runner) -> PVa
     # Where a tail estimator answered at either size, it is the source: the nearer size's, if both.
     farther_first = (upper, lower) if weight < 1 - weight else (lower, upper)
     for answers in farther_first:
-        is_from_tail = answers.draws == 0
+        is_from_tail = answers.source != plan.scheme.source
         pvalues.source[is_from_tail] = answers.source[is_from_tail]
         pvalues.draws[is_from_tail] = 0
     return pvalues

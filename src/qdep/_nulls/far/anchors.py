@@ -65,7 +65,7 @@ def summed_tails(surface: Surface, statistic: float) -> float:
     return _summed_tails(x_edges, y_edges, float(statistic))
 
 
-@functools.lru_cache(maxsize=256)  # Each of a pair's three steps asks for the same sum.
+@functools.lru_cache(maxsize=256)  # The bound and `is_worth_aiming` ask for the same sum.
 def _summed_tails(x_edges: tuple[int, ...], y_edges: tuple[int, ...], statistic: float) -> float:
     _, total = _tabulate_cells(np.array(x_edges), np.array(y_edges), statistic, smallest_tail=1.0)
     return total
