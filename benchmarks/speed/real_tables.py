@@ -50,7 +50,7 @@ def checkerboard_ties() -> Iterator[Ratio]:
 def _time_checks(name: str, frame: pd.DataFrame) -> Ratio:
     # No public call runs the checks alone. The import is local, so that the other benchmarks
     # still run on a qdep that keeps its checks elsewhere.
-    from qdep._input.health.findings import DataChecks
+    from qdep._input.health.data_checks import DataChecks
 
     # Catch the arguments that a matrix passes to the checks, to run them again by themselves.
     with mock.patch.object(DataChecks, "report", autospec=True) as report:
