@@ -4,7 +4,12 @@ A good order of reading is `jit` and `simd`, which are the tools; `table`, the p
 a grid; `reduce` and `select`, which turn a grid into numbers; and then `walk` and `sweep`. The
 arrays that the kernels read are prepared in `_statistics.engines`.
 
-These habits recur, and are explained only here.
+A pair's grid has a *row* for each x level u, and a *column* for each y level v. Beside a grid, a
+row of the data is therefore called an *observation*. Its *weight* at a level is the share of it
+that lies below that level, and n·C̄ sums the products of the x and y weights: see "Definitions" in
+docs/method.md. The *factors in q̄* of u and of v standardise the centred sum that a kernel holds.
+
+These habits recur.
 
 - Kernels check no bounds and allocate nothing. The caller passes the outputs and the scratch.
 - ``array[np.uint64(index)]`` spares the test for a negative index, with which numba would

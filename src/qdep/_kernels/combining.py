@@ -1,7 +1,7 @@
 """The omnibus statistic, from T_n and the smooth parts that `moments` gives.
 
-Each part gets a rough p-value, and the statistic is log Σ weight/p. "The omnibus test" in
-docs/method.md lists the weights.
+Each family of parts gets a rough p-value, as does T_n, the *local* part. The statistic is
+log Σ weight/p over those. "The omnibus test" in docs/method.md lists the weights.
 """
 
 import math
@@ -21,12 +21,12 @@ would lose its digits to cancellation."""
 class Law(NamedTuple):
     """The rough null laws that put each part on the scale of 1/p.
 
-    The smooth parts form *families*, such as the waves in both directions. Only the largest part of
-    a family counts.
+    The smooth parts form *families*, such as the waves in both directions. In each, only the part
+    with the largest normal deviate counts.
     """
 
     unit: Floats
-    """(PARTS,): times this, a part is about standard normal, or χ² over its degrees of freedom.
+    """(PARTS,): times this, a part is about standard normal, or χ²/(its degrees of freedom).
     It is 0 for a part that is left out."""
     freedom: Floats
     """(PARTS,): those degrees of freedom, or 0 for a normal part."""
@@ -35,7 +35,7 @@ class Law(NamedTuple):
     family: Ints
     """(PARTS,): each part's family."""
     weight: Floats
-    """Each family's weight, and then T_n's."""
+    """Each family's weight, divided by the number of its parts' tails; and then T_n's weight."""
     step: float
     """The spacing of the values of T_n in `local`."""
     local: Floats
@@ -44,13 +44,13 @@ class Law(NamedTuple):
 
 @helper
 def _normal_deviate(value: float, freedom: float, jump: float) -> float:
-    """Turn a part's size, times its unit, into about the standard normal value of the same tail."""
+    """Turn |part|·unit into about the standard normal value that has the same tail."""
     if freedom:
         # Wilson and Hilferty: the cube root of χ² over its degrees of freedom is nearly normal.
         variance = 2 / (9 * freedom)
         value = (value ** (1 / 3) - 1 + variance) / math.sqrt(variance)
-    # Seen as a Poisson count of jumps, the value exceeds its mean by this share of it. The root of
-    # that count's deviance is nearly normal.
+    # Take the value as a standardised Poisson count, of mean 1/jump². That count exceeds its mean
+    # by this share, and the root of its deviance is nearly normal.
     excess = jump * value
     if excess > _NEGLIGIBLE_JUMPS:
         return math.sqrt(2 * ((1 + excess) * math.log1p(excess) - excess)) / jump
@@ -69,7 +69,7 @@ def _local_minus_log_p(local: float, law: Law) -> float:
 def _weight_over_p(weight: float, z: float, shift: float) -> float:
     """Return exp(−shift)·weight/p, where p is the normal tail beyond z."""
     if z > 0:
-        # Börjesson and Sundberg's form of the density over the tail, which is good to 1%.
+        # Börjesson and Sundberg's form of the density over the tail, good to about 1%.
         hazard = (1 - 1 / math.pi) * z + math.sqrt(z * z + 2 * math.pi) / math.pi
         return weight * math.sqrt(2 * math.pi) * hazard * math.exp(z * z / 2 - shift)
     # Here p is at least a half and matters little. A logistic tail joins the other at z = 0.

@@ -14,12 +14,13 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache
 
-# `fastmath` stays off, since grids are padded with NaN. So does `parallel`, which aborts under
-# Dask's threads.
+# `fastmath` stays off, since it assumes no NaN and grids are padded with NaN. So does `parallel`,
+# which aborts under Dask's threads.
 _OPTIONS = {
     "nogil": True,
     # Dividing by zero gives inf or NaN, so that no division needs a check.
     "error_model": "numpy",
+    # Nothing is called through a C pointer, so that wrapper need not be compiled.
     "no_cfunc_wrapper": True,
     # Counting references would take a tenth of a small sample's time. Without it, compiled code
     # can neither allocate an array nor return one to Python, and is handed its scratch space.

@@ -18,18 +18,20 @@ from qdep._kernels.sweep import Sample, Samples, sample_at
 from qdep._tools.types import Floats, Ints
 
 WIDTH = 2 * LANES
-"""The length of a row of scores: two vectors, its *front* and its *back*."""
+"""The length of one class's *row* of scores: two vectors, its *front* and its *back*."""
 
 WAVES = 24
 """A row of scores starts with this many cosines, C_1 to C_24."""
 
 LOW_WAVES = 8
-"""The waves and the lattice take only this many of them. The fine waves take them all."""
+"""The waves and the lattice take only this many cosines, and the fine waves all. The lattice has
+a named sum for each in `_ordered_parts`."""
 
 # The places of the other scores, which all lie in the back vector.
-LINEAR = WAVES  # L1
-SQUARE = WAVES + 1  # L2
-EXTREME = WAVES + 2  # H2
+# Each is a standardised function of u = (rank + ½)/n.
+LINEAR = WAVES  # L1: u
+SQUARE = WAVES + 1  # L2: (u − ½)²
+EXTREME = WAVES + 2  # H2: Φ⁻¹(u)²
 
 # The parts, each with its x score and its y score. The first five are sums of products.
 TREND = 0  # L1, L1
@@ -57,7 +59,7 @@ class Scores(NamedTuple):
     x: Floats
     """Rows of x scores, end to end. If x is nominal, one over each category's size."""
     x_row: Ints
-    """Which of those rows each x class has."""
+    """For each x class, the index of its row in `x`."""
     y: Floats
     """Rows of y scores, end to end: one for each card of a `Sample`."""
     sums: Floats
@@ -77,6 +79,7 @@ def _y_totals(sample: Sample, x_class: int, y: Floats) -> tuple[Any, Any, float]
         back = simd.add(back, simd.load(y, offset + LANES))
         linear += y[np.uint64(offset + LINEAR)]
     if x_class < counts.shape[0]:
+        # The members that are given as counts, and not as cards.
         for column in range(counts.shape[1]):
             card = place[column] if place.size else column
             offset = WIDTH * np.int64(card)

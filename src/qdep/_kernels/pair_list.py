@@ -11,7 +11,7 @@ def list_pairs(
     """List each pair of a matrix once, and return their number.
 
     `rows` and `columns` hold the variables along the matrix's two sides. `row_of` and `column_of`
-    give each variable's position there, or −1 if it has none or entries are not to be mirrored.
+    give each variable's index in those, or −1. All are −1 if (x, y) and (y, x) are separate tests.
 
     `members`, (pairs, 2), receives the variables of each pair. `pair_numbers`, (rows, columns),
     receives each entry's pair, or ``-1 - variable`` for a variable against itself.

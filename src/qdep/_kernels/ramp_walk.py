@@ -1,9 +1,14 @@
 """q̄_n of a small pair that is ranked inside strata, by adding up whole vectors of y weights.
 
-As in `strata`, an observation's x weight is a ramp over the levels u: the sum of two *terms*
-slope·u + base, each of which begins at some level. As in `walk`, the kernel goes up the x levels
-with running sums in registers. There are two, of the y weights times the slopes and times the
-bases, and a row of the grid is the first times u plus the second. The cost is O(n·d).
+Inside its stratum, a rank covers a span of levels. Its weight w, the share of that span below a
+level, is thus a *ramp* from 0 to 1. Summing over the observations,
+
+    q̄(u, v) = x_scale(u) · Σ w(x rank, u) · (w(y rank, v) − v)/√(v(1 − v)).
+
+An x ramp is the sum of two *terms* slope·u + base, each of which is zero before some level: the
+first starts the rise, and the second levels it off at 1. The kernel goes up the x levels, and keeps
+two running sums over the terms that have begun: of the y weights times the slopes, and times the
+bases. The Σ above is the first times u plus the second. The cost is O(n·d).
 """
 
 from typing import NamedTuple
@@ -20,23 +25,29 @@ from qdep._tools.types import Floats, Ints
 
 
 class RampWalk(NamedTuple):
-    """The setup of a walk inside strata. The fields up to `x_scale` are those of `strata.Ramps`."""
+    """The setup of a walk inside strata."""
 
     columns: int
+    """The number of y levels."""
     first: Ints
+    """The x terms that begin at the x level i are ``first[i]:first[i + 1]``."""
     rank: Ints
+    """(terms,): the x rank that each x term belongs to."""
     x_terms: Floats
+    """(terms, 2): the slope and the base of each x term."""
     x_level: Floats
+    """The x levels u."""
     x_scale: Floats
+    """1/(n·√(u(1 − u))) at each x level."""
     weights: Floats
-    """A row for each strip of sixteen y levels, with vectors of standardised weights end to end."""
-    offset: Ints
-    """(n,): where each y rank's vector starts in a row of `weights`."""
+    """(strips, 16·distinct y ramps): each ramp's (w − v)/√(v(1 − v)), at a *strip* of 16 levels."""
+    offset_of_rank: Ints
+    """(n,): where each y rank's vector starts in ``weights[strip]``."""
 
 
 @helper
-def _fill_strip(setup: RampWalk, strip: int, offsets: Ints, grid: Floats) -> None:
-    """Fill sixteen columns of the grid. `offsets` finds the y weights that go with each x term."""
+def _fill_strip(setup: RampWalk, strip: int, term_offsets: Ints, grid: Floats) -> None:
+    """Fill the grid at sixteen y levels. `term_offsets` locates each x term's y weights."""
     weights = setup.weights[strip]
     terms = setup.x_terms
     slopes = simd.full(0.0)
@@ -45,7 +56,7 @@ def _fill_strip(setup: RampWalk, strip: int, offsets: Ints, grid: Floats) -> Non
     place = LANES * strip
     for level in range(setup.x_level.size):
         while term < np.uint64(setup.first[level + 1]):
-            y_weights = simd.load(weights, offsets[term])
+            y_weights = simd.load(weights, term_offsets[term])
             slopes = simd.multiply_add(y_weights, simd.full(terms[term, SLOPE]), slopes)
             bases = simd.multiply_add(y_weights, simd.full(terms[term, BASE]), bases)
             term += np.uint64(1)
@@ -59,25 +70,26 @@ def walk_ramps(
     perms: Ints,
     setup: RampWalk,
     reduction: Reduction,
-    offsets: Ints,
+    term_offsets: Ints,
     grid: Floats,
     scratch: Scratch,
     out: Floats,
 ) -> None:
     """Fill the grid of each sample, and reduce it to a row of `out`.
 
-    `perms` is (samples, 1, n). `offsets` is scratch with a place for each x term, and `grid` is
-    scratch with sixteen places more than the padded size.
+    `perms` is (samples, 1, n). `term_offsets` is scratch with a place for each x term. `grid` is
+    scratch with ``padded_size(points) + 16`` places, since a whole vector may run past its end.
     """
     points = setup.x_level.size * setup.columns
     padded = grid[: padded_size(points)]
     strips = len(setup.weights)
     for sample in range(perms.shape[0]):
-        for term in range(offsets.size):
+        for term in range(term_offsets.size):
             y_rank = perms[sample, 0, np.uint64(setup.rank[term])]
-            offsets[term] = setup.offset[np.uint64(y_rank)]
-        # From the right, since the last strip spills into the start of the next row.
+            term_offsets[term] = setup.offset_of_rank[np.uint64(y_rank)]
+        # The last strip spills into the start of the grid's next row. So it goes first, and the
+        # first strip overwrites the spill.
         for strip in range(strips - 1, -1, -1):
-            _fill_strip(setup, strip, offsets, grid)
-        padded[points:] = np.nan
+            _fill_strip(setup, strip, term_offsets, grid)
+        padded[points:] = np.nan  # The reduction reads whole vectors, and ignores NaN.
         reduce_grid(padded, setup.columns, points, reduction, scratch, out[sample])

@@ -4,9 +4,9 @@ The kernels share these arrays.
 
 - `codes` and `ranks` are (columns, rows), with −1 where a value is missing.
 - `counts` has the number of values that each column has.
-- `order` is (columns, rows), and lists that many rows of each column by rank.
+- `order` is (columns, rows): the row that has each rank. Entries past a column's count are unset.
 - `members` is (column sets, m): the columns that each test takes.
-- `strata` has each row's stratum, or is empty.
+- `strata` has each row's stratum, or −1 if it has none. It is empty if there are no strata.
 
 A row is *usable* for a column set if it has a value in every member and, where there are strata,
 another such row shares its stratum. The arrays that follow a kernel's outputs are scratch, each
@@ -20,34 +20,35 @@ from qdep._kernels.draws.streams import mix, stream
 from qdep._kernels.jit import helper, inlined, kernel
 from qdep._tools.types import Bools, Floats, Ints
 
-# Which gaps between neighbouring values may be rounding error. The limits are a judgement: wider
-# ones would catch more error, and take more real differences for it.
+# Which differences between neighbouring values may be rounding error: all the *tiny* ones, and the
+# *small* ones that have few digits. The limits are a judgement: wider ones would catch more error,
+# and take more real differences for it.
 #
-# A gap is tiny below this share of the column's largest size. The cap spares real steps between
-# huge numbers, such as whole seconds between times.
+# A difference is tiny below this share of the column's largest absolute value. The cap spares real
+# steps between huge numbers, such as whole seconds between times.
 _TINY_SHARE = 2.0**-30
 _TINY_CAP = 2.0**-7
-# A gap is small up to this share, kept between this floor and this cap.
+# It is small up to this share of that value, with the limit clipped to this floor and this cap.
 _SMALL_SHARE = 2.0**-10
 _SMALL_FLOOR = 2.0**-36
 _SMALL_CAP = 2.0**-12
-# A small gap is suspect only if it has at most six binary digits, as when it is a few steps of a
-# coarser float. These bits of its float64, the lowest 47 of the 52 in the fraction, are then zero.
+# Few digits are at most six significant bits, as in a few steps of a coarser float. These bits of
+# a float64, the lowest 47 of the 52 in the fraction, are then zero.
 _LOW_DIGITS = 2**47 - 1
 
 
 @helper
-def _may_be_rounding_error(gap: float, scale: float) -> bool:
-    """Say whether rounding could explain a gap, in a column whose largest size is `scale`."""
-    if gap < min(_TINY_SHARE * scale, _TINY_CAP):
+def _may_be_rounding_error(difference: float, scale: float) -> bool:
+    """Say whether rounding could explain a difference. `scale` is the column's largest |value|."""
+    if difference < min(_TINY_SHARE * scale, _TINY_CAP):
         return True
-    is_small = gap <= max(min(_SMALL_SHARE * scale, _SMALL_CAP), _SMALL_FLOOR)
-    has_few_digits = (np.float64(gap).view(np.int64) & _LOW_DIGITS) == 0
+    is_small = difference <= max(min(_SMALL_SHARE * scale, _SMALL_CAP), _SMALL_FLOOR)
+    has_few_digits = (np.float64(difference).view(np.int64) & _LOW_DIGITS) == 0
     return is_small and has_few_digits
 
 
 @inlined
-def _largest_finite_size(values: Floats) -> float:
+def _largest_finite_magnitude(values: Floats) -> float:
     largest = 0.0
     for value in values:
         if largest < abs(value) < np.inf:
@@ -62,15 +63,15 @@ def _rank_in_order(
     """Write one column's codes and ranks, with its ties in the order of `sorter`.
 
     `starts` receives the first rank of each code. Return the number of values, of the pairs of
-    rows that are tied, and of the pairs that differ only by what may be rounding error.
+    rows that are tied, and of the untied pairs between which every step may be rounding error.
     """
-    scale = _largest_finite_size(sorted_values)
+    scale = _largest_finite_magnitude(sorted_values)
     count = 0
     code = -1
     previous = np.nan
     tied_pairs = 0.0
     near_pairs = 0.0
-    near_start = 0  # The first rank since the last gap that is too wide for rounding error.
+    near_start = 0  # The first rank since the last difference too wide for rounding error.
     for i in range(sorted_values.size):
         row = np.uint64(sorter[i])
         value = sorted_values[i]
@@ -100,7 +101,7 @@ def _break_ties(
     """Hand out each code's ranks to its rows, which are visited in a random order.
 
     `starts` has the first rank of each code, and is used up. `visits` is scratch with a place for
-    each value, and `present` for each row.
+    each value. `present` is scratch for the rows that have one, in a float array that is to hand.
     """
     # The stream depends on the key and on the pattern of the values: see "Ties" in docs/method.md.
     # Rows that miss the value play no part, so that blank rows change nothing.
@@ -156,7 +157,7 @@ def rank_sorted(
         tie_shares[column] = tied_pairs / all_pairs
         near_shares[column] = near_pairs / all_pairs
         if tied_pairs:
-            # These two have served their purpose, and become scratch.
+            # `sorter` and `sorted_values` are done with, and become scratch.
             visits = sorter[column, :count]
             present = sorted_values
             _break_ties(
@@ -184,7 +185,7 @@ def _mark_usable_rows(
         for row in range(usable.size):
             usable[row] &= entries[row] >= 0
 
-    # A row without a stratum has −1 there. It is unusable already, so it adds nothing to stratum 0.
+    # A row whose stratum is −1 has no codes. It is unusable already, and adds nothing to stratum 0.
     stratum_sizes[: strata.size] = 0
     for row in range(strata.size):
         stratum_sizes[max(strata[row], 0)] += usable[row]
@@ -283,7 +284,7 @@ def write_samples(
     m = members.shape[1]
     for index in range(members.shape[0]):
         first = members[index, 0]
-        if n == rows:
+        if n == rows:  # Every row is usable, so the ranks stand.
             for axis in range(1, m):
                 column = members[index, axis]
                 for i in range(n):
@@ -327,7 +328,7 @@ def pair_of(perms: Ints, first: int, second: int, out: Ints) -> None:
 def mid_ranks(codes: Ints, columns: Ints, sequence: Ints, out: Floats, by_code: Floats) -> None:
     """Write the centred mid-ranks of these columns, with the rows in the order of `sequence`.
 
-    `out` is (columns, rows). Missing values are skipped, and zeros fill the end of a row.
+    `out` is (len(columns), rows). Missing values are skipped, and as many zeros fill the end.
     """
     for index in range(columns.size):
         column_codes = codes[columns[index]]

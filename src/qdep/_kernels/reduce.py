@@ -1,7 +1,7 @@
 """What is kept of a grid once it has been filled: a top mean, ranges in bins, or all of it.
 
-A grid is flat, row after row. It has `points` values, and `width` of them in a row. NaN pads it
-to a multiple of `select.PADDING`.
+A grid is flat, row after row. It has `points` values, and `width` of them in a row. NaN, which no
+comparison selects, pads it to its *padded size*: the next multiple of `select.PADDING`.
 """
 
 from typing import NamedTuple
@@ -32,9 +32,10 @@ class Reduction(NamedTuple):
     side: int = 0
     """0 to take absolute values, 1 the values themselves, and −1 their negatives."""
     guess: float = 0.0
-    """A likely size of the smallest value in the mean. It affects only the speed."""
+    """A likely value of the smallest term in the mean. It affects only the speed."""
     at_least: float = 0.0
-    """A mean that cannot reach this may be replaced by an upper bound that is below it too."""
+    """A mean below this may be replaced by an upper bound that is below it too, with the minimum
+    and the maximum left unwritten. 0 asks for every mean."""
     x_bins: Ints = np.zeros(0, np.int64)
     """Bin b of the first axis holds the levels ``x_bins[b]:x_bins[b + 1]``."""
     y_bins: Ints = np.zeros(0, np.int64)
@@ -104,7 +105,7 @@ def reduce_grid(
 def reduce_grids(
     values: Floats, width: int, reduction: Reduction, grid: Floats, scratch: Scratch, out: Floats
 ) -> None:
-    """Reduce grids that were filled elsewhere.
+    """Reduce grids that NumPy has filled.
 
     `values` is (samples, points), and `out` has a row for each sample. `grid` is scratch of the
     padded size.

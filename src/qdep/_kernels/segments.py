@@ -5,8 +5,9 @@ successive levels: level j is in lane ``j // V`` of vector ``j % V``. A prefix s
 then takes V additions of whole vectors, and only one sum across the lanes.
 
 The levels in one lane of one row are a *segment*. While it fills the grid, a sweep notes each
-segment's *top*: its largest value, oriented as in `select`. Neighbouring values are alike, so the
-largest values of the grid lie in few segments, and only those are handed to `select`.
+segment's largest value in `tops`, after taking the sign or the absolute value that `side` asks for.
+Neighbouring values are alike, so the grid's largest values lie in few segments, and only those are
+handed to `select`. The count `Reduction.top` is another thing: how many values are averaged.
 """
 
 from typing import Any, NamedTuple
@@ -22,7 +23,7 @@ from qdep._kernels.simd import LANES
 from qdep._tools.types import Floats
 
 Reals = NDArray[np.floating[Any]]
-"""float64, or float32 where a sweep may be rough."""
+"""float64, or float32 where about six digits are enough."""
 
 # The first try gathers enough segments to hold five times the values that are wanted, and two
 # segments more. Too few cost another try, and too many slow the selection.
@@ -30,7 +31,7 @@ _SPARE_FACTOR = 5.0
 _SPARE_SEGMENTS = 2
 
 _PROBE_SHARE = 0.55
-"""How far up its bracket the search for a threshold probes: nearly a bisection."""
+"""How far up its bracket the search for a threshold probes. Any share near a half would serve."""
 
 _MOST_PROBES = 12
 """The search ends here at the latest, since tied tops may allow no close fit."""
@@ -44,7 +45,7 @@ _TAKES_ALL_FROM = -2.0
 """|q̄| is at most 1, so a threshold at or below this leaves out no segment."""
 
 _BELOW_EVERY_VALUE = -3.0
-"""Such a threshold. Times a grid's largest size, it is still below every value of that grid."""
+"""A threshold that takes every segment. Times a grid's largest |value|, it still takes them."""
 
 
 class SweepScratch(NamedTuple):
@@ -53,11 +54,11 @@ class SweepScratch(NamedTuple):
     histogram: Reals
     """(2·width,): the running counts of y."""
     rows: Reals
-    """(2·width,): two stored rows, or a second histogram."""
+    """(2·width,): the rows at a tie block's two ends in `sweep`; a second histogram in `strata`."""
     grid: Reals
     """The stored rows, end to end, and space for `simd.load_column` to read past the last."""
     tops: Reals
-    """The top of each segment: a vector for each row."""
+    """The largest oriented value of each segment: a vector for each row."""
     gathered: Floats
     """The values that are copied out of `grid` to be reduced."""
     selection: Scratch
@@ -79,7 +80,7 @@ def keep_tops(tops: Reals, row: int, side: int, lows: Any, highs: Any) -> None:
 
 @helper
 def _find_threshold(tops: Reals, wanted: float, low: float, high: float) -> float:
-    """Search from `low` to `high` for a value that `wanted` tops exceed, and not many more."""
+    """Search for a value that `wanted` tops exceed, and not many more. Failing that, err low."""
     for _ in range(_MOST_PROBES):
         probe = low + _PROBE_SHARE * (high - low)
         probes = simd.full(tops.dtype.type(probe))
@@ -168,14 +169,14 @@ def reduce_filled(
     high = max(most, -least)
     low = _BELOW_EVERY_VALUE * high if side else 0.0
 
-    # Lower the threshold until `top` values exceed it. No value left out can then be among them.
+    # Lower the threshold until `top` values exceed it. Those include the `top` largest.
     threshold = real(0)
     copied = np.int64(0)
     above = 0
     while above < top and threshold > _TAKES_ALL_FROM:
         if wanted_segments < all_segments / 2:
             threshold = real(_find_threshold(scratch.tops, wanted_segments, low, high))
-        else:
+        else:  # A search would spare at most half of the copying.
             threshold = real(_BELOW_EVERY_VALUE)
         copied, above = _gather(scratch, rows, columns, side, threshold)
         wanted_segments *= 2

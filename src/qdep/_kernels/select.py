@@ -29,15 +29,15 @@ PADDING = 2 * LANES
 """Grids are padded to a multiple of this, so that their keys fill whole double vectors."""
 
 KEY_RANGE = 32000.0
-"""The key of the largest possible size. It leaves int16 some room for slack."""
+"""The key of the largest possible absolute value. It leaves room in int16 to add `_SLACK`."""
 
 BEYOND_KEYS = 32004
-"""A bound on the size of every key, for when their range has not been measured."""
+"""`KEY_RANGE` plus `_SLACK`: a bound on every |key|, where their range has not been measured."""
 
 _INT16_MAX = 32767
 
 _KEY_ERROR = 2
-"""More than a key can differ from its scaled value."""
+"""A strict bound on how far rounding puts a key from its scaled value."""
 
 _SLACK = 2 * _KEY_ERROR
 """Keys that lie further apart than this are in the order of their values."""
@@ -55,13 +55,13 @@ _KEYS_PER_COUNT = 2**15 - _KEYS_PER_STEP
 """The most keys whose count fits in int16, in whole steps."""
 
 _VECTORS_PER_WORD = 64
-"""The bits of an int64."""
+"""An int64 has a bit for each of this many vectors."""
 
 _ALL_LANES = 2**LANES - 1
 """A bit for each lane of a vector."""
 
-_SMALLEST_SIZE = 1e-100
-"""What stands in for the largest size in a grid of zeros, to keep the keys' scale finite."""
+_SMALLEST_MAGNITUDE = 1e-100
+"""What stands in for the largest |value| in a grid of zeros, to keep the keys' scale finite."""
 
 
 class Scratch(NamedTuple):
@@ -70,11 +70,11 @@ class Scratch(NamedTuple):
     keys: Ints
     """The int16 key of each value."""
     flags: Ints
-    """For each vector, the bits of the lanes that reach the bracket."""
+    """For each vector, the bits of the lanes that reach the bracket; and 64 places to spare."""
     listed: Ints
     """The numbers of the vectors that reach the bracket."""
     places: Ints
-    """Where the candidates lie in the grid."""
+    """Where the candidates lie in the grid. `shortlist` also works in its far end."""
     candidates: Floats
     """The candidates' exact values."""
 
@@ -87,7 +87,7 @@ def padded_size(points: int) -> int:
 
 @helper
 def oriented(values: Any, side: Any) -> Any:
-    """Orient a vector of values. `side` is a float of the same type as they."""
+    """Orient a vector of values. `side` is a float of the same precision."""
     if side == 0:
         return simd.absolute(values)
     return simd.multiply(values, simd.full(side))
@@ -106,7 +106,7 @@ def _tally_above(counts: Any, keys: Ints, offset: int, side: int, probe: int) ->
 
 @helper
 def _count_above(keys: Ints, padding: int, side: int, probe: int) -> int:
-    """Count the oriented keys that exceed `probe`. `padding` of the keys are not to count."""
+    """Count the oriented keys that exceed `probe`. `padding` is how many keys to leave out."""
     count = 0
     if probe < 0:
         count = -padding  # Their keys are 0, so the pass will count them.
@@ -132,7 +132,8 @@ def _count_above(keys: Ints, padding: int, side: int, probe: int) -> int:
 def _rough_quantile(count: int, points: int) -> np.float32:
     """Estimate, up to a factor, the value that `count` out of `points` normal values exceed.
 
-    This is log(points/count) to the power ¾. Keys are nearly linear in it, which suits a secant.
+    This is about log(points/count) to the power ¾, with both raised a little to keep it finite and
+    positive. Keys are nearly linear in it, which suits a secant.
     """
     # The bits of a float are, but for scale, nearly its logarithm.
     log_points = simd.bits_of(np.float32(points + 2))
@@ -148,7 +149,7 @@ def _bracket(
     """Return `low` and `high`, such that low < the k-th largest oriented key ≤ high.
 
     This is a secant search from `guess`, which bisects where a step would leave the bracket.
-    `least` and `most` bound the signed keys, of which `points` are not padding.
+    `least` and `most` bound the signed keys. `points` counts the keys that are not padding.
     """
     if side == 0:
         low = -1
@@ -160,7 +161,7 @@ def _bracket(
         low = -most - 1
         high = -least
     if k == 1:
-        guess = high - 1.0
+        guess = high - 1.0  # The maximum is at the bracket's upper end, or near it.
 
     above_low = points
     above_high = 0
@@ -271,8 +272,8 @@ def shortlist(
     upper = min(may_reach[1], may_be_extreme[1])
     listed_count = _list_vectors(keys, lower, upper, flags, listed)
 
-    # Each vector writes one entry at the far end of `places`: its offset, above a bit for each of
-    # its candidates. An entry without candidates is overwritten by the next, which spares a branch.
+    # Each vector writes one entry at the far end of `places`: its offset in the high bits, and its
+    # candidates' lanes in the low 16. The next overwrites an entry with none, sparing a branch.
     rank = k
     free = places.size - 1
     for index in range(listed_count):
@@ -282,6 +283,7 @@ def shortlist(
         candidates = _lanes_outside(vector, may_reach) & ~above
         if with_extremes:
             candidates |= _lanes_outside(vector, may_be_extreme)
+        # Each larger value that is no candidate brings τ one place up among the candidates.
         rank -= simd.bit_count(above & ~candidates)
         places[np.uint64(free)] = (offset << LANES) | candidates
         free -= candidates != 0
@@ -292,7 +294,7 @@ def shortlist(
         candidates = entry & _ALL_LANES
         while candidates:
             key_lane = simd.lowest_bit(candidates)
-            value_lane = (key_lane >> 1) + (key_lane & 1) * (LANES // 2)  # As in INTERLEAVED.
+            value_lane = (key_lane >> 1) + (key_lane & 1) * (LANES // 2)  # INTERLEAVED[key_lane]
             places[np.uint64(candidate_count)] = offset + value_lane
             candidate_count += 1
             candidates = simd.without_lowest_bit(candidates)
@@ -303,7 +305,8 @@ def shortlist(
 def _kth_largest(values: Floats, size: int, k: int) -> float:
     """Return the k-th largest of ``values[:size]``, which are overwritten.
 
-    This is quickselect, in a form that ties do not slow, until the values fit one vector.
+    This is quickselect, in a form that ties do not slow, until the values fit one vector. `values`
+    needs room for a vector past those.
     """
     while size > LANES:
         pivot = values[size // 2]
@@ -347,7 +350,7 @@ def _kth_largest(values: Floats, size: int, k: int) -> float:
 def threshold_among(
     candidates: Floats, count: int, rank: int, side: int
 ) -> tuple[float, float, float]:
-    """Return τ, which has this `rank` among the candidates, and their minimum and maximum.
+    """Return τ, which has this `rank` among the oriented candidates, and their signed range.
 
     The first `count` of `candidates` are signed values or padding. They are overwritten.
     """
@@ -382,6 +385,7 @@ def _write_keys(grid: Floats, points: int, scale: float, keys: Ints) -> None:
     """Write the keys of a padded grid, which are its values times `scale`."""
     for offset in range(0, grid.size, LANES):
         simd.store(keys, offset, simd.rounded_product(simd.load(grid, offset), simd.full(scale)))
+    # The padding's NaN gave arbitrary keys, which must be 0.
     for place in range(grid.size - PADDING, grid.size):
         lane = place % LANES
         is_real = place - lane + simd.INTERLEAVED[lane] < points
@@ -398,7 +402,7 @@ def top_mean(
     """
     keys, flags, listed, places, candidates = scratch
     least, most = _range_of_values(grid)
-    scale = KEY_RANGE / max(most, -least, _SMALLEST_SIZE)
+    scale = KEY_RANGE / max(most, -least, _SMALLEST_MAGNITUDE)
     _write_keys(grid, points, scale, keys)
 
     trimmed = Scratch(keys[: grid.size], flags, listed, places, candidates)

@@ -25,6 +25,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
+"""Kernels and their setups are written for this number, so it cannot be tuned."""
 
 INTERLEAVED = (0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15)
 """The lane from which each lane of a `rounded_product` comes. This order packs fastest."""
@@ -327,19 +328,19 @@ def total(typing: Any, vector: Any) -> Any:
 
 @intrinsic
 def largest(typing: Any, vector: Any) -> Any:
-    """Return the largest of the lanes."""
+    """Return the largest of the lanes, none of which may be NaN."""
     return _fold_lanes(vector, _maximum)
 
 
 @intrinsic
 def smallest(typing: Any, vector: Any) -> Any:
-    """Return the smallest of the lanes."""
+    """Return the smallest of the lanes, none of which may be NaN."""
     return _fold_lanes(vector, _minimum)
 
 
 @intrinsic
 def total_before(typing: Any, vector: Any) -> Any:
-    """Return, in each lane, the sum of the lanes before it."""
+    """Return, in each lane of a vector of floats, the sum of the lanes before it."""
 
     def shifted(builder: Any, values: Any, step: int) -> Any:
         """Move the values up by `step` lanes, and fill in zeros."""
@@ -409,10 +410,10 @@ def bit_count(typing: Any, bits: Any) -> Any:
 
 @intrinsic
 def lowest_bit(typing: Any, bits: Any) -> Any:
-    """Return the position of the lowest bit that is set."""
+    """Return the position of the lowest bit that is set, or 64 if none is."""
 
     def emit(builder: Any, word: Any) -> Any:
-        zero_is_undefined = ir.IntType(1)(0)
+        zero_is_undefined = ir.IntType(1)(0)  # False.
         return builder.cttz(word, zero_is_undefined)
 
     return _lowered(types.int64(types.int64), emit)

@@ -2,7 +2,7 @@
 
 Inside a stratum, a rank covers a span of levels, over which its weight rises from 0 to 1. Such a
 *ramp* is the sum of two *terms* slope·u + base, each of which is zero before some level: the first
-starts the rise, and the second cancels it.
+starts the rise, and the second levels it off at 1.
 
 The product of an x term and a y term is (slope·u + base)·(y slope·v + y base). So four
 coefficients, of u·v, u, v and 1, describe the sum over any set of observations. As in `sweep`, the
@@ -29,7 +29,7 @@ _TERMS_PER_RAMP = 2
 
 
 class Ramps(NamedTuple):
-    """The setup of a sweep inside strata. Arrays over the y levels are in the stored order."""
+    """The setup of a sweep inside strata. The y levels are stored as `segments` describes."""
 
     nominal: bool
     """Whether x is nominal. A row of the grid is then one category, without the terms before it."""
@@ -50,11 +50,11 @@ class Ramps(NamedTuple):
     x_mass: Floats
     """n times `x_level`."""
     x_scale: Floats
-    """Each row's factor in q̄."""
+    """Each row's factor in q̄: 1/(n·√(u(1 − u))), negated for a category."""
     y_level: Floats
     """v for each place of a stored row."""
     y_scale: Floats
-    """Each place's factor in q̄, and NaN for the padding."""
+    """Each place's factor in q̄, 1/√(v(1 − v)), and NaN for the padding."""
 
 
 @inlined
@@ -75,7 +75,7 @@ def _add_terms(setup: Ramps, row: int, perm: Ints, of_slopes: Floats, of_bases: 
             y_base = setup.y_terms[y_rank, y_term, BASE]
             of_bases[place] += x_base * y_slope
             of_bases[width + place] += x_base * y_base
-            if x_slope:
+            if x_slope:  # A ramp over fewer than two levels has no slope, nor has a category.
                 of_slopes[place] += x_slope * y_slope
                 of_slopes[width + place] += x_slope * y_base
 

@@ -1,8 +1,8 @@
-"""q̄_n of any pair, by sweeping up the x levels with a running histogram of y: O(n + d²).
+"""q̄_n of a pair with no strata and an ordered y, by a running histogram of y: O(n + d²).
 
-At each x level, the observations that have come below it are added to a histogram over the y
-levels. The histogram's prefix sums are that level's row of n·C̄. Rows are stored as `segments`
-describes, and a *place* is a position in that order.
+The kernel sweeps up the x levels. At each, the observations that have come below it are added to a
+histogram over the y levels, whose prefix sums are that level's row of n·C̄. Rows are stored in the
+transposed order that `segments` describes, and a *place* is a position in that order.
 
 On each axis, the ranks that have equal weights at every level form a *class*. Most lie between two
 levels. The others *straddle* a level, and count there in part: a single rank that the level cuts,
@@ -26,7 +26,7 @@ from qdep._kernels.simd import LANES
 from qdep._tools.types import Floats, Ints
 
 _ROUNDING_MARGIN = 1e-6
-"""A bound must fall short by this share to settle a sample, since it may be summed in float32."""
+"""A bound, which may be summed in float32, stands only if it is this share below `at_least`."""
 
 
 class Sweep(NamedTuple):
@@ -43,14 +43,14 @@ class Sweep(NamedTuple):
     above: Reals
     """Where a y class straddles a level, minus the share of it that lies above the level."""
     ramps: Ints
-    """A y class that straddles several levels is counted at the first. Each row here has the
-    place of a later one, and then the place of that first."""
+    """(later levels, 2). A y class that straddles several levels is counted at the first. For each
+    later one, this has its place and then the place of that first."""
     y_step: Reals
     """Each y level's distance from the level before."""
     lane_step: Reals
-    """(16,): the sum of `y_step` over each segment."""
+    """(16,): the sum of `y_step` over each *segment*, the successive levels in one lane."""
     y_scale: Reals
-    """Each y level's factor in q̄, and NaN for the padding."""
+    """Each y level's factor in q̄, 1/√(v(1 − v)), and NaN for the padding."""
     x_class: Ints
     """For each x level, the first class that is not wholly below it."""
     x_share: Reals
@@ -58,7 +58,7 @@ class Sweep(NamedTuple):
     x_mass: Reals
     """n·u for each x level, or the size of a nominal category."""
     x_scale: Reals
-    """Each x level's factor in q̄."""
+    """Each x level's factor in q̄: 1/(n·√(u(1 − u))), negated for a category with the share u."""
     x_start: Ints
     """The rank at which each x class starts, and n."""
 
@@ -71,9 +71,9 @@ class Sample(NamedTuple):
     start: Ints
     """The cards of the x class c are ``deck[start[c]:start[c + 1]]``."""
     counts: Ints
-    """A row of counts for each of the first x classes: for all of them, for one or for none."""
+    """(leading x classes, columns): counts of cards, for every x class, the first only, or none."""
     place: Ints
-    """The card that each column of `counts` stands for. If this is empty, it is the column."""
+    """The card that each column of `counts` stands for. If empty, column j is the card j."""
 
 
 class Samples(NamedTuple):
@@ -158,7 +158,10 @@ def _write_row(
 def _interpolate_row(
     end_rows: Reals, share: Any, scale: Any, out: Reals, start: int
 ) -> tuple[Any, Any]:
-    """Do as `_write_row` for a level inside a tie block, from the rows at the block's two ends."""
+    """Write the row of an x level inside a tie block, and return its segments' minima and maxima.
+
+    The level lies `share` of the way between the two `end_rows`, which lack x's factor `scale`.
+    """
     real = end_rows.dtype.type
     width = end_rows.size // 2
     lower_weight = simd.full(real((1 - share) * scale))
@@ -187,11 +190,11 @@ def _fill_grid(
     least = simd.full(real(np.inf))
     most = simd.full(real(-np.inf))
 
-    # The histogram holds the x classes before `counted`, and `counted_share` of that one.
+    # The histogram holds the x classes before `counted`, and `counted_share` of that class.
     histogram[:] = 0
     counted = np.int64(0)
     counted_share = real(0)
-    # The tie block at whose two ends `end_rows` were taken.
+    # The x class at whose two ends `end_rows` were taken, or −1.
     tie_block = -1
 
     for level in range(levels):
@@ -239,7 +242,8 @@ def _fill_grid(
 def _largest_at_ends(setup: Sweep, sample: Sample, side: int, scratch: SweepScratch) -> float:
     """Bound a grid's oriented values by the largest in the rows at which x classes end.
 
-    Between two such rows, n·(C̄ − uv) is linear in u and σ is concave, so no value is larger.
+    Each x level lies at such an end, or inside a class that straddles it. Across that class,
+    n·(C̄ − uv) is linear in u and σ is concave, so no value is larger than at both ends.
     """
     histogram = scratch.histogram
     real = histogram.dtype.type
@@ -279,7 +283,7 @@ def sweep_grids(
     This is slow to compile, so every way of drawing samples feeds the one kernel.
     """
     rows = setup.x_class.size
-    # The bound takes a row for each x class, so it pays only if those are far fewer than levels.
+    # The bound fills a row for each x class, so it is tried where that is under half the work.
     has_few_classes = 2 * setup.x_start.size < rows
     try_bound = reduction.at_least > 0 and has_few_classes and not setup.nominal
     for index in chosen:

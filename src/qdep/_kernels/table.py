@@ -31,7 +31,7 @@ class Table(NamedTuple):
     class_of_rank: Ints
     """(m, n): each rank's class."""
     size: Ints
-    """(m, classes): the number of ranks in each class."""
+    """(m, classes): the number of ranks in each class, and 0 past an axis's last class."""
     slot: Ints
     """(m, classes): the level at which a class is counted. It is the axis's length for one
     that lies above every level."""
@@ -42,9 +42,9 @@ class Table(NamedTuple):
     fraction: Floats
     """(m, levels): where a class straddles a level, the share of it below the level."""
     centre: Floats
-    """What is taken from the sum at each point of the padded grid."""
+    """What is subtracted from n·C̄ at each point of the padded grid: n·Π levels for q̄, 0 for C̄."""
     scale: Floats
-    """What the difference is multiplied by, and NaN for the padding."""
+    """The factor of that difference: 1/(n·σ) for q̄, 1/n for C̄, and NaN for the padding."""
 
 
 @helper
@@ -63,7 +63,7 @@ def _split_between_cells(
 
 @helper
 def _count_pair(perm: Ints, table: Table, grid: Floats) -> None:
-    """Count a sample of two variables, given as its n y ranks. This is `_count_many`, faster."""
+    """Count a pair's sample, given as its n y ranks, faster than `_count_many` would."""
     rows = table.shape[0]
     width = table.shape[1]
     y_classes = table.class_of_rank[1]
@@ -88,7 +88,10 @@ def _count_pair(perm: Ints, table: Table, grid: Floats) -> None:
 
 @helper
 def _count_many(sample: Ints, table: Table, cells: Ints, masses: Floats, grid: Floats) -> None:
-    """Count a sample of m variables, (m − 1, n). `cells` and `masses` are scratch."""
+    """Count a sample of m variables, shaped (m − 1, n).
+
+    `cells` and `masses` are scratch for the table cells of one observation, and its share in each.
+    """
     shape = table.shape
     for first_rank in range(sample.shape[1]):
         # Find the observation's cells one axis at a time. Each axis that it straddles doubles them.
@@ -169,7 +172,7 @@ def _spread_ramp(
 
 @helper
 def _integrate(grid: Floats, points: int, table: Table) -> None:
-    """Turn the counts of the cells into standardised values at the levels."""
+    """Turn the counts of the table cells into q̄ or C̄ at the levels, in place."""
     outer = np.int64(1)
     for axis in range(table.shape.size):
         length = table.shape[axis]
@@ -207,6 +210,7 @@ def count_grids(
         if is_pair:
             _count_pair(perms[sample, 0], table, grid)
         else:
+            # The reduction's scratch is free until the grid is filled.
             _count_many(perms[sample], table, scratch.places, scratch.candidates, grid)
         _integrate(grid, points, table)
         reduce_grid(grid, table.shape[1], points, reduction, scratch, out[sample])

@@ -1,4 +1,4 @@
-"""T_n for an untied pair on an even grid, by walking up the x levels with a row in registers.
+"""Top means of an untied pair on the grid j/(d + 1), by a running sum up the x levels.
 
 Each observation has a centred weight at each y level, w(y rank, v) − v. The sums of those weights
 over the observations below the x level u are the grid's row n·(C̄ − uv). So the walk takes the
@@ -10,7 +10,8 @@ Times (d + 1)², n·(C̄ − uv) is an integer, so float32 holds it exactly up t
 grid that covers every sample below n = 1,024, and nearly independent ones beyond. The cost is
 O(n·d), with a constant small enough to beat counting until n is many times d.
 
-`walk_top_means` stores the vectors and their keys, for `select`. `walk_bounds` stores nothing.
+`walk_top_means` stores the vectors, and for `select` their *keys*: q̄ times `KEY_RANGE`, rounded to
+int16. `walk_bounds` stores nothing.
 """
 
 from typing import Any, NamedTuple
@@ -32,7 +33,7 @@ MAX_LEVELS = 511
 """The largest d that is walked. Past it, float32 holds few samples exactly."""
 
 # The columns of `Walk.x_factors`.
-_NEXT_PARTS = 0
+_NEXT_NUMERATOR = 0
 _X_KEY_SCALE = 1
 _NEXT_SHARE = 2
 
@@ -53,8 +54,8 @@ class Walk(NamedTuple):
     whole: Ints
     """(d,): how many observations lie wholly below each x level."""
     x_factors: Singles
-    """(d, 3): for each x level, how much of the next observation lies below it, in parts of
-    1/(d + 1); its factor in a key; and the first again, as a share of 1."""
+    """(d, 3): for each x level, d + 1 times the share of the next observation that lies below it;
+    the level's factor in a key; and that share itself."""
     y_weights: Singles
     """Rows of centred y weights times d + 1, end to end, each as long as a strip. All the ranks
     below a strip share one, as do those above, so the rows stay in the first-level cache."""
@@ -69,13 +70,13 @@ class Walk(NamedTuple):
     y_scale: Floats
     """Each y level's factor in q̄, and NaN for the padding."""
     level: Ints
-    """The x level of each stored vector."""
+    """The index of each stored vector's x level."""
     column: Ints
-    """The first y level of each stored vector."""
+    """The index of each stored vector's first y level."""
     padding: Ints
     """The places of the keys that are padding."""
     exact_up_to: float
-    """A grid is exact if no key is larger in size than this."""
+    """A grid is exact if no key exceeds this in absolute value."""
 
 
 def _compile_walk(use_vector: Any, *, exact: bool, wide: bool) -> Any:
@@ -87,7 +88,7 @@ def _compile_walk(use_vector: Any, *, exact: bool, wide: bool) -> Any:
     `key_weights`. A walk that is not `wide` takes half a strip.
     """
     vectors_per_strip = 4 if wide else 2
-    next_weight_column = _NEXT_PARTS if exact else _NEXT_SHARE
+    next_weight_column = _NEXT_NUMERATOR if exact else _NEXT_SHARE
 
     def walk_up(perm: Ints, walk: Walk, arguments: Any, state: Any) -> Any:
         """Walk over one sample's n y ranks, and return the last state."""
@@ -214,7 +215,8 @@ def walk_top_means(
     """Write each sample's top mean, minimum and maximum to `out`, which is (samples, 3).
 
     `perms` is (samples, 1, n), and `grid` is scratch for the stored vectors. The minimum and the
-    maximum are true only if `with_extremes`. The mean is NaN where float32 may not have been exact.
+    maximum are meaningless unless `with_extremes`. Where float32 may not have been exact, the mean
+    is NaN and the other two are not written.
     """
     keys, _, listed, places, candidates = scratch
     top = reduction.top
@@ -242,6 +244,7 @@ def walk_top_means(
                 continue
         if absolute_keys:
             least = np.int64(0)
+        # The padding repeats the last y level, which must not count twice.
         for place in walk.padding:
             keys[place] = 0
 
@@ -285,7 +288,7 @@ def walk_bounds(
 
     For any threshold τ, the mean of the k largest values is at most τ + Σ(x − τ)₊/k, and it is
     equal where τ is the k-th largest. The padding repeats a level, which only adds to the sum.
-    `perms` is (samples, 1, n). `thresholds` and `out` are (samples,).
+    `perms` is (samples, 1, n). `thresholds`, the τ on the scale of q̄, and `out` are (samples,).
     """
     side = np.float32(reduction.side)
     zeros = simd.full(np.float32(0))

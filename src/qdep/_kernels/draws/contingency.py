@@ -18,10 +18,10 @@ _ONE_BY_ONE_UP_TO = 4
 """So few items cost less to draw singly than by rejection."""
 
 _STIRLING_FROM = 1000
-"""From here, Stirling's series needs no term after 1/(12·n)."""
+"""From this k on, the terms of Stirling's series for log k! after 1/(12·k) are under 3e-12."""
 
 _NARROW_STEP = 1e-3
-"""Where two numbers differ by less than this share, two terms about their midpoint will do."""
+"""Where a and b differ by less than this share, log(a!/b!) needs two terms about their midpoint."""
 
 # Stadlober's hat for the ratio of uniforms has the width slope·√(variance + ½) + base.
 _HAT_SLOPE = 1.7155277699214135  # 2·√(2/e)
@@ -36,7 +36,7 @@ class Margins(NamedTuple):
     y_size: Ints
     """The number of rows in each y class."""
     x_scale: Floats
-    """1/√(u(1 − u)) at the end of each x class but the last."""
+    """1/√(u(1 − u)) at the level u where each x class but the last ends."""
     y_scale: Floats
     """The same for y."""
     log_factorials: Floats
@@ -46,29 +46,29 @@ class Margins(NamedTuple):
 
 
 @helper
-def _log_factorial_ratio(top: int, bottom: int, log_factorials: Floats) -> float:
-    """Return log(top!/bottom!), with no cancellation where both are large."""
-    if max(top, bottom) < log_factorials.size:
-        return log_factorials[np.uint64(top)] - log_factorials[np.uint64(bottom)]
-    if min(top, bottom) < _STIRLING_FROM:
-        return math.lgamma(top + 1.0) - math.lgamma(bottom + 1.0)
+def _log_factorial_ratio(a: int, b: int, log_factorials: Floats) -> float:
+    """Return log(a!/b!), with no cancellation where both are large."""
+    if max(a, b) < log_factorials.size:
+        return log_factorials[np.uint64(a)] - log_factorials[np.uint64(b)]
+    if min(a, b) < _STIRLING_FROM:
+        return math.lgamma(a + 1.0) - math.lgamma(b + 1.0)
 
-    step = float(top - bottom)
-    middle = 0.5 * (top + bottom + 1)
+    step = float(a - b)
+    middle = 0.5 * (a + b + 1)
     ratio = step / middle
     if abs(ratio) < _NARROW_STEP:
         # The sum of the logs of the factors, expanded about their midpoint.
         return step * math.log(middle) - ratio * (step * step - 1.0) / (24.0 * middle)
     # The difference of two of Stirling's series.
-    leading_terms = step * (math.log(top) - 1.0) + (bottom + 0.5) * math.log1p(step / bottom)
-    return leading_terms - step / (12.0 * top * bottom)
+    leading_terms = step * (math.log(a) - 1.0) + (b + 0.5) * math.log1p(step / b)
+    return leading_terms - step / (12.0 * a * b)
 
 
 @inlined
 def _ratio_of_uniforms(
     state: np.uint64, good: int, total: int, taken: int, log_factorials: Floats
 ) -> tuple[np.uint64, int]:
-    """Draw as `hypergeometric` does, by Stadlober's method of rejection."""
+    """Return the next state and a hypergeometric count, by Stadlober's method of rejection."""
     # The 2 × 2 table has the cells count, good − count, taken − count and rest + count.
     rest = total - good - taken
     fewest = max(0, -rest)
@@ -104,7 +104,11 @@ def _ratio_of_uniforms(
 def hypergeometric(
     state: np.uint64, good: int, total: int, taken: int, log_factorials: Floats
 ) -> tuple[np.uint64, int]:
-    """Return the next state, and the number of good items among those taken without replacement."""
+    """Return the next state and a hypergeometric count.
+
+    That is the number of good items among `taken` that are drawn, without replacement, from
+    `total` items of which `good` are good.
+    """
     # The law is symmetric in `good` and `taken`.
     fewer = min(good, taken)
     more = max(good, taken)
@@ -126,7 +130,7 @@ def add_random_table(
 ) -> np.uint64:
     """Add to `counts` a random table of `total` rows, and return the next state.
 
-    Its margins are `x_size` and `y_left`. The second is used up.
+    Its margins are `x_size` and `y_left`, which must each sum to `total`. `y_left` ends as zeros.
     """
     unmatched = total
     for x in range(counts.shape[0]):
@@ -190,7 +194,7 @@ def _largest_corner(margins: Margins, n: int, counts: Ints, side: int) -> float:
 
 @kernel
 def largest_corners(tables: Ints, margins: Margins, n: int, side: int, out: Floats) -> None:
-    """Write a bound on each table's grid: no value exceeds the largest at the table's corners."""
+    """Write a bound on each table's q̄, oriented to `side`: its largest where two classes end."""
     for sample in range(tables.shape[0]):
         out[sample] = _largest_corner(margins, n, tables[sample], side)
 

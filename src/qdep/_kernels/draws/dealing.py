@@ -1,15 +1,15 @@
-"""Null draws for a long, untied pair on an even grid, at about two nanoseconds a table cell.
+"""Null draws for a long, untied pair on an even grid, at a cost of about d² + √(n·d).
 
 The d levels cut y into d + 1 *bins*. A draw has three steps.
 
 1. Each observation takes a bin at random. For a whole class of x that is a row of Poisson
    counts, mended to the right total.
 2. Bins that are over-full give up random members.
-3. Those members are dealt to the y ranks that are left open.
+3. Those members are dealt to the y ranks that are left open: in bins that are short, and the
+   ranks that straddle a level, which belong to no bin.
 
 No step tells one observation from another, so every arrangement is equally likely. The result is a
-`sweep.Sample`: counts for those who stayed, and a deck for the rest. The mending costs about
-√(n·d).
+`sweep.Sample`: counts for those who stayed, and a deck for the rest, who number about √(n·d).
 
 A random member of a row or a column of counts is found by rejection: take a random cell, and a
 random height below the *peak* of those counts, until the height is below the cell's count.
@@ -29,8 +29,8 @@ WORD_BITS = 62
 """The bits of the random integer that decides a Poisson count. 2^62 itself still fits an int64."""
 
 GUIDE_BITS = 14
-"""Its leading bits, which nearly always decide alone. More would do so more often, but would
-enlarge the guide and fit fewer times in a word."""
+"""That integer's leading bits, which nearly always decide the count alone. More would do so more
+often, but would enlarge `Poisson.guide` and fit fewer times in a random word."""
 
 _GUIDE_MASK = 2**GUIDE_BITS - 1
 _TRAILING_BITS = WORD_BITS - GUIDE_BITS
@@ -38,7 +38,7 @@ _COUNTS_PER_WORD = WORD_BITS // GUIDE_BITS
 
 
 class Poisson(NamedTuple):
-    """A Poisson law, as tables for drawing from it by inversion."""
+    """A Poisson law, as tables for inversion. Its mean affects only how much mending is needed."""
 
     bounds: Ints
     """The distribution function, times 2^WORD_BITS. A draw is the first count whose bound is above
@@ -88,7 +88,7 @@ def _choose_bins(state: np.uint64, members: int, poisson: Poisson, row: Ints) ->
     total = np.int32(0)
     peak = np.int16(0)
     if members < row.size:
-        row[:] = 0
+        row[:] = 0  # So few are added one by one, below.
     else:
         state = _poisson_row(state, poisson, row)
         for y_bin in range(row.size):
@@ -115,15 +115,15 @@ def _trim_bins(state: np.uint64, setup: Sweep, bins: Bins, sample: Sample) -> tu
     the next state, and the number of cards.
     """
     deck, start, counts, _ = sample
-    cards = 0
+    card_count = 0
     start[:] = 0
     for y_class in range(bins.of_class.size):
         y_bin = bins.of_class[y_class]
         held = bins.totals[y_bin] if y_bin >= 0 else 0
         excess = held - bins.class_size[y_class]
-        for _ in range(-excess):
-            deck[cards] = setup.place[y_class]
-            cards += 1
+        for _ in range(-excess):  # The open ranks, if there are any.
+            deck[card_count] = setup.place[y_class]
+            card_count += 1
         while excess > 0:
             state, x, height = two_integers_below(state, counts.shape[0], bins.peaks[y_bin])
             removed = np.int64(height) < counts[x, np.uint64(y_bin)]
@@ -134,14 +134,17 @@ def _trim_bins(state: np.uint64, setup: Sweep, bins: Bins, sample: Sample) -> tu
     # So far `start` has the length of each stretch, one place on.
     for x in range(1, start.size):
         start[x] += start[x - 1]
-    return state, cards
+    return state, card_count
 
 
 @kernel
 def deal(
     seed: int, draws: Ints, poisson: Poisson, bins: Bins, setup: Sweep, samples: Samples
 ) -> None:
-    """Write each draw to `samples`, whose counts are (draws, x classes, bins)."""
+    """Write each draw to `samples`, whose counts are (draws, x classes, bins).
+
+    The number of cards is random and is not checked, so the decks need a wide margin.
+    """
     totals = bins.totals
     peaks = bins.peaks
     for index in range(draws.size):
@@ -156,5 +159,5 @@ def deal(
             for y_bin in range(row.size):
                 totals[y_bin] += row[y_bin]
                 peaks[y_bin] = max(peaks[y_bin], row[y_bin])
-        state, cards = _trim_bins(state, setup, bins, sample)
-        deal_into(state, sample.deck[:cards], sample.deck)
+        state, card_count = _trim_bins(state, setup, bins, sample)
+        deal_into(state, sample.deck[:card_count], sample.deck)

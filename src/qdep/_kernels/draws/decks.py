@@ -1,11 +1,13 @@
-"""Samples as decks: the cards of the y ranks, in the order of x. See `sweep` for the terms.
+"""Samples as decks: the cards of the y ranks, in the order of x.
 
+A y rank's *card* is its place in the histogram of `sweep`, or its row of scores in `moments`.
 `cards` has the card of each of the n y ranks, `perms` is (samples, 1, n) and `decks` is
 (samples, n).
 
 A large first class of x needs no cards, since its counts are what the others leave. The kernels
 that end in ``_ends`` therefore write a deck only from the rank `first` on. Their `counts`, shaped
-(samples, 1, places), start with the number of each card in all, and end with the first class's.
+(samples, 1, places), must come in holding how often each card occurs in `cards`. The cards that are
+written are subtracted, which leaves the first class's counts.
 """
 
 import numpy as np

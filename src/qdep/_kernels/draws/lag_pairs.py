@@ -1,8 +1,9 @@
 """The samples of two series at a lag, after one or both have been moved.
 
-A lag pairs some *places* in time of one series with places of the other. A draw moves the values
-to other places, which changes the values that are paired, so they must be ranked again. Their order
-by size is known beforehand, so that takes one pass and no sorting.
+A lag matches some *places* in time of one series with places of the other. Here a *pair* is two
+such places: one row of the lag's test. A draw moves the values to other places, which changes the
+values that are paired, so they must be ranked again. They are sorted beforehand, so that takes one
+pass.
 """
 
 from typing import NamedTuple
@@ -58,7 +59,8 @@ def lagged_samples(
     """Write the sample of each draw to `out`, which is (draws, 1, n) for n pairs.
 
     `destinations` is (draws, places), and says where the value at each place goes.
-    `stratum_starts` has the first rank of each stratum. `scratch` is (3, n).
+    `stratum_of_pair` is (n,), and all 0 without strata. `stratum_starts` has the first rank of each
+    stratum. `scratch` is (3, n).
     """
     next_rank = scratch[0]
     x_ranks = scratch[1]

@@ -1,7 +1,7 @@
 """A step of the Markov chains in splitting: propose a few swaps, and accept or refuse them.
 
 `perms`, `proposed` and `out` are batches of samples, shaped (samples, m − 1, n). `stratum_of_rank`
-is as in `permutations`.
+is (n, 2): for each rank, the first rank of its stratum and that stratum's size.
 """
 
 import numpy as np
@@ -18,8 +18,8 @@ def swap(
 ) -> None:
     """Copy the samples to `out`, with this many random swaps in each column of each.
 
-    The swaps stay inside strata, unless `stratum_of_rank` is empty. The samples take the streams
-    from `first_stream` on.
+    The swaps stay inside strata, unless `stratum_of_rank` is empty. A rank may be swapped with
+    itself. Sample i takes the random stream ``first_stream + i``.
     """
     samples, axes, n = perms.shape
     for sample in range(samples):
@@ -45,7 +45,7 @@ def accept(
 ) -> int:
     """Take over the proposed samples whose statistic exceeds the threshold, and count them.
 
-    They replace their samples in `perms`, and their statistics those in `values`.
+    `perms` and `values` hold each chain's current sample and its statistic, and are updated.
     """
     accepted = 0
     for sample in range(proposed_values.size):

@@ -75,7 +75,7 @@ def shuffle(seed: int, draws: Ints, out: Ints) -> None:
 
 @kernel
 def shuffle_inside(seed: int, draws: Ints, stratum_of_rank: Ints, out: Ints) -> None:
-    """Do as `shuffle`, but keep each rank inside its stratum."""
+    """Write a sample for each draw, with the ranks shuffled uniformly inside each stratum."""
     for sample in range(draws.size):
         state = stream(seed, draws[sample])
         for axis in range(out.shape[1]):

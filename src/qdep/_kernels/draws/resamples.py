@@ -3,7 +3,8 @@
 A resample is held as the number of `copies` of each row. The order of the values is known, so
 ranking it again takes one pass and no sorting. Only a row's position against the levels matters.
 With d levels on an axis, that is one of 2·d + 1 *classes*: 2·j if the row lies between the levels
-j − 1 and j, and 2·j + 1 if its tie block straddles the level j.
+j − 1 and j, and 2·j + 1 if j is the first level that its tie block straddles. The copies of a row
+are tied with each other.
 """
 
 from typing import TypeAlias
@@ -16,7 +17,7 @@ from qdep._tools.types import Floats, Ints
 
 SortedColumn: TypeAlias = tuple[Ints, Ints, Floats]
 """A column's rows in the order of their values; the ranks at which its tie blocks start, and n;
-and its *cuts*, which are n times each level, and then infinity."""
+and its *cuts*, which are n times each level, and then infinity to end a search."""
 
 
 @helper
@@ -52,7 +53,8 @@ def resample_tables(
 ) -> None:
     """Draw n rows in circular blocks, and count them by their classes.
 
-    `out` is (draws, x classes, y classes), and `scratch` is (3, n).
+    A `block_size` of 1 is the ordinary bootstrap. `out` is (draws, x classes, y classes), and
+    `scratch` is (3, n).
     """
     n = scratch.shape[1]
     copies = scratch[0]

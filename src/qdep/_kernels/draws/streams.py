@@ -4,7 +4,7 @@ Every draw has a stream of its own, named by a seed and an index, so no split of
 batches, threads or processes can change it.
 
 A stream's `state` is one uint64. Each step adds a constant to it, and scrambles the sum into a
-*word* of 64 random bits. A function that draws takes the state, and returns the next state first.
+*word* of 64 random bits. The functions here take the state, and return the next state first.
 """
 
 from typing import Any
@@ -23,7 +23,7 @@ _FRACTION_BITS = 52
 """The bits of a uniform float. With one more, for the half that is added, they fill a float64."""
 
 SMALL_BOUND = 2**16
-"""Two integers below this can come from one word, with a bias of under 2^−32."""
+"""Two integers below this can come from one word, with their chances off by a share of 2^−32."""
 
 
 @intrinsic
@@ -76,7 +76,7 @@ def two_integers_below(
 
 @helper
 def random_bits(state: np.uint64, count: int) -> tuple[np.uint64, np.int64]:
-    """Return the next state, and an integer of `count` bits, which must be under 64."""
+    """Return the next state, and an integer of `count` bits, for a count from 1 to 63."""
     state += _GAMMA
     return state, np.int64(mix(state) >> np.uint64(64 - count))
 

@@ -23,26 +23,33 @@ from qdep._kernels.jit import helper, inlined, kernel
 from qdep._tools.types import Floats, Ints
 
 _SMALLEST_MASS = 1e-300
-"""What stands in for the mass of an anchor that takes no count, to keep 0/0 out of its tables."""
+"""What stands in for Σ f/s where an anchor takes no count, to keep 0/0 out of its tables."""
 
 
 class Anchors(NamedTuple):
-    """The rectangles of each x span with each y span, row by row, and their tilted laws."""
+    """The rectangles of each x span with each y span, and their tilted laws.
+
+    The x spans are *rows* and the y spans *columns*: the anchor ``row * y_cuts.size + column``.
+    """
 
     x_origins: Ints
+    """The first rank of each x span."""
     y_origins: Ints
+    """The same for y."""
     x_cuts: Ints
+    """The rank just past each x span, in increasing order."""
     y_cuts: Ints
+    """The same for y."""
     y_bin: Ints
     """(n,): each y rank's *bin*, which is the number of cuts at or below it."""
     least: Ints
-    """Each anchor's smallest tabulated count."""
+    """Each anchor's smallest tabulated count. Counts outside its table are never tilted to."""
     start: Ints
-    """Anchor i has the entries ``start[i]:start[i + 1]`` of the next two, one for each count."""
+    """Anchor i has ``start[i]:start[i + 1]`` of `chance` and `odds`: an entry for each count."""
     chance: Floats
     """The count's chance in a draw that tilts this anchor."""
     odds: Floats
-    """That chance over the count's true one, times the chance of picking the anchor."""
+    """That chance over the count's null chance, times the chance of picking the anchor."""
     cumulative_chance: Floats
     """The cumulative chances of picking the anchors, which end at 1."""
 
@@ -73,7 +80,8 @@ def _rectangle_of(anchors: Anchors, anchor: int) -> _Rectangle:
 def _fill_null_law(n: int, a: float, b: float, least: int, chance: Floats) -> None:
     """Write the hypergeometric chances of the counts from `least` on, for spans of a and b ranks.
 
-    Each follows from its neighbour's, outwards from the mode, so that none overflows.
+    Each follows from its neighbour's, outwards from the mode, so that none overflows. They are
+    scaled to sum to 1 over the tabulated counts.
     """
     mode = int((a + 1) * (b + 1) / (n + 2))
     peak = min(max(mode - least, 0), chance.size - 1)
@@ -98,7 +106,8 @@ def _fill_inverse_tails(
 ) -> float:
     """Write 1/s for the counts that lie at least `distance` from the mean, and 0 for the others.
 
-    `chance` holds f, for the counts from `least` on. Return the sum of f/s.
+    `chance` holds f, for the counts from `least` on. s is raised to at least `smallest`. Return the
+    sum of f/s.
     """
     lower_tail = 0.0
     for i in range(chance.size):
@@ -228,7 +237,7 @@ def _ordered_weight(perm: Ints, anchors: Anchors, bin_counts: Ints) -> float:
 def _nominal_weight(perm: Ints, anchors: Anchors, bin_counts: Ints, remaining: Ints) -> float:
     """Return the weight of a sample whose x spans are categories.
 
-    The first category, which is the largest, is not counted. It has what the others leave, which
+    The first category, as a rule the largest, is not counted. It has what the others leave, which
     is worked out in the scratch `remaining`.
     """
     cuts = anchors.y_cuts
@@ -311,7 +320,7 @@ def _choose_partners(state: np.uint64, rectangle: _Rectangle, count: int, ranks:
     state = _bring_forward(state, ranks[:y_length], count)
     state = _bring_forward(state, ranks[y_length:], x_length - count)
 
-    # Close the gap between the two chosen sets, with as few swaps as will do.
+    # Bring the two chosen sets together at the front, with as few swaps as will do.
     for step in range(min(x_length, y_length) - count):
         i = np.uint64(count + step)
         j = np.uint64(max(x_length, y_length) + step)
@@ -330,7 +339,7 @@ def _copy_front(source: Ints, out: Ints) -> None:
 def _deal_to_categories(
     state: np.uint64, ranks: Ints, rectangle: _Rectangle, first_size: int, perm: Ints
 ) -> None:
-    """Give the first y ranks to the anchor's x category, and the others out at random.
+    """Give the front of `ranks` to the anchor's x category, and the rest out at random.
 
     No order inside a category matters. So the first category, which has `first_size` rows, takes
     what is left unshuffled, unless it is the anchor's own.
@@ -449,7 +458,7 @@ def tilt_tables(
     x_counts: Ints,
     bin_counts: Ints,
 ) -> None:
-    """Do as `tilt`, for tables of counts: `out` is (draws, x classes, y classes).
+    """Write tilted tables to `out`, (draws, x classes, y classes), and their weights to `weights`.
 
     `x_counts`, (x classes,), and `bin_counts`, (bins,), are scratch.
     """

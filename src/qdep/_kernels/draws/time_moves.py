@@ -2,6 +2,9 @@
 
 `shift` makes its samples in one step. The other moves take two: `rearrange` draws where the rows
 go, and `move` applies that to each column set. Samples are shaped (samples, m − 1, n).
+
+A column set that is `backwards` takes the inverse move, so that (x, y) and (y, x) meet the same
+draws.
 """
 
 import numpy as np
@@ -82,7 +85,7 @@ def rearrange(
 
     `series` is (series, 2), with the first row and the length of each. Those in
     ``pools[k]:pools[k + 1]`` are exchanged whole. Those after the last pool are rotated in step,
-    and cut into blocks of about `block_size` rows, which are permuted.
+    and cut into ``length // block_size`` blocks, or at least one, which are permuted.
 
     `out` is (draws, m − 1, n), and `order` is scratch of length n.
     """
@@ -90,7 +93,8 @@ def rearrange(
         for axis in range(out.shape[1]):
             sources = out[sample, axis]
             state = stream(seed + axis, draws[sample])
-            # Every series starts from the same state, which is what keeps them in step.
+            # Every series starts from the same state. So all are rotated by the same share of their
+            # length, and those with equally many blocks have them permuted alike.
             for index in range(pools[-1], len(series)):
                 start = series[index, _START]
                 length = series[index, _SIZE]
@@ -103,9 +107,11 @@ def rearrange(
 
 @kernel
 def move(ranks: Ints, sources: Ints, backwards: Bools, out: Ints) -> None:
-    """Do as `shift`, with the rows that `rearrange` gives: `sources` is (draws, m − 1, n).
+    """Write the samples that come of moving all but the first column of each column set.
 
-    A column set that is `backwards` has its first column moved in place of the other.
+    `ranks` is (column sets, m, n), with the rows in time. `sources`, (draws, m − 1, n), is what
+    `rearrange` wrote. A column set that is `backwards` has its first column moved instead. `out`
+    takes all the draws of one column set, and then those of the next.
     """
     draws, axes, n = sources.shape
     for sample in range(out.shape[0]):
