@@ -1,7 +1,8 @@
 """Pairing the rows of Series or DataArrays that are passed one by one, by their labels.
 
 A test takes the labels that all of them have. A lag counts rows, so dropping one would bring its
-neighbours together: `lags` keeps every label, with a missing value where a variable lacks it.
+neighbours together. So if the labels have a known order, `lags` keeps them all, with a missing
+value where a variable lacks one.
 """
 
 import functools
@@ -91,6 +92,7 @@ def _labels_for_lags(indexes: Sequence[pd.Index]) -> pd.Index | None:
     if _all_equal(indexes) or not all(len(index) for index in indexes):
         return None
     first = indexes[0]
+    # Such an index is like (subject, step), and sorting puts each subject's steps in order.
     is_panel_of_steps = first.nlevels > 1 and first.get_level_values(-1).dtype.kind in "iu"
     has_order = any(
         index.is_monotonic_increasing or times_of(index) is not None for index in indexes
@@ -160,7 +162,10 @@ def _arrays_with_levels_alike(arrays: Sequence[xr.DataArray]) -> list[xr.DataArr
 
 
 def _level_order(first: pd.Index, other: pd.Index) -> list[Hashable] | None:
-    """Return the order that puts the other's levels under the first's, or None if they are so."""
+    """Return the order of `other`'s levels that matches `first`, or None if it already does.
+
+    Refuse levels that no order matches.
+    """
     position_in_first = {name: k for k, name in enumerate(first.names) if name is not None}
     has_moved_level = any(position_in_first.get(name, k) != k for k, name in enumerate(other.names))
     if first.nlevels == other.nlevels:

@@ -1,6 +1,7 @@
 """Measures of how alike a column's neighbouring rows are. `row_layout` judges by them.
 
-`series` and `counts` are as in `qdep._nulls.moving.rank_series`.
+`series` is shaped (columns, rows). The k-th holds a column's `counts[k]` centred mid-ranks, in time
+order, and then zeros.
 """
 
 import numpy as np
@@ -18,23 +19,24 @@ _MOST_ROWS_EXAMINED = 2**13
 # A shorter column can look smooth by chance.
 _FEWEST_WANDERING_ROWS = 20
 
-# A wandering column rises in at least one step of this many, and falls in as many.
+# A wandering column rises in over one step of this many, and falls in as many, unlike a sorted one.
 _STEPS_PER_TURN = 20
 
-# Growth is how much further a column goes in four steps than in one, in squared distance. It is 1
-# for jitter, and near 4 for a random walk. A wandering column must show this share of an
-# autoregression's growth, and never less than the least. Lower values would find more series, and
-# mistake more sorted tables for them.
+# Growth is the sum of squared changes over four rows, divided by that over one. It is 1 for jitter,
+# and near 4 for a random walk. A wandering column must show this share of an autoregression's
+# growth. A lower share would find more series, and mistake more sorted tables for them.
 _SHARE_OF_EXPECTED_GROWTH = 0.65
+
+# However weak its autocorrelation, a wandering column must also grow clearly more than jitter.
 _LEAST_GROWTH = 1.4
 
 # The quick screen for very smooth columns compares this many pairs of neighbouring rows.
 _SCREENED_STEPS = 32
 
-# Independent rows lie a third of the ranks apart on average. The screen passes steps up to this.
+# The screen passes a mean step of up to this share of the ranks. Independent rows have a third.
 _LONGEST_SMOOTH_STEP = 0.22
 
-# A column in which two rows tie more often than this is not ever changing.
+# The screen drops a column in which two random rows tie this often: it has too few values.
 _MOST_TIES_IF_SMOOTH = 0.3
 
 # The growth that the screen asks of a long column: more than jitter, less than a smooth series.
@@ -66,14 +68,15 @@ def wandering_correlation(series: Floats, counts: Ints) -> Floats:
     """Return the lag-1 autocorrelation φ of each series that wanders like a price, or else 0.
 
     Neighbouring rows are alike in a sorted table too. But the column by which it is sorted goes one
-    way. Those that follow it jitter as much in one step as in four, where an autoregression goes
-    1 + φ + φ² + φ³ times as far.
+    way. Columns that depend on that one change as much in one step as in four, whereas the squared
+    change of an autoregression is 1 + φ + φ² + φ³ = (1 + φ)(1 + φ²) times as large in four.
     """
     series = series[:, :_MOST_ROWS_EXAMINED]
     is_value = np.arange(series.shape[1]) < counts[:, None]
-    single_steps = _changes(series, 1) * is_value[:, 1:]
-    fourfold_steps = _changes(series, 4) * is_value[:, 4:]
+    single_steps = _changes(series, lag=1) * is_value[:, 1:]
+    fourfold_steps = _changes(series, lag=4) * is_value[:, 4:]
     single_squares = sum_of_squares(single_steps)
+    # A step's mean square is 2·(1 − φ) times the variance.
     phi = 1 - single_squares / np.maximum(2 * sum_of_squares(series), TINY_VARIANCE)
 
     step_count = np.minimum(counts, _MOST_ROWS_EXAMINED) - 1
@@ -92,17 +95,18 @@ def wandering_correlation(series: Floats, counts: Ints) -> Floats:
 def smooth_candidates(columns: Ranked) -> Ints:
     """Return the columns that a quick screen leaves as possibly very smooth.
 
-    It spares a table of independent rows the cost of `wandering_correlation`.
+    It spares a table of independent rows the cost of `wandering_correlation`. It takes the rows as
+    they came, so it is for a table with no time axis.
     """
     has_few_ties = columns.tie_shares < _MOST_TIES_IF_SMOOTH
     candidates = np.flatnonzero(_takes_short_steps(columns) & has_few_ties & ~columns.nominal)
     if candidates.size <= 1 or columns.rows <= _MOST_ROWS_EXAMINED:
         return candidates
 
-    # Mid-ranks need a pass over the whole of a long column, where its first codes are at hand.
+    # Screen long columns by growth too. Codes stand in for mid-ranks, which need all the rows.
     codes = columns.codes[candidates, :_MOST_ROWS_EXAMINED].astype(float)
-    single_squares = sum_of_squares(_changes(codes, 1))
-    fourfold_squares = sum_of_squares(_changes(codes, 4))
+    single_squares = sum_of_squares(_changes(codes, lag=1))
+    fourfold_squares = sum_of_squares(_changes(codes, lag=4))
     goes_further = fourfold_squares > _LEAST_SCREENED_GROWTH * single_squares
     has_gaps = (codes < 0).any(axis=1)  # The code of a missing value would pass for a jump.
     return candidates[goes_further | has_gaps]

@@ -1,7 +1,10 @@
-"""Any ordered column as float64 in the same order, with NaN for what is missing.
+"""Converting an ordered column to float64 that sorts the same way, with NaN for what is missing.
 
 Where a cast would merge values, as for large integers, their dense ranks stand in for them.
-With `raw`, the cast is made anyway: a test on values needs the sizes. The `label` is for errors.
+`raw` is for a test on values, which needs their sizes: the cast is then made if possible, and times
+become seconds. The `label` is for errors.
+
+NumPy's kinds of dtype are f, b, i and u for real numbers, M for dates and m for durations.
 """
 
 import datetime
@@ -134,7 +137,7 @@ def _from_numpy(values: NDArray[Any], label: Hashable, raw: bool) -> Floats:
 def _from_numpy_numbers(values: NDArray[Any], raw: bool) -> Floats:
     if not raw:
         kind = values.dtype.kind
-        if kind == "f" and values.dtype.itemsize > _BYTES_IN_64_BITS:
+        if kind == "f" and values.dtype.itemsize > _BYTES_IN_64_BITS:  # A long double.
             return np.where(np.isnan(values), np.nan, _dense_ranks(values))
         if kind in "iu" and values.size:
             largest = max(-int(values.min()), int(values.max()))
@@ -149,6 +152,7 @@ def _from_pandas(values: Any, label: Hashable, raw: bool) -> Floats:
     if isinstance(dtype, pd.CategoricalDtype):
         return _from_categorical(values, label, raw)
     if isinstance(dtype, pd.ArrowDtype):
+        # Only Arrow's categorical type has this attribute, and asking needs no import of pyarrow.
         is_dictionary = hasattr(dtype.pyarrow_dtype, "ordered")
         if is_dictionary:
             return _from_pandas(values.__arrow_array__().to_pandas().array, label, raw)
@@ -158,6 +162,7 @@ def _from_pandas(values: Any, label: Hashable, raw: bool) -> Floats:
             since_midnight = values.__arrow_array__().cast("int64").cast(duration)
             return _from_numpy(since_midnight.to_numpy(), label, raw)
     if isinstance(values, pd.arrays.DatetimeArray | pd.arrays.TimedeltaArray):
+        # NumPy's type of the same unit, such as "M8[ns]". Times with a zone come out in UTC.
         return _from_numpy(values.to_numpy(f"{dtype.kind}8[{values.unit}]"), label, raw)
 
     is_missing = np.asarray(values.isna())

@@ -36,7 +36,7 @@ class Held(NamedTuple):
 def held_arguments(
     reading: Reading, labels: Collection[Hashable] = (), rows: int | None = None
 ) -> list[tuple[str, Any]]:
-    """List each label or array that is passed in `within` or `given`, after its option's name.
+    """Return an (option, label or array) pair for each thing that `within` or `given` holds.
 
     A tuple is one label if it is among the table's `labels`. An Index is one array if it is as long
     as the table's `rows`. Otherwise either is a list of labels.
@@ -75,7 +75,11 @@ def conditions_of(
     orders: Callable[[Ints | None], TimeOrders],
     categories: Mapping[Hashable, Categories],
 ) -> Conditions:
-    """Gather what is known of the rows. ``orders(strata)`` gives their orders in time."""
+    """Gather what is known of the rows.
+
+    ``orders(strata)`` gives their orders in time, from each row's stratum, or from None to ignore
+    strata. It raises a ValueError if the call needs series and the rows make none.
+    """
     stratum_labels = []
     stratum_codes = []
     covariate_labels = []
@@ -120,7 +124,10 @@ def _check_not_empty(variable: Held) -> None:
 
 
 def _as_covariate(variable: Held) -> Floats | None:
-    """Return a covariate's values, or None for what makes strata, as a nominal covariate does."""
+    """Return a covariate's values, or None if the variable makes strata.
+
+    All of `within` does, and so does a nominal variable in `given`.
+    """
     if variable.option != "given":
         return None
     try:

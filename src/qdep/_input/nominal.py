@@ -15,9 +15,10 @@ from qdep._tools.types import Bools, Floats, Ints
 # Each category is a level of the grid, so their number is capped, as the grid's own is.
 _MOST_CATEGORIES = 250
 
-# Chance meetings of a few rows make a rare category's q noisy. The share keeps a small table's
-# categories, which all have few rows.
+# A category with fewer rows is rare, and chance makes its q̄_n noisy. Rare ones are pooled into one.
 _RARE_ROWS = 5
+
+# It must also have under this share of the rows, or a small table would lose all its categories.
 _RARE_SHARE = 0.02
 
 # However few the rows, a column with only two values is no identifier.
@@ -151,12 +152,13 @@ def _to_pool(counts: Ints) -> Bools:
     """Return which categories to pool, from their counts in falling order."""
     is_pooled = (counts < _RARE_ROWS) & (counts < _RARE_SHARE * counts.sum())
     if counts.size > _MOST_CATEGORIES:
+        # Categories with equal counts are pooled together, unless that would leave none.
         is_pooled |= counts <= counts[_MOST_CATEGORIES]
-    # Equal counts fare alike, unless that would leave nothing.
     if is_pooled.all():
         is_pooled = np.arange(counts.size) >= _MOST_CATEGORIES
 
-    # A row or two by themselves would have φ = 1 with any others that they chance to meet.
+    # A pool that is itself rare could correlate perfectly with another by chance, so the rarest
+    # kept category joins it.
     kept_count = np.sum(~is_pooled)
     if 0 < counts[is_pooled].sum() < _RARE_ROWS and kept_count > 1:
         is_pooled[kept_count - 1] = True

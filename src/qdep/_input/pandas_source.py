@@ -59,7 +59,7 @@ class FrameSource(Source):
         all_float64 = all(dtype == np.dtype(np.float64) for dtype in set(frame.dtypes))
         if all_float64 and not declared_missing(frame):
             # Nothing needs converting, and a wide table is slow to read column by column.
-            selection.leave_out({}, reading)
+            selection.leave_out(faults={}, reading=reading)  # It checks that there is a matrix.
             values = frame.to_numpy().T[selection.needed]
         else:
             values = self._read_selection(selection, reading, categories)
@@ -181,7 +181,9 @@ class ArraySource(Source):
             conditions=conditions_of(held, orders, categories),
             times=lambda: time_axis.or_row_numbers(time_axis.times_of(index), index),
         )
-        return Variables(labels, arrays, layout, identities_of(tested), lambda k: tested_values[k])
+        return Variables(
+            labels, arrays, layout, identities_of(tested), shown=lambda k: tested_values[k]
+        )
 
 
 class SeriesSource(ArraySource):
@@ -241,7 +243,7 @@ def _held_in_index(
 
 
 def _with_index_read(option: str, value: Any, index: pd.Index) -> Any:
-    """Return an option's value as a list of Series, if all that it names is in the index."""
+    """Return an option's value as a list of Series if all it names is in the index, or as it is."""
     names = value if isinstance(value, list) else [value]
     fetched = []
     for name in names:
@@ -255,7 +257,7 @@ def _with_index_read(option: str, value: Any, index: pd.Index) -> Any:
 
 
 def _held_arrays(reading: Reading, tested: Sequence[Any]) -> list[tuple[str, Any]]:
-    """List each array that is passed in `within` or `given`, after its option's name."""
+    """Return an (option, array) pair for each array that `within` or `given` holds."""
     held = [
         (option, array)
         for option in HOLDING_OPTIONS

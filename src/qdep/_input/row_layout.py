@@ -16,7 +16,7 @@ from qdep._statistics.column_sets import ColumnSets
 from qdep._tools.types import Bools, Floats, Ints
 
 # The lag-1 autocorrelations that each standard asks for, along a time axis and without one. They
-# are judgements: lower ones would catch more series, and take more plain tables for series.
+# are judgements: lower ones would catch more series, and take more other tables for series.
 _STRICT_IN_TIME = 0.3
 _STRICT_WITHOUT_AXIS = 0.85
 _SENSITIVE_IN_TIME = 0.1
@@ -27,9 +27,11 @@ _CERTAIN_Z = 4
 _LIKELY_Z = 3
 _POSSIBLE_Z = 2
 
-# The false discovery rate of the strict standard is this budget over the number of columns, but no
-# less than the least. A pair gets 7%, and a warning needs both columns: about 0.5% by chance.
+# The false discovery rate of the strict standard is this budget over the number of columns. A pair
+# gets 7%, and a warning needs both columns: about 0.5% by chance.
 _FALSE_DISCOVERY_BUDGET = 0.14
+
+# The rate falls no lower than this, so that series are still found among many columns.
 _LEAST_FALSE_DISCOVERY_RATE = 0.002
 
 # A column in which two rows tie more often than this could hardly be seen to wander. So it has no
@@ -50,6 +52,7 @@ class RowLayout:
         # share in Python 3.11, Dask's threads would wait for one another.
         self._lag_correlations: dict[int, Floats] = {}
         self._spread_correlations: Floats | None = None
+        # NaN marks a column that has not been measured yet.
         self._wandering_correlations = np.full(len(self._columns.counts), np.nan)
 
     @property
@@ -71,7 +74,8 @@ class RowLayout:
     def possible_series(self) -> Bools:
         """Return which columns are series at the sensitive standard, by which blocks are chosen.
 
-        None is, unless at least two clearly are. Weaker evidence then suffices for the others.
+        No column is, unless at least two clearly are. Weaker evidence then suffices for the others,
+        though without a time axis only if the clear ones are half of the columns that have a say.
         """
         if self.has_time_axis:
             return self._possible_in_time()
@@ -88,7 +92,10 @@ class RowLayout:
         return persists | alternates
 
     def _strong_without_axis(self) -> Bools:
-        """Return which columns wander as smoothly as prices. One alone is not looked into."""
+        """Return which columns wander as smoothly as prices.
+
+        A lone candidate is not measured, since it takes two series to mislead a test.
+        """
         is_strong = np.zeros(len(self._columns.counts), bool)
         candidates = autocorrelation.smooth_candidates(self._columns)
         if candidates.size > 1:
@@ -104,7 +111,7 @@ class RowLayout:
         return is_clear | self._are_noticeable(correlations, _POSSIBLE_Z)
 
     def _possible_without_axis(self) -> Bools:
-        """Return which columns wander; and if most do, any others that may have memory too."""
+        """Return which columns wander; and if half do, any others that may have memory too."""
         columns = self._columns
         correlations = abs(self._lag_correlation())
         wanders = self._wandering_correlation(self._all_columns) > _SENSITIVE_WITHOUT_AXIS
@@ -170,7 +177,10 @@ class RowLayout:
 
 
 def _least_significant_score(z_scores: Floats) -> float:
-    """Return the least z-score that is beyond chance among this many (Benjamini and Hochberg)."""
+    """Return the threshold of Benjamini and Hochberg for these z-scores, or `_CERTAIN_Z` if lower.
+
+    Scores of 0 count among the tests, but cannot be discoveries.
+    """
     count = z_scores.size
     rate = max(_FALSE_DISCOVERY_BUDGET / count, _LEAST_FALSE_DISCOVERY_RATE)
     rising = np.sort(z_scores[z_scores > 0])

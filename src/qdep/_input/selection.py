@@ -1,7 +1,7 @@
 """Finding the columns that a call names, or sweeps up.
 
-A matrix with no ``columns=`` *sweeps up* all the others. One of those that cannot be ranked is left
-out with a warning, where one that the user named is an error.
+A matrix with no ``columns=`` *sweeps up* every column that no other option names. A swept column
+that cannot be ranked is left out with a warning, whereas a named one is an error.
 """
 
 import dataclasses
@@ -121,7 +121,10 @@ def _is_data(value: Any, entries: list[Any], labels: pd.Index) -> bool:
 
 @dataclasses.dataclass
 class Selection:
-    """The variables along a matrix's sides, as positions among all the `labels`."""
+    """The variables along a matrix's sides, as positions among all the `labels`.
+
+    `rows` and `columns` are those of the matrix, and not of the data.
+    """
 
     labels: pd.Index
 
@@ -178,7 +181,7 @@ class Selection:
         return self.is_named(position) or reading.ordered_only is False
 
     def paired_among(self, candidates: Collection[int]) -> list[int]:
-        """Return the `rows` among these variables that meet another of them in a pair."""
+        """Return the candidates in `rows` that the matrix pairs with a different candidate."""
         top = self.rows if self.columns is None else self.columns
         partners = set(top).intersection(candidates)
         return [row for row in self.rows if row in candidates and partners - {row}]

@@ -14,10 +14,10 @@ PLAIN_TEXT = "holds text, such as"
 LOOKS_LIKE_NUMBERS = "looks like numbers"
 """What the description says if the text was probably meant as numbers."""
 
-# About this many values are matched against the patterns, which is slow.
+# Matching the patterns is slow, so a long column is thinned to roughly this many values.
 _EXAMINED_VALUES = 2000
 
-# Numbers with more different values than a nominal column keeps are hardly codes for categories.
+# A nominal column keeps this many categories. With more values, numbers are hardly their labels.
 _MOST_CODES = 250
 
 # The advice on missing values quotes this many of the texts that are no numbers.
@@ -49,10 +49,13 @@ _IN_THOUSANDS = re.compile(r"\D*[1-9]\d{0,2}(([.,])\d{3})(\2\d{3})*\D*")
 
 
 def describe_text(values: Sequence[object]) -> str:
-    """Say what a column with text holds, and the remedy, in words that follow its name."""
+    """Say what a column with text holds, and the remedy, in words that follow its name.
+
+    At least one of the `values` must be a string.
+    """
     stride = max(len(values) // _EXAMINED_VALUES, 1)
     first_text = next(value for value in values if isinstance(value, str))
-    examined = [*values[::stride], first_text]
+    examined = [*values[::stride], first_text]  # The stride alone could miss all the text.
     texts = list(dict.fromkeys(value for value in examined if isinstance(value, str)))
 
     separator = _separator_inside(texts)
@@ -95,7 +98,7 @@ def separator_hint(labels: Iterable[Hashable]) -> str:
             if separator == ";":
                 hint += " If its numbers have decimal commas, pass decimal=',' too."
             return hint
-        if label.startswith("Unnamed: 1"):
+        if label.startswith("Unnamed: 1"):  # "Unnamed: 0" is usually just a saved index.
             return (
                 " Unnamed columns suggest a title above the header: pass skiprows= to pd.read_csv."
             )

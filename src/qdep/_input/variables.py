@@ -41,7 +41,10 @@ class Variables:
     layout: MapLayout
 
     identities: tuple[Hashable, ...] = ()
-    """What seeds the breaking of ties, where the labels only stand for positions."""
+    """What seeds each variable's breaking of ties. If it is empty, the labels do.
+
+    Arrays that are passed one by one need it, since their labels may change with their order.
+    """
 
     shown: Callable[[int], Any] | None = None
     """Gives the k-th variable's values as the user has them, for the axes of one cell's plots."""
@@ -56,11 +59,11 @@ class Variables:
 
     @property
     def is_single(self) -> bool:
-        """Whether this is one column set in memory, whose faults are errors."""
+        """Whether this is one column set in memory, and neither a map nor lazy."""
         return not self.layout.dims and not self.is_lazy
 
     def most_usable_rows(self) -> int:
-        """Return n for a single column set. For a map return all the rows, which reads no value."""
+        """Return n for a single column set. Otherwise read no value, and count all the rows."""
         if not self.is_single:
             return self.rows
         return int(self.usable_rows().sum())
@@ -136,9 +139,10 @@ def labels_of(arrays: Sequence[Any]) -> tuple[Hashable, ...]:
 
 
 def identities_of(arrays: Sequence[Any]) -> tuple[Hashable, ...]:
-    """Return what arrays are known by, whatever order they are passed in. These need not differ.
+    """Return a key for each array's breaking of ties, which does not depend on its position.
 
-    Slices of one DataArray go by the labels that selected them, as they do in its matrix.
+    It is the array's name, or None, so two may be equal. Slices of one DataArray share a name, and
+    go by the labels that selected them, as they do in its matrix.
     """
     names = tuple(getattr(array, "name", None) for array in arrays)
     if len(set(names)) != 1:

@@ -33,6 +33,7 @@ def observation_dims(available: Sequence[Hashable], reading: Reading) -> list[Ha
         dim = list(available)
     elif isinstance(dim, set | frozenset):
         dim = sorted(dim, key=str)
+    # A dimension's name may itself be a tuple.
     names_several = isinstance(dim, list | tuple) and dim not in available
     dims: list[Hashable] = list(dim) if names_several else [dim]
     for name in dims:
@@ -64,7 +65,7 @@ def layout_of(
 ) -> MapLayout:
     """Lay out the map that is left when `dims` are pooled.
 
-    `across` is the dimension along which a DataArray holds a matrix's variables, which goes too.
+    `across` is the dimension along which a DataArray holds a matrix's variables. It is not kept.
     """
     sizes = all_sizes(variables)
     consumed = set(dims)
@@ -85,7 +86,7 @@ def layout_of(
 
 
 def _times(variables: Sequence[xr.DataArray], dims: list[Hashable]) -> pd.Index | None:
-    """Return the rows' times, or numbers that stand in for them, if they have one dimension."""
+    """Return the rows' times, or numbers that stand in for them. None if `dims` are several."""
     if len(dims) != 1:
         return None
     times, levels = time_axis.times_along(variables, dims[0])
@@ -103,7 +104,7 @@ def _kept_coordinates(variables: Sequence[xr.DataArray], consumed: set[Hashable]
     def is_dropped(name: Hashable, coord: xr.DataArray) -> bool:
         if coord.dims:
             return not consumed.isdisjoint(coord.dims)
-        # A point that was cut from a field must not lend its place to the whole map.
+        # One variable may be a single point, with a scalar `lat`, while `lat` varies in another.
         return name in varying
 
     by_variable = []
@@ -114,7 +115,10 @@ def _kept_coordinates(variables: Sequence[xr.DataArray], consumed: set[Hashable]
 
 
 def _merged(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
-    """Merge two sets of coordinates. Those in memory that disagree are dropped, as xarray does."""
+    """Merge two sets of coordinates. Those in memory that disagree are dropped, as xarray does.
+
+    Lazy ones are not computed to compare them: the first's is kept.
+    """
     shared = [name for name in second.coords if name in first.coords]
     disputed = []
     for name in shared:

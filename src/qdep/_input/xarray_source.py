@@ -97,7 +97,8 @@ class DatasetSource(Source):
     ) -> dict[int, xr.Variable]:
         """Read the selected variables by position, and leave out those that cannot be ranked.
 
-        In what is returned, the rows lie along the first of the pooled dimensions.
+        In what is returned, all the pooled dimensions are flattened into one, which has the name of
+        the first. The categories of nominal variables are entered in `categories`.
         """
         row_dim = next(iter(pooled))
         floats = {}
@@ -125,7 +126,7 @@ class DatasetSource(Source):
         return floats
 
     def _check_sweepable(self, variable: xr.DataArray) -> None:
-        """Refuse what is tested only if the user names it."""
+        """Refuse bounds and chunked objects, which are tested only if the user names them."""
         for name, coord in self._dataset.coords.items():
             bounds_name = coord.attrs.get("bounds", coord.encoding.get("bounds"))
             if bounds_name == variable.name:
@@ -164,7 +165,7 @@ class DataArraySource(Source):
         array = self._array
         across, dims = self._matrix_dims(reading)
         selection = Selection.of(array.get_index(across), columns, against)
-        selection.leave_out({}, reading)
+        selection.leave_out(faults={}, reading=reading)  # It checks that there is a matrix.
         if selection.needed != list(range(array.sizes[across])):
             array = array.isel({across: selection.needed})
         pooled = {name: array.sizes[name] for name in dims}
@@ -263,9 +264,10 @@ def _floats(
     reading: Reading,
     categories: dict[Hashable, Categories] | None,
 ) -> Any:
-    """Read a variable as a NumPy or Dask array of floats, as `read_column` does.
+    """Read a variable as a NumPy or Dask array of floats.
 
     It has an axis for each kept dimension, of length 1 if the variable lacks it, and then the rows.
+    A nominal variable gives codes, and is entered in `categories`; or is refused, if that is None.
     """
     if pooled.keys().isdisjoint(variable.dims):
         reason = f"does not have the dimension {listing(pooled)}. Choose variables that do"
@@ -292,7 +294,7 @@ def _floats(
 
 
 def _check_lazy_dtype(dtype: np.dtype[Any], label: Hashable) -> None:
-    """Refuse chunks that cannot be ranked now, and not when the result is computed."""
+    """Refuse a dtype that cannot be ranked, so that the error does not wait for ``.compute()``."""
     if dtype.kind in _TEXT_KINDS:
         raise NoOrderError(
             label,
@@ -309,7 +311,7 @@ def _is_text_along(variable: xr.DataArray, pooled: Mapping[Hashable, int]) -> bo
 
 
 def _values_by_row(variable: xr.DataArray, pooled: dict[Hashable, int]) -> Any:
-    """Return a variable's own values in one cell, with one for each row."""
+    """Return a variable's unconverted values, one for each row. All its dims must be pooled."""
     if isinstance(variable.data, pd.api.extensions.ExtensionArray) and len(pooled) == 1:
         return variable.data
     return xr.Variable(variable.dims, variable.to_numpy()).set_dims(pooled).to_numpy().ravel()
@@ -318,7 +320,10 @@ def _values_by_row(variable: xr.DataArray, pooled: dict[Hashable, int]) -> Any:
 def _lacking_dims(
     variables: Mapping[_Key, xr.DataArray], pooled: dict[Hashable, int]
 ) -> dict[_Key, Hashable]:
-    """Return a pooled dimension that each variable lacks, for those that pooling would repeat."""
+    """Find the variables that lack a pooled dimension, and so would be repeated along it.
+
+    Return one such dimension for each of them.
+    """
     return {
         key: name
         for key, variable in variables.items()

@@ -14,9 +14,11 @@ from qdep._tools.messages import AlignmentWarning, warn
 # A small overhang is usual. Losing more than this share of every side suggests a mistake.
 _MOST_LOST_SHARE = 0.25
 
-# Two labels may be one number in float32 and float64 if they differ by a few units in float32's
-# last place. Near 0, where that share is nothing, the absolute tolerance serves.
+# Two labels may be one number in float32 and float64 if they differ by under this share of their
+# size, which is a few units in float32's last place.
 _FLOAT32_TOLERANCE = 2.0**-22
+
+# Near 0 a share allows for nothing, so this much is added.
 _ABSOLUTE_TOLERANCE = 1e-12
 
 
@@ -39,7 +41,10 @@ def check_comparable(indexes: Sequence[pd.Index], where: str) -> None:
 
 
 def check_kept(indexes: Sequence[pd.Index], kept: int, where: str) -> None:
-    """Warn if alignment, which `kept` so many labels, lost much of each side or any to rounding."""
+    """Warn if alignment lost much of every index, or lost labels to rounding.
+
+    `kept` counts the labels that are left. There is no warning if the shortest index kept all.
+    """
     lengths = [len(index) for index in indexes]
     if kept == min(lengths):
         return

@@ -27,7 +27,7 @@ _ADVISED_MARGIN = 5
 
 @dataclasses.dataclass(frozen=True)
 class Correction:
-    """The correction of p-values that come from n rows of m variables."""
+    """The correction for many tests, each of which has n rows and m variables."""
 
     adjust: Adjust
     resampling: Resampling
@@ -43,7 +43,11 @@ class Correction:
         return corrected
 
     def check(self, pvalues: Floats, corrected: Floats, count: int) -> None:
-        """Warn if a p-value at the floor would not survive the correction for `count` tests."""
+        """Warn if the floor is too high for the correction for `count` tests.
+
+        That is so if no p-value could be significant. It is also so if one at the floor was not,
+        and more draws would not help, since all the shifts were taken.
+        """
         if count <= 1 or not self.adjust or not self.resampling.draws:
             return
         scheme = self.resampling.scheme
@@ -71,7 +75,10 @@ class Correction:
         )
 
     def _findings_needed(self, floor: float, count: int) -> int:
-        """Return the rank from which a p-value at the floor passes the step-up threshold."""
+        """Return the least k for which floor ≤ k·alpha / (count·penalty).
+
+        A false discovery rate needs k p-values at the floor. Holm and Bonferroni need k to be 1.
+        """
         penalty = 1.0
         if self.adjust == "fdr_by":
             penalty = math.log(count) + _EULER_CONSTANT
@@ -83,7 +90,7 @@ class Correction:
 
 
 def _how_to_lower_the_floor(scheme: Scheme, pvalue: float) -> str:
-    """Return a sentence that says how to get p-values as small as this."""
+    """Return a sentence on how to get p-values as small as this, or what to do instead."""
     if isinstance(scheme, Shift):
         return "Use resample='blocks', make fewer tests, or use adjust='fdr_bh' for broad effects."
     if isinstance(scheme, Blocks):

@@ -1,4 +1,4 @@
-"""Running the checks on a call's data, and telling the user: once per cause and call."""
+"""Running the checks on a call's data. Each category of warning comes once per call and process."""
 
 import dataclasses
 import uuid
@@ -54,16 +54,16 @@ class DataChecks:
     """The checks on one call's data, which are listed in docs/input.md."""
 
     single: bool
-    """Whether the call has one column set, so that a fault that leaves no result is an error."""
+    """Whether the call has one column set, in memory. Too few rows, say, are then an error."""
 
     resamples: bool
-    """Whether a null will be drawn. If not, repeated rows and series do no harm."""
+    """Whether to check for repeated rows and series, which mislead nulls and intervals."""
 
     call: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex)
     """A name for the call, under which its warnings are remembered."""
 
     autocorrelation_consequence: str = ""
-    """What autocorrelation does to a call that is no test, and its remedy."""
+    """What autocorrelation does to a call that is no test, and its remedy. Empty for a test."""
 
     @classmethod
     def on(cls, arrays: Iterable[Any], single: bool, resamples: bool) -> "DataChecks":
@@ -77,7 +77,7 @@ class DataChecks:
         return checks
 
     def warn(self, message: str, category: type[QdepWarning]) -> None:
-        """Warn, unless the message is empty or the call has given this category of warning."""
+        """Warn, unless the message is empty or the call has already warned in this category."""
         if not message:
             return
         # A call may span many chunks or methods. setdefault is atomic, so one thread alone wins.
@@ -239,7 +239,7 @@ def _refuse_missing_values(column_sets: ColumnSets, label_of: LabelOf) -> None:
 
 
 def _name_emptiest_column(column_sets: ColumnSets, label_of: LabelOf) -> str:
-    """Return a sentence on the member of a single column set that misses most, if any misses."""
+    """Return a sentence on the column of a single column set with most gaps, or "" if none has."""
     rows = column_sets.columns.rows
     members = column_sets.members[~column_sets.has_enough_rows][0]
     counts = column_sets.columns.counts[members]

@@ -13,21 +13,23 @@ from qdep._input.autocorrelation import lag_correlation, sum_of_squares
 from qdep._statistics.column_sets import ColumnSets
 from qdep._tools.types import Bools, Floats, Ints
 
-# Limits on the cost of the search: column sets, columns of each, and column sets times rows.
+# These limit the cost of the search, which may miss what lies beyond them.
 _MOST_SETS = 256
-_MOST_MEMBERS = 256
-_MOST_VALUES = 2**22
+_MOST_MEMBERS = 256  # Of each column set.
+_MOST_VALUES = 2**22  # Column sets times rows.
 
-# A peak of the spectrum is compared with this many whole frequencies on each side, beyond those
-# next to it. A series needs rows enough to have such frequencies.
+# A *whole* frequency makes a whole number of cycles in the n rows. A peak of the spectrum is
+# compared with this many of them on each side, beyond those next to it.
 _NEIGHBOURS = 8
+
+# n rows have n/2 whole frequencies: enough for a peak, the next one and the neighbours on one side.
 _FEWEST_ROWS = 2 * _NEIGHBOURS + 4
 
 # A slight cycle does no harm. This power, over n times the sum of squares, is that of a sine wave
 # with 1% of the variance.
 _LEAST_RELATIVE_POWER = 0.005
 
-# A wave that comes round fewer than about three times is no season.
+# A wave that comes round fewer than two and a half times is no season.
 _FEWEST_HALF_CYCLES = 5
 
 # A slight trend does no harm either. This is its sum of squares over that of the residuals.
@@ -42,22 +44,29 @@ _LEAST_RESIDUAL_SQUARES = 1e-9
 
 
 class _Thresholds(NamedTuple):
-    """A score that is `clear` counts if many column sets reach it, and one `extreme` by itself."""
+    """The scores from which a cycle or a trend is reported.
+
+    An `extreme` score always is. A `clear` one is if a larger share of the column sets reach it
+    than chance allows, which for a lone pair is whenever it does.
+    """
 
     clear: float
     extreme: float
 
 
 # Both are judgements, which trade missed cycles and trends against false alarms in a large map.
-_PEAK_THRESHOLDS = _Thresholds(clear=20, extreme=200)
-_TREND_THRESHOLDS = _Thresholds(clear=3.5, extreme=6)
+_PEAK_THRESHOLDS = _Thresholds(clear=20, extreme=200)  # Power, over that of the neighbours.
+_TREND_THRESHOLDS = _Thresholds(clear=3.5, extreme=6)  # The |t| statistic of the slope.
 
 # The share of the column sets that is allowed to reach a clear score by chance.
 _MOST_CLEAR_BY_CHANCE = 0.005
 
 
 class SeasonsAndTrends(NamedTuple):
-    """The columns that share a cycle, its `period` in rows, and those whose trends meet."""
+    """The columns of the sets in which two share a cycle, and of those in which two have trends.
+
+    `period` is the strongest cycle's length in rows. It means nothing if none is `seasonal`.
+    """
 
     seasonal: Ints
     period: float
@@ -73,7 +82,8 @@ def find_seasons_and_trends(column_sets: ColumnSets) -> SeasonsAndTrends:
     places = places.reshape(members.shape)
     series = _series_with_gaps(column_sets, distinct)
 
-    # Two columns reach a score if the second largest of their column set does.
+    # Two columns reach a score if the second largest of their column set does. `shared_peaks` is
+    # shaped (column sets, frequencies), and float32 halves the memory that it takes to get there.
     shared_peaks = _second_largest(_peak_heights(series).astype(np.float32)[places])
     is_seasonal = _beyond_chance(shared_peaks.max(axis=1), _PEAK_THRESHOLDS)
     half_cycles = shared_peaks[is_seasonal].sum(axis=0).argmax()
@@ -130,6 +140,7 @@ def _peak_heights(series: Floats) -> Floats:
     reach = _NEIGHBOURS + 1
     whole_cycles = np.pad(power[:, 2::2], ((0, 0), (reach, reach)), "reflect")
     windows = sliding_window_view(whole_cycles, 2 * reach + 1, axis=1)
+    # `whole_cycles` starts at 1 cycle, so the window that is centred on c cycles is number c − 1.
     around = windows[column, half_cycles // 2 - 1]
     background = np.median(np.delete(around, np.s_[reach - 1 : reach + 2], axis=1), axis=1)
 

@@ -13,10 +13,10 @@ from qdep._nulls.moving.in_time import Blocks
 from qdep._statistics.column_sets import ColumnSets
 from qdep._tools.types import Ints
 
-# The memory of a shorter series cannot be estimated.
+# A shorter series is not checked, since the estimate of its memory would be mostly noise.
 _FEWEST_ROWS_FOR_MEMORY = 12
 
-# Blocks are checked in about this many column sets at most, which caps the cost for a large map.
+# Blocks are checked in at most this many column sets, which caps the cost for a large map.
 _MOST_SETS_EXAMINED = 256
 
 # The memory is a noisy estimate, so this share of a map may seem to need longer blocks by chance.
@@ -45,7 +45,7 @@ def describe_autocorrelation(
 
 
 def _series_that_meet(column_sets: ColumnSets, row_layout: RowLayout) -> Ints:
-    """Return the series that meet another in a column set. One series alone does no harm."""
+    """Return the columns that are series and are tested against one. One alone does no harm."""
     is_series = row_layout.strong_series()
     if is_series.sum() <= 1:
         return np.zeros(0, np.int64)

@@ -1,4 +1,4 @@
-"""Deciding whether strata are seasons, which take turns in one series, or separate series."""
+"""Deciding whether strata are the seasons of one series, as months are, or separate series."""
 
 import dataclasses
 from collections.abc import Callable
@@ -10,8 +10,9 @@ import xarray as xr
 from qdep._statistics.conditions import Conditions
 from qdep._tools.types import Ints
 
-# The cycles of the calendar, as pandas names them. cftime spells some without the underscores.
-_CYCLES = ("month", "day_of_week", "hour", "day_of_year")
+# The attributes that give a time's phase: its place in the year, the week or the day. These are
+# pandas' names, and cftime spells some without the underscores.
+_PHASE_ATTRIBUTES = ("month", "day_of_week", "hour", "day_of_year")
 
 
 def with_seasons_marked(
@@ -22,13 +23,17 @@ def with_seasons_marked(
 ) -> Conditions:
     """Return the conditions with `seasonal` set, if the evidence shows that strata are seasons.
 
-    Strata that come one after another, as the months of a single year do, look like subjects. They
-    are seasons if they have such a name and ``is_one_series()``: the times need no strata to order
-    the rows.
+    In time order, strata   Examples                       They are seasons if
+    come one after another  one year's months; shops       named so, and ``is_one_series()``
+    take turns              many years' months; sensors    named so, or they follow the calendar
+                            that are read in turn          of `times`
 
-    Strata that take turns are seasons if they have such a name, or follow the calendar of `times`.
-    Otherwise they are subjects that are logged in turn. Only lags treat these two differently, so
-    other calls pass no `times`, and are spared the search.
+    "Named so" means that `within` has only names such as "month". ``is_one_series()`` says whether
+    the rows' times seldom repeat, even across strata. It orders the rows again, so it is called
+    only if needed. None counts as no.
+
+    Shifts and blocks move strata that take turns as one series, whether or not they are `seasonal`.
+    Only lags need to know, so other calls pass no `times`, and are spared the search.
     """
     if conditions.strata is None or conditions.seasonal:
         return conditions
@@ -36,6 +41,7 @@ def with_seasons_marked(
     if not is_named and times is None:
         return conditions
 
+    # While `seasonal` is unset, `are_separate_series` goes by the order of the strata alone.
     come_one_after_another = conditions.are_separate_series
     if come_one_after_another:
         seasonal = is_named and is_one_series is not None and is_one_series()
@@ -49,11 +55,13 @@ def _follow_the_calendar(strata: Ints, times: pd.Index | None) -> bool:
     if not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex) or times.hasnans:
         return False
     stratum_count = strata.max() + 1
-    for cycle in _CYCLES:
-        attribute = cycle if hasattr(times, cycle) else cycle.replace("_", "")
+    for name in _PHASE_ATTRIBUTES:
+        attribute = name if hasattr(times, name) else name.replace("_", "")
         phase_and_stratum = np.column_stack([getattr(times, attribute), strata])[strata >= 0]
         phases, stratum_of_phase = np.unique(phase_and_stratum, axis=0).T
-        has_one_stratum_per_phase = np.diff(phases).all()
+        # The distinct pairs come sorted by phase, so a phase with two strata gives a step of 0.
+        phase_steps = np.diff(phases)
+        has_one_stratum_per_phase = phase_steps.all()
         # Once round the cycle, unbroken strata change as many times as there are strata.
         changes = np.sum(stratum_of_phase != np.roll(stratum_of_phase, 1))
         if has_one_stratum_per_phase and changes == stratum_count:

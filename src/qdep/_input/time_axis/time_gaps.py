@@ -1,4 +1,7 @@
-"""Times that skip steps or are out of order, so that rows k apart are not always k steps apart."""
+"""Times that skip steps or are out of order, so that rows k apart are not always k steps apart.
+
+A *gap* here is a stretch of time that has no row, and not a missing value.
+"""
 
 import numpy as np
 import pandas as pd
@@ -7,20 +10,22 @@ import xarray as xr
 from qdep._input.time_axis.time_labels import holds_times, is_time_name
 from qdep._tools.types import Floats, Ints
 
-# A step is a gap if it is this many times the median: nearer to two steps than to one. Months and
+# A step is a gap if it is over this many times the median: nearer to two than to one. Months and
 # years of different lengths stay below it.
 _GAP_RATIO = 1.5
 
-# A plain index counts rows only if this share of its steps are equal. Identifiers rise unevenly.
+# An index of mere numbers is taken for row numbers only if this share of its steps equal the
+# median. Identifiers rise unevenly, and their gaps mean nothing.
 _LEAST_SHARE_OF_EVEN_STEPS = 0.6
 
 _MONDAY_TO_FRIDAY = {0, 1, 2, 3, 4}
 
 
 def describe_gaps(times: pd.Index | None, order: Ints, series: Ints) -> str:
-    """Return a warning's text if the times skip steps inside a series, and otherwise "".
+    """Return a warning's text if the times skip steps or go back inside a series, or else "".
 
-    `order` lists the rows as a lag runs through them, and `series` numbers the series of each.
+    `order` lists the rows as a lag runs through them, and `series[i]` numbers the series of row
+    `order[i]`.
     """
     if times is None:
         return ""
@@ -54,7 +59,10 @@ def describe_gaps(times: pd.Index | None, order: Ints, series: Ints) -> str:
 
 
 def describe_disorder(times: pd.Index, what_follows: str) -> str:
-    """Return a warning's text for rows out of time order. `what_follows` is as "a lag follows"."""
+    """Return a warning's text for rows out of time order.
+
+    `what_follows` is a subject and its verb, such as "a lag follows".
+    """
     where = f", in {times.name!r}" if times.name else ""
     return (
         f"The rows are not in the order of their times{where}, and {what_follows} the rows. "
@@ -72,7 +80,7 @@ def _as_numbers(times: pd.Index) -> Floats | None:
         return times.to_numpy(float, na_value=np.nan)
     if not holds_times(times):
         return None
-    if times.dtype.kind != "m":
+    if times.dtype.kind != "m":  # Dates, and not durations.
         times = pd.DatetimeIndex(times)
         working_days = _as_working_days(times)
         if working_days is not None:
@@ -81,7 +89,10 @@ def _as_numbers(times: pd.Index) -> Floats | None:
 
 
 def _as_working_days(times: pd.DatetimeIndex) -> Floats | None:
-    """Count daily times in working days if they skip every weekend, which is then no gap."""
+    """Count times in working days, so that a weekend is no gap.
+
+    Return None unless they fall on Monday to Friday alone, with no two different times on a day.
+    """
     if times.hasnans or set(times.day_of_week) != _MONDAY_TO_FRIDAY:
         return None
     days = times.tz_localize(None).to_numpy("datetime64[D]")

@@ -9,7 +9,7 @@ import xarray as xr
 _TIME_NAMES = ("time", "date", "datetime", "timestamp", "year")
 
 PARTS_OF_A_YEAR = {"month": 12, "quarter": 4}
-"""The levels that make a time axis together with a level of years, and how many a year has."""
+"""The index levels that make a time axis together with one of years, and how many a year has."""
 
 # pandas counts periods from this year.
 _EPOCH_YEAR = 1970
@@ -17,7 +17,7 @@ _EPOCH_YEAR = 1970
 # The seasons as xarray names them, by their months. The first starts in December.
 _SEASONS = ("DJF", "MAM", "JJA", "SON")
 
-# Text is parsed as dates only if it starts like them in its first rows, since parsing is slow.
+# Parsing is slow, so text is parsed as dates only if its first rows start like 2020-01.
 _ISO_DATE = r"\d{4}-\d\d(-\d\d|$)"
 _PREVIEWED_ROWS = 20
 
@@ -49,6 +49,7 @@ def calendar_periods(axes: Sequence[pd.Index]) -> pd.Index | None:
     for unit, per_year in PARTS_OF_A_YEAR.items():
         if unit not in numbered or not numbered[unit].isin(range(1, per_year + 1)).all():
             continue
+        # As floats, so that a missing year is NaN and a small integer type cannot overflow.
         years = numbered["year"].astype(float) - _EPOCH_YEAR
         ordinals = years * per_year + numbered[unit].astype(float) - 1
         if not ordinals.hasnans:
@@ -58,7 +59,7 @@ def calendar_periods(axes: Sequence[pd.Index]) -> pd.Index | None:
 
 
 def time_among(axes: Sequence[pd.Index]) -> pd.Index | None:
-    """Choose the time axis: by its values, or else by the calendar, or else by its name.
+    """Choose the time axis: one that holds times, or years with months, or one with a time's name.
 
     Of several, the one with the most different values is taken.
     """
@@ -81,7 +82,7 @@ def times_of(index: pd.Index) -> pd.Index | None:
 
 
 def or_row_numbers(times: pd.Index | None, index: pd.Index) -> pd.Index | None:
-    """Return `times`, or failing those the index's last level, if it numbers the rows in order.
+    """Return `times`, or failing those the last level of a sorted index, if that holds integers.
 
     Such numbers show where rows were dropped, as by ``.dropna()``.
     """
@@ -160,6 +161,7 @@ def _coordinates_that_may_be_times(
     for variable in variables:
         for name, coord in variable.coords.items():
             is_at_hand = coord.dims == (dim,) and coord.chunks is None
+            # Dates have the kind "M", but those of cftime are objects.
             if is_at_hand and (coord.dtype.kind in "MO" or is_time_name(name)):
                 candidates.append(pd.Index(coord.to_numpy(), name=name))
     return candidates
@@ -171,6 +173,7 @@ def part_of(times: pd.Index | None, name: str) -> pd.Index | None:
         months = part_of(times, "month")
         if months is None:
             return None
-        return (months % 12 // 3).map(dict(enumerate(_SEASONS)))
+        season_numbers = months % 12 // 3  # December counts as month 0.
+        return season_numbers.map(dict(enumerate(_SEASONS)))
     field = getattr(times, name, None)
     return field if isinstance(field, pd.Index) else None

@@ -1,7 +1,8 @@
 """Putting rows in the order of their times, as one series or as several.
 
 The result is a `TimeOrders`: no order if the rows are not in time, one if they can be moved as
-series, and two guesses if they pool series that nothing tells apart.
+series, and two if they pool series that `within=` does not tell apart. Those two serve to look for
+autocorrelation: one likely series after another, and the rows as they came.
 """
 
 from collections.abc import Hashable, Sequence
@@ -21,10 +22,11 @@ from qdep._input.time_axis.time_labels import (
 from qdep._options.settings import Reading
 from qdep._tools.types import Ints, TimeOrders
 
-# A few repeats, as when clocks go back, leave one series. Two series repeat half their times.
+# Rows are one series if at most this share repeat a time or miss it, as when clocks go back. With
+# two pooled series, the share is a half.
 _MOST_REPEATED_SHARE = 0.1
 
-# Fewer different times, such as the waves of a survey, make no series.
+# Pooled rows with fewer different times, such as the waves of a survey, are not taken for series.
 _FEWEST_TIMES = 6
 
 
@@ -140,4 +142,4 @@ def _guess_series(times: pd.Index, levels: Sequence[pd.Index], order: Ints) -> I
         # No other level tells them apart. The k-th row of each time is likely of the k-th series.
         time_codes = times.factorize()[0][order]
         series_keys = [pd.Series(time_codes).groupby(time_codes).cumcount().to_numpy()]
-    return order[np.lexsort(series_keys)]
+    return order[np.lexsort(series_keys)]  # The sort is stable, so each series stays in time.

@@ -19,18 +19,21 @@ from qdep._tools.outcomes import PValueSource
 from qdep._tools.types import Bools, Floats, Ints
 
 # A short series has few rotations, and each breaks much of it. So series of up to this many rows
-# are exchanged whole, if enough have the same length: six have 720 orders.
+# are exchanged whole: one takes the place of another that is equally long.
 _LONGEST_EXCHANGED = 60
+
+# Exchanging needs this many equally long series, to have orders enough: six have 720.
 _FEWEST_EXCHANGED = 6
 
-# Counts of arrangements are capped far above any number of draws, before they can overflow.
-_LARGEST_LOG_COUNT = 500
-_LARGEST_FACTORIAL = 20
+# Counts of arrangements are capped far above any number of draws.
+_LARGEST_LOG_COUNT = 500  # A float overflows from about e^709.
+_LARGEST_FACTORIAL = 20  # 20! is over 10^18.
 
 # Combinations of shifts are numbered only while their numbers fit in 64 bits with room to spare.
 _MOST_NUMBERED_SHIFTS = 2**62
 
-# Most draws of T_n need only a bound, which is quick, so its batches can be this much larger.
+# Most draws of T_n or V_n need only a quick upper bound, so their batches are this many times
+# larger.
 _BATCH_GAIN_OF_BOUNDS = 4
 
 
@@ -53,9 +56,8 @@ class _SeriesPools(NamedTuple):
     def of(cls, starts: Ints) -> Self:
         """Pool series that lie end to end. `starts` has each one's first row, and then n."""
         lengths = np.diff(starts)
-        capped = np.minimum(
-            lengths, _LONGEST_EXCHANGED + 1
-        )  # This keeps the table of counts short.
+        # Count how many series are as long as each. The cap keeps bincount's table short.
+        capped = np.minimum(lengths, _LONGEST_EXCHANGED + 1)
         equally_long = np.bincount(capped)[capped]
         is_exchanged = (lengths <= _LONGEST_EXCHANGED) & (equally_long >= _FEWEST_EXCHANGED)
         exchanged_count = is_exchanged.sum()
@@ -85,7 +87,7 @@ class InTime(Scheme):
     """The ranks in time order, shaped (column sets, m, n). `on_rows` sets them."""
 
     backwards: Bools = dataclasses.field(default_factory=lambda: np.zeros(0, bool))
-    """The column sets whose first variable moves, in place of the second."""
+    """Whether each column set's first variable moves, in place of its second. See `on_rows`."""
 
     starts: Ints | None = None
     """The first row of each separate series, and then n. None if the rows are one series."""
@@ -104,8 +106,10 @@ class InTime(Scheme):
         return dataclasses.replace(self, ranks=self.ranks[chosen], backwards=self.backwards[chosen])
 
     def arrangements(self, lengths: Ints, size: int) -> float:
+        # A test drops the rows that are alone in their stratum.
         pools = _SeriesPools.of(np.append(0, np.cumsum(lengths[lengths > 1])))
-        # Series that are rotated in step have no more offsets than their different lengths do.
+        # One uniform u rotates every series, by ⌊u·length⌋. As u rises, that changes length − 1
+        # times for each different length, which bounds the number of combined offsets.
         rotated_lengths = np.unique(pools.rotated_lengths)
         offsets = 1.0 + np.sum(rotated_lengths - 1)
 
@@ -117,7 +121,8 @@ class InTime(Scheme):
         return offsets * math.exp(min(log_orders, _LARGEST_LOG_COUNT))
 
     def batch_size(self, statistic: Statistic) -> int:
-        if statistic.surface_statistic is statistic:
+        is_tn_or_vn = statistic.surface_statistic is statistic
+        if is_tn_or_vn:
             return statistic.batch_size * _BATCH_GAIN_OF_BOUNDS
         return statistic.batch_size
 
@@ -148,7 +153,7 @@ class InTime(Scheme):
         return moved
 
     def _most_blocks(self, lengths: Ints, size: int) -> int:
-        """Return the most blocks that any of these series is cut into."""
+        """Bound the blocks in any of these series. `size` is the fitted block size, or 0."""
         return 1
 
 
@@ -161,7 +166,7 @@ def _random_shifts(seed: int, count: int, n: int, m: int) -> Ints:
     rng = np.random.default_rng(seeds.derive(seed, "shifts", n))
     combinations = n ** (m - 1)
     if combinations >= _MOST_NUMBERED_SHIFTS:
-        # Among so many, chance will give neither a repeat nor the one that shifts nothing.
+        # Among so many, a repeat or the one that shifts nothing is too unlikely to guard against.
         return rng.integers(n, size=(count, m - 1))
     chosen = 1 + rng.choice(combinations - 1, count, replace=False)
     return np.stack(np.unravel_index(chosen, (n,) * (m - 1)), axis=1)
@@ -179,6 +184,7 @@ class Shift(InTime):
     } | Scheme.refusals
 
     def draw_count(self, n: int, m: int) -> int:
+        # Each variable but the first has n shifts. The combination that shifts none is the data.
         return min(n ** (m - 1) - 1, self.n_resamples)
 
     def is_exhaustive(self, n: int, m: int) -> bool:
@@ -216,7 +222,7 @@ class Blocks(InTime):
     }
 
     fitted_size: int = 0
-    """The block size that `fitted_to` chose, which is the user's if there is one."""
+    """The block size that `fitted_to` chose, which is the user's if there is one. 0 until then."""
 
     @property
     def reported(self) -> dict[str, int]:
@@ -244,6 +250,7 @@ class Blocks(InTime):
 
     def draw_count(self, n: int, m: int) -> int:
         # There are n rotations, and for each, (blocks − 1)! orders of the blocks around the circle.
+        # One of these is the data. The longest block is assumed, which gives the fewest.
         blocks = n // int(self.longest_block(n))
         permuted = min(max(blocks - 1, 0), _LARGEST_FACTORIAL)
         return min(n * math.factorial(permuted) - 1, self.n_resamples)

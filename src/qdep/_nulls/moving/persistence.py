@@ -3,6 +3,8 @@
 Cutting into blocks of b rows loses about the share G/b of a cross product's variance, where
 G = 2·Σ k·r_k / (1 + 2·Σ r_k), and r_k is the product of the two series' autocorrelations at lag k.
 G is in rows, and is called the *memory* here. See "Blocks, lags and intervals" in docs/method.md.
+
+`series` holds centred mid-ranks, shaped (columns, rows), and `counts` the number of values in each.
 """
 
 from typing import Any
@@ -13,11 +15,13 @@ from qdep._nulls.moving.rank_series import TINY_VARIANCE, distances_from_middle,
 from qdep._statistics.column_sets import ColumnSets
 from qdep._tools.types import Floats, Ints
 
-# Longer blocks keep more of the memory, but fewer than this have too few arrangements for a null.
+# Longer blocks keep more of the memory, but fewer blocks than this have too few arrangements.
 _FEWEST_BLOCKS = 6
 
-# The shares of the variance that cutting into blocks is meant to lose, and may lose at most.
+# The share of the variance, G/b, that the chosen block size aims to lose.
 _AIMED_LOSS = 1 / 40
+
+# Users are warned if even the longest block would lose more than this share.
 _TOLERATED_LOSS = 1 / 12
 
 # An autoregression's memory is infinite at a correlation of 1.
@@ -35,7 +39,7 @@ def shortest_blocks(column_sets: ColumnSets, indices: Ints) -> Floats:
 
 
 def block_sizes(column_sets: ColumnSets, indices: Ints) -> Ints:
-    """Choose a block size for each of these column sets, from √n up to `longest_block`."""
+    """Choose a block size for each of these column sets: √n or more, capped at `longest_block`."""
     n = column_sets.sizes[indices]
     wanted = np.maximum(_memory_of_sets(column_sets, indices) / _AIMED_LOSS, np.sqrt(n))
     # Round up to a power of √2, so that many cells of a map get one size and meet the same draws.
@@ -72,13 +76,14 @@ def _memory(series: Floats, counts: Ints) -> Floats:
     correlations = _autocorrelations(series)
     lags = np.arange(1, correlations.shape[1] + 1)
 
-    # Past the first lag that noise could explain, more would add only noise.
+    # Sum only up to the first lag that is within one standard error of 0. Later ones add noise.
     above_noise = abs(correlations) > 1 / np.sqrt(n[:, None])
     products = correlations**2 * np.logical_and.accumulate(above_noise, axis=1)
     from_all_lags = 2 * np.sum(products * lags, axis=1) / (1 + 2 * products.sum(axis=1))
 
     # Short series understate their memory, which the first lag shows with the least bias. So also
-    # take G of the AR(1) process that has this first lag, corrected for its bias.
+    # take G of the AR(1) process that has this first lag φ, whose bias is about −(1 + 3φ)/n. There
+    # r_k = φ^(2k), and so G = 2·r_1 / (1 − r_1²).
     first = correlations[:, 0]
     unbiased = first + (1 + 3 * first) / n
     first_product = np.minimum(abs(unbiased), _HIGHEST_CORRELATION) ** 2
@@ -87,7 +92,7 @@ def _memory(series: Floats, counts: Ints) -> Floats:
 
 
 def _autocorrelations(series: Floats) -> Floats:
-    """Return the autocorrelations from lag 1 to a third of the rows, shaped (columns, lags)."""
+    """Return the autocorrelations at the lags 1 to rows // 3 + 1, shaped (columns, lags)."""
     from scipy import fft
 
     rows = series.shape[1]

@@ -11,7 +11,7 @@ import numpy as np
 from qdep._statistics.ranking import Ranked
 from qdep._tools.types import Floats, Ints
 
-# A batch of series takes about a megabyte, however many columns there are.
+# A batch of series takes about a megabyte, unless a single column is longer than that.
 _VALUES_PER_BATCH = 2**17
 
 TINY_VARIANCE = 1e-300
@@ -43,5 +43,5 @@ def distances_from_middle(series: Floats, counts: Ints) -> Floats:
     distances = abs(series)
     means = distances.sum(axis=1) / np.maximum(counts, 1)
     distances -= means[:, None]
-    distances *= np.arange(series.shape[1]) < counts[:, None]
+    distances *= np.arange(series.shape[1]) < counts[:, None]  # Put the padding back to 0.
     return distances

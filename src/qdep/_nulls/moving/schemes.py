@@ -1,4 +1,7 @@
-"""How rows move under independence. Every draw of every null comes from one of these schemes."""
+"""What every scheme for moving rows offers, and the two that permute them.
+
+The schemes that shift rows or move them in blocks are in `in_time.py`.
+"""
 
 import abc
 import dataclasses
@@ -23,7 +26,8 @@ class Scheme(abc.ABC):
     """A way to move rows, which gives numbered draws from a null.
 
     A draw depends on the `seed` and its own number, and not on the batch that it is made in.
-    `n_resamples` and `block_size` are the user's options.
+    `n_resamples` and `block_size` are the user's options. `moved_rows` says where the rows go in
+    some draws, `draw` gives the statistic of some draws, and `draws` gives that of all of them.
 
     A scheme is bound to its data in three steps, each of which returns a new scheme: `on_design`
     gives it the strata, `fitted_to` chooses its block size, and `on_rows` gives it the ranks to
@@ -39,14 +43,14 @@ class Scheme(abc.ABC):
     in_time: ClassVar[bool]
     """Whether it keeps neighbouring rows together.
 
-    It then holds for autocorrelated series, and its draws depend on the rows of a column set.
+    Such a scheme allows for autocorrelation, and its null depends on the data of each column set.
     """
 
     refusals: ClassVar[dict[str, str]] = {"block_size": "it is for resample='blocks'"}
     """Options that it cannot honour, and why."""
 
     enough_hits: ClassVar[int] = 50
-    """The most hits that early stopping waits for.
+    """The number of hits at which early stopping ends the draws, however many they took.
 
     A p-value from h hits has a relative error of about 1/√h, so this trades precision for time.
     """
@@ -62,7 +66,10 @@ class Scheme(abc.ABC):
 
     @property
     def is_uniform(self) -> bool:
-        """Whether every order of the rows is equally likely, as exact formulas assume."""
+        """Whether all n! orders of the rows are equally likely, as exact formulas assume.
+
+        They are not with strata, since no row leaves its own.
+        """
         return False
 
     @property
@@ -71,18 +78,22 @@ class Scheme(abc.ABC):
         return {}
 
     def on_design(self, design: Design, separate: bool) -> "Scheme":
-        """Bind the scheme to the design's strata, which may be `separate` series."""
+        """Bind the scheme to the design's strata. `separate` says they are separate series."""
         return self
 
     def fitted_to(self, column_sets: ColumnSets, indices: Ints) -> Iterator[tuple[Self, Ints]]:
-        """Fit the scheme to these column sets, and yield each fit with the indices it serves."""
+        """Choose the block size for the column sets `indices`.
+
+        Yield a pair for each size: the scheme with that size, and the indices that it serves.
+        """
         yield self, indices
 
     def on_rows(self, ranks: Ints, backwards: Bools | None = None) -> Self:
         """Bind the scheme to the rows of some column sets.
 
         `ranks` has their ranks in time order, shaped (column sets, m, n). Where a column set is
-        `backwards`, its first variable moves as its second otherwise would.
+        `backwards`, its first variable moves as its second otherwise would. Callers set that for
+        one of (x, y) and (y, x), so that both move the same variable and get the same p-value.
         """
         return self
 
@@ -95,9 +106,10 @@ class Scheme(abc.ABC):
         return self.n_resamples
 
     def arrangements(self, lengths: Ints, size: int) -> float:
-        """Return at most how many different draws separate series of these lengths have.
+        """Bound the number of ways to rearrange one variable's separate series of these lengths.
 
-        `size` is that of a block, or 0 if none has been chosen.
+        `size` is the fitted block size, or 0 before there is one. The count limits how small a
+        p-value can be, and inf sets no limit.
         """
         return np.inf
 
@@ -110,7 +122,7 @@ class Scheme(abc.ABC):
         return statistic.batch_size
 
     def for_calibration(self, stream: str, design: Design) -> "Scheme":
-        """Return permutations from another random stream, which column sets can share.
+        """Return permutations for column sets to share, with the random numbers named `stream`.
 
         They serve to set a statistic's scales, on which the test's validity does not rest.
         """
@@ -121,21 +133,22 @@ class Scheme(abc.ABC):
     def moved_rows(self, numbers: Ints, n: int, m: int) -> Ints:
         """Return the row that comes to each place in these draws, shaped (draws, m − 1, n).
 
-        The first variable stays where it is.
+        These are for all variables but the first. `backwards` is applied later, by `draw`.
         """
 
     @abc.abstractmethod
     def draw(self, statistic: Statistic, numbers: Ints, at_least: Floats | None) -> Floats:
         """Return the statistic of these draws, for one column set after another.
 
-        Values below a column set's `at_least` may be rough.
+        `at_least` has a threshold for each column set, or is None to have every value exact. A
+        value below its threshold may be replaced by any other below it, which saves time.
         """
 
     def draws(self, statistic: Statistic, runner: Runner) -> Floats:
-        """Return the statistic of all the draws."""
+        """Return the exact statistic of all the draws, for one column set or one shared null."""
 
         def draw_batch(batch: slice) -> Floats:
-            return self.draw(statistic, np.arange(batch.start, batch.stop), None)
+            return self.draw(statistic, np.arange(batch.start, batch.stop), at_least=None)
 
         count = self.draw_count(statistic.n, statistic.m)
         batches = runner.map(draw_batch, count, self.batch_size(statistic), "drawing the null")
@@ -165,7 +178,7 @@ class Permutation(Scheme):
 
     @property
     def stratum_of_rank(self) -> Ints:
-        """The start and the size of each rank's stratum, shaped (n, 2). Empty with no strata."""
+        """For each rank, its stratum's first rank and size, shaped (n, 2). Empty with no strata."""
         return np.zeros((0, 2), np.int64)
 
     def on_design(self, design: Design, separate: bool) -> Scheme:
@@ -174,10 +187,14 @@ class Permutation(Scheme):
         return Within(self.seed, self.n_resamples, stream=self.stream, design=design)
 
     def batch_size(self, statistic: Statistic) -> int:
+        # `draw` calls `null_draws`, which may skip the permutations and so has its own batch size.
         return statistic.null_batch_size
 
     def samples(self, seed: int, numbers: Ints, n: int, m: int) -> Ints:
-        """Return the samples with these numbers from another seed, shaped (draws, m − 1, n)."""
+        """Return the samples with these numbers, shaped (draws, m − 1, n).
+
+        They depend on the `seed` that is passed, and not on the scheme's own.
+        """
         return shuffles(seed, numbers, n, m)
 
     def moved_rows(self, numbers: Ints, n: int, m: int) -> Ints:
@@ -185,9 +202,12 @@ class Permutation(Scheme):
         return self.samples(seed, numbers, n, m)
 
     def draw(self, statistic: Statistic, numbers: Ints, at_least: Floats | None) -> Floats:
+        # The statistic may draw its counts directly. Draw k then has the right distribution, but is
+        # not the statistic of the k-th `moved_rows`.
         seed = seeds.derive(self.seed, self.stream, statistic.n)
         if at_least is None:
-            return statistic.null_draws(seed, numbers, -np.inf)
+            return statistic.null_draws(seed, numbers, at_least=-np.inf)
+        # Permutations are drawn for one column set at a time, so there is one threshold.
         return statistic.null_draws(seed, numbers, at_least[0])
 
 
