@@ -34,11 +34,16 @@ _DEFAULT_TAILS = np.array([0.01, 0.025, 0.05, 0.1, 0.25])
 _LARGEST_TAIL = 0.5
 """Past the median, the low tail and the high one would overlap."""
 
-# The fewest rows that must lie beyond a level. These are judgements: a lower number reaches further
-# into the tails, where an interval rests on less. A tail that nobody asked for needs more.
+# The next three are judgements: a lower number reaches further into the tails, where an interval
+# rests on less.
 _MIN_BAND_ROWS = 2
+"""The fewest rows on each side of a band's level."""
+
 _MIN_TAIL_ROWS = 5
+"""The fewest rows in a tail that `at` asks for, or in any tail of one cell of a map."""
+
 _MIN_DEFAULT_TAIL_ROWS = 10
+"""The fewest rows in a tail that is shown without being asked for."""
 
 _ROUNDING = 1e-9
 """In rows: n times a level may fall short of a whole number by rounding alone."""
@@ -65,6 +70,7 @@ class Intervals:
         options = options.copy()
         self._confidence = options.pop("confidence_level")
         self._simultaneous = options.pop("simultaneous", False)  # Only a band has this option.
+        # Nothing is permuted. The bootstrap takes only the scheme's seed, draws and block size.
         resample: Resample = "blocks" if options["block_size"] else "permute"
         self._settings = Settings.of(options, resample=resample)
         _check_enough_resamples(options["n_resamples"], self._confidence)
@@ -76,7 +82,7 @@ class Intervals:
                 f"Intervals need ordered columns, but {listing(nominal)} hold text or categories "
                 "with no order. Use diagram."
             )
-        self._n = self.variables.most_usable_rows()
+        self._n = self.variables.most_usable_rows()  # For a map, all the rows, gaps included.
         data_checks = DataChecks.on(self.variables.arrays, self.variables.is_single, resamples=True)
         self._data_checks = dataclasses.replace(
             data_checks, autocorrelation_consequence=_AUTOCORRELATION_CONSEQUENCE
@@ -121,7 +127,7 @@ class Intervals:
         fields = self._run(compute, _tail_outputs(tails))
         sizes = fields.pop("n")
 
-        # A field that has no corners lacks the last of these.
+        # The `_LEVEL_FIELDS` lack the last dimension.
         dims = (*layout.dims, "level", "corner")
         arrays = {name: (dims[: values.ndim], values) for name, values in fields.items()}
         attrs = self._attrs("tails")
@@ -153,7 +159,7 @@ class Intervals:
             raise self._too_few_rows(unsupported[0], min_rows, "levels nearer to 0.5")
 
     def _supported_defaults(self, levels: Floats, min_rows: int) -> Floats:
-        """Return the default levels that have enough rows beyond them. One at least must."""
+        """Return the default levels that have enough rows beyond them, or raise if none has."""
         supported = levels[_has_rows_beyond(levels, self._n, min_rows)]
         if not supported.size:
             raise self._too_few_rows(levels[-1], min_rows, "at= with levels near 0.5")
@@ -197,7 +203,7 @@ class Intervals:
 
 
 def _check_enough_resamples(n_resamples: int, confidence: float) -> None:
-    """Refuse so few resamples that none is expected beyond the confidence level."""
+    """Refuse so few resamples that 1/(n_resamples + 1) is above about 1 − confidence."""
     needed = round(1 / (1 - confidence)) - 1
     if n_resamples < needed:
         raise ValueError(
@@ -253,7 +259,8 @@ def _bands(
         band = bands.band(copula, grid, resamples, confidence, simultaneous)
         supported = np.ix_(x_supported, y_supported)
         for name, values in band.items():
-            fields[name][index][supported] = values[np.ix_(x_places, y_places)]
+            in_asked_order = values[np.ix_(x_places, y_places)]
+            fields[name][index][supported] = in_asked_order
 
     runner.each(fill_band, np.flatnonzero(column_sets.testable), "resampling")
     return fields | {"n": column_sets.sizes.astype(np.int64)}
@@ -298,9 +305,10 @@ def _tails(
 
 
 def _warning_on_tied_ends(column_sets: ColumnSets, labels: Sequence[Any], tail: float) -> str:
-    """Word a warning if a column's lowest or highest value fills over twice this tail.
+    """Word a warning if a column's lowest or highest value has over twice the share `tail`.
 
-    Return an empty string if none does.
+    Most of the rows with that value then lie outside the tail, and nothing says which. Return an
+    empty string if there is no such value.
     """
     columns = column_sets.columns
     for axis, label in enumerate(labels):

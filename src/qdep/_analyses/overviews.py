@@ -103,16 +103,16 @@ def pseudo_observations(
 ) -> pd.DataFrame:
     """Return each usable row's ranks as shares of the rows, with a column for each variable."""
     job = job_for(variables, _scaled_ranks, settings.without_null(), data_checks)
-    fields = job(None, *variables.arrays)
+    fields = job(None, *variables.arrays)  # There are no other chunks, with sizes to pass.
     labels = pd.Index(variables.labels, tupleize_cols=False)
     return pd.DataFrame(fields["ranks"], columns=labels)
 
 
 def _scaled_ranks(column_sets: ColumnSets, settings: Settings, runner: Runner) -> Fields:
-    """Scale the ranks of the only column set, shaped (1, n, m), to run from 1/n to 1.
+    """Return the ranks of the only column set, scaled to run from 1/n to 1, and shaped (1, n, m).
 
-    With strata they do so inside each stratum. Ties are broken at random, so no two rows of a
-    stratum have the same rank.
+    With strata they are scaled inside each stratum, by its own size. Ties are broken at random, so
+    no two rows of a stratum have the same rank. All are NaN if the column set cannot be tested.
     """
     columns = column_sets.columns
     members = column_sets.members[0]
@@ -143,7 +143,7 @@ def summary_figure(
     # With one data_checks for all four results, each warning comes only once.
     data_checks = DataChecks(single=True, resamples=True)
     ranks = pseudo_observations(variables, settings, data_checks)
-    q = surface_of(variables, None, settings, data_checks=data_checks)
+    q = surface_of(variables, at=None, settings=settings, data_checks=data_checks)
     diagram = diagram_of(variables, cells, settings, data_checks)
     test = Test(variables, test_settings, data_checks=data_checks).result()
 
@@ -156,7 +156,8 @@ def summary_figure(
 def _summary_settings(options: CallOptions) -> tuple[Settings, Settings]:
     """Return the settings of a summary's pictures, and those of its test.
 
-    They differ for a plugin's test, which takes ties in its own way, whatever the pictures do.
+    They differ for a plugin's test. It runs with ``ties="random"``, and the option `ties` applies
+    to the pictures alone.
     """
     with_random_ties = Settings.of(options, ties="random")
     if with_random_ties.method.is_builtin:
@@ -211,18 +212,18 @@ def pairs_figure(
     values = np.asarray(stack.values)
     runner = settings.running.runner()
     rectangle = _rank_pairs(stack, values, settings, runner)
-    grid_column = {variable: column for column, variable in enumerate(x_variables)}
-    grid_row = {variable: row for row, variable in enumerate(y_variables)}
+    panel_column = {variable: column for column, variable in enumerate(x_variables)}
+    panel_row = {variable: row for row, variable in enumerate(y_variables)}
     panels = {}
     for index, members in enumerate(rectangle.pairs.members):
         x, y = members
         pair = rectangle.column_sets.subset(index)
         panel = _panel(stack, values, members, pair, settings, runner)
-        panels[grid_row[y], grid_column[x]] = panel
+        panels[panel_row[y], panel_column[x]] = panel
         # Two variables that are on both sides of the matrix are one pair, with two panels.
-        is_on_both_sides = x in grid_row and y in grid_column
+        is_on_both_sides = x in panel_row and y in panel_column
         if is_on_both_sides and not is_square:
-            panels[grid_row[x], grid_column[y]] = panel.transposed()
+            panels[panel_row[x], panel_column[y]] = panel.transposed()
     return draw_pairs(panels, settings.method.ties, stack.layout.conditions.recorded(), vmax)
 
 
@@ -245,13 +246,17 @@ def _panel(
     settings: Settings,
     runner: Runner,
 ) -> "Panel":
-    """Estimate q̄_n of one pair, on the grid for its own n. `members` number it in the stack."""
+    """Estimate q̄_n of one pair, on the grid for its own n.
+
+    `values` is shaped (variables, rows), and `members` are the indices of x and y in it.
+    """
     from qdep._plots.margins import Margin
     from qdep._plots.pair_grid import Panel
 
     conditions = stack.layout.conditions
+    # A pair with too few rows still needs a grid, for its empty panel.
     n = max(int(pair.sizes[0]), settings.reading.min_periods)
-    grid = settings.method.levels(n, 2)
+    grid = settings.method.levels(n, m=2)
     x_missing, y_missing = np.isnan(values[members])
     usable = conditions.usable_rows(~(x_missing | y_missing))
 

@@ -1,4 +1,7 @@
-"""q̄_n, C̄_n and the diagram as labelled grids."""
+"""q̄_n, C̄_n and the diagram as labelled grids.
+
+A variable called `cells` holds a diagram's cells. A plain "cell" in the text is one of a map.
+"""
 
 import functools
 from collections.abc import Hashable, Mapping, Sequence
@@ -75,7 +78,7 @@ def surface_of(
     if variables.is_single:
         n = int(fields["n"])
     else:
-        # Each cell has its own number of usable rows, which becomes a coordinate.
+        # The attr counts all the rows. Each cell's number of usable ones becomes a coordinate.
         n = variables.rows
         coords[labelling.free_name("n", taken_names, "_")] = xr.Variable(layout.dims, fields["n"])
 
@@ -102,7 +105,7 @@ def _estimate(
     settings: Settings,
     runner: Runner,
 ) -> Fields:
-    """Compute the grid of each column set, and count its usable rows."""
+    """Compute q̄_n or C̄_n of each column set, and count its usable rows."""
     return {
         "values": estimate(column_sets, levels, copula, settings.method.ties, runner),
         "n": column_sets.sizes.astype(np.int64),
@@ -123,7 +126,7 @@ def axis_coords(
 def asked_levels(labels: Sequence[Any], at: At, *, copula: bool) -> dict[Any, Floats]:
     """Check the option `at`, and return its levels by the label of each column that it covers.
 
-    Only a copula is defined at the levels 0 and 1.
+    The levels 0 and 1 are allowed only for a `copula`, since q̄_n is 0/0 there.
     """
     if at is None:
         return {}
@@ -184,7 +187,10 @@ def _levels_of_axes(
 
 
 def _rows_for_grid(variables: Variables, settings: Settings) -> int:
-    """Return the n from which the default grid follows, even if too few rows are usable."""
+    """Return the n that chooses the default grid. A map counts all its rows, gaps included.
+
+    It is at least `min_periods`, so that data too short to test still have a grid to fill with NaN.
+    """
     return max(variables.most_usable_rows(), settings.reading.min_periods)
 
 
@@ -218,7 +224,8 @@ def diagram_of(
     n = _rows_for_grid(variables, settings)
     d = cells.levels(settings.method, n).size
 
-    # Besides its cells, a diagram has counts: n, and what the scheme reports, such as a block size.
+    # Some fields are one integer for a whole diagram: n, and any that the scheme reports, such as
+    # a block size.
     reported_names = list(settings.resampling.scheme.reported)
     count_names = ["n", *reported_names]
     shape = tuple(len(bins) for bins in shown_bins)
@@ -229,12 +236,12 @@ def diagram_of(
     counts = {name: fields.pop(name) for name in count_names}
 
     dims = labelling.level_dims(variables.labels, {*labelling.names_in(layout), *fields})
-    # Rounded, so that .sel finds the bin from 0.1 to 0.2 at 0.15.
+    # Rounding off the last of a float's digits lets .sel find the bin from 0.1 to 0.2 at 0.15.
     midpoints = np.round((cells.edges[:-1] + cells.edges[1:]) / 2, 14)
     coords = axis_coords(variables, dims, [midpoints, midpoints])
     recorded = settings.recorded(_DIAGRAM_SETTINGS)
     if variables.is_single:
-        recorded["d"] = d
+        recorded["d"] = d  # In a map, each cell's d follows its own n.
     attrs = attrs_for(
         "diagram",
         **recorded,
@@ -290,6 +297,7 @@ def _diagrams(
     scheme = settings.resampling.scheme
     fields = barriers.run_diagrams(column_sets, cells, shape, settings.method, scheme, runner)
     for name in barriers.DIAGRAM_FIELDS:
+        # Reorder the last two axes, as np.ix_(x_bins, y_bins) would.
         fields[name] = fields[name][:, x_bins[:, None], y_bins]
     fields["n"] = column_sets.sizes.astype(np.int64)
     return fields

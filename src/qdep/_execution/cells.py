@@ -13,7 +13,7 @@ def per_cell(variables: Variables, job: CellJob, outputs: Mapping[str, Output]) 
     If the variables are lazy, so are the arrays, and `outputs` tells Dask their types and shapes.
     """
     if not variables.is_lazy:
-        return job(None, *variables.arrays)
+        return job(None, *variables.arrays)  # There are no other chunks, with sizes to pass.
 
     from qdep._execution.lazy import map_cells
 

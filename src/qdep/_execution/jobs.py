@@ -31,7 +31,7 @@ class Output(NamedTuple):
 
 
 class JobResult(NamedTuple):
-    """A job's fields over the cells, the column sets behind them, and each column's label."""
+    """A job's fields over the cells, their column sets, and a function that labels a column."""
 
     fields: Fields
     column_sets: ColumnSets
@@ -52,7 +52,8 @@ class CellJob:
     labels
         The variables' labels.
     identities
-        What seeds the breaking of each variable's ties, which is usually its label.
+        What seeds the breaking of each variable's ties: its label or, where labels only stand for
+        positions, what its array is known by.
     data_checks
         The checks on the data, which run before `compute`.
     lazy
@@ -70,8 +71,8 @@ class CellJob:
     def __call__(self, sizes: set[int] | None, *arrays: Floats) -> Fields:
         """Compute the fields of one chunk, or of a whole map.
 
-        `sizes` are the numbers of usable rows in all the chunks, where those decide whether nulls
-        are shared. Otherwise it is None.
+        `sizes` are the distinct numbers of rows that the cells of all the chunks have, from which
+        every chunk decides alike whether to share nulls. With None, these cells decide alone.
         """
         settings = self.settings
         if sizes is not None:
@@ -94,7 +95,7 @@ class CellJob:
     def column_sets(self, arrays: Sequence[Floats], runner: Runner) -> tuple[ColumnSets, LabelOf]:
         """Form each cell's column set, and return them with a function that labels a column.
 
-        Each column is ranked once, however many cells it is broadcast to.
+        A column is not ranked again for each cell that it is broadcast to.
         """
         reading = self.settings.reading
         column_counts = [math.prod(array.shape[:-1]) for array in arrays]
@@ -120,7 +121,8 @@ class CellJob:
             columns, members, originals = with_twins_apart(columns, members, runner)
             variable_of_column = variable_of_column[originals]
 
-        # From here on the keys go by label, which fixes the column that a scheme moves.
+        # The ties are broken. The keys' other use is to order a column set, and so to choose the
+        # column that a scheme moves. For that they go by label.
         columns = columns._replace(keys=self._keys(self.labels)[variable_of_column])
         column_sets = form_column_sets(
             columns, members, self.conditions, reading.min_periods, runner
@@ -139,7 +141,7 @@ class CellJob:
 def _members_of_cells(arrays: Sequence[Floats]) -> Ints:
     """Return the columns that meet in each cell, shaped (cells, variables).
 
-    The columns are numbered through one variable after another.
+    All the columns of the first variable are numbered first, then those of the second, and so on.
     """
     numbers = []
     start = 0

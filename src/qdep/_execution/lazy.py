@@ -31,7 +31,7 @@ def task_name(step: str, *inputs: object) -> str:
 
 
 def meta_for(ndim: int, dtype: DTypeLike) -> np.ndarray:
-    """Return the empty array that tells Dask a result's type, which it would learn by a trial."""
+    """Return an empty array that tells Dask a result's type, and so spares it a trial call."""
     return np.empty((0,) * ndim, dtype)
 
 
@@ -49,7 +49,8 @@ def map_cells(
 
     sizes = _sizes_of_all_chunks(variables, job, arrays)
     if sizes is not None:
-        # Read the input again, rather than hold all of it until the sizes are known.
+        # `bind` copies the tasks that read the input, and makes the copies wait for the sizes. So
+        # the input is read twice, rather than held whole until the sizes are known.
         arrays = bind(arrays, sizes, seed=sizes.key)
 
     results = _over_chunks(job, "cells", arrays, leading_arguments=[sizes])
@@ -59,7 +60,10 @@ def map_cells(
 def on_whole_axes(
     function: Callable[[Floats], Floats], array: dask.array.Array, trailing: int
 ) -> dask.array.Array:
-    """Apply a function that needs the `trailing` last axes whole, and keep the array's chunks."""
+    """Apply a function that needs the `trailing` last axes whole, and keep the array's chunks.
+
+    The function must return floats in the shape that it is given.
+    """
     last_axes = range(array.ndim - trailing, array.ndim)
     merged = array.rechunk(dict.fromkeys(last_axes, WHOLE_AXIS))
     name = task_name("adjust", function, merged)
@@ -93,7 +97,7 @@ def _cell_chunks(variables: Variables, values_per_cell: int) -> list[tuple[int, 
     """
     shape = variables.layout.shape
     axes = tuple(range(len(shape) + 1))
-    arrays_and_axes = []
+    arrays_and_axes = []  # unify_chunks takes each array followed by its axes.
     for array in variables.arrays:
         if not isinstance(array, np.ndarray):
             arrays_and_axes += [array, axes]
@@ -111,7 +115,7 @@ def _cell_chunks(variables: Variables, values_per_cell: int) -> list[tuple[int, 
     if cells_per_chunk * values_per_cell * _BYTES_PER_VALUE <= chunk_bytes():
         return chunks
 
-    # Dask counts one float for each cell, so it is given that share of the limit.
+    # Dask counts only one float for each cell, so its limit is divided by the true number.
     limit = max(chunk_bytes() // values_per_cell, _BYTES_PER_VALUE)
     smaller = dask.array.core.normalize_chunks(
         "auto", shape, limit=limit, dtype=np.float64, previous_chunks=tuple(chunks)
@@ -122,7 +126,7 @@ def _cell_chunks(variables: Variables, values_per_cell: int) -> list[tuple[int, 
 def _sizes_of_all_chunks(
     variables: Variables, job: CellJob, arrays: list[dask.array.Array]
 ) -> Delayed | None:
-    """Return the task that finds every cell's number of usable rows, or None if none is needed.
+    """Return the task that finds the cells' distinct numbers of complete rows, if one is needed.
 
     Those sizes can decide whether nulls are shared. Every chunk must decide alike, or the result
     would depend on the chunks.

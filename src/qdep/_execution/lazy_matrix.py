@@ -1,12 +1,15 @@
-"""The Dask graph of a matrix, in which each variable is ranked once and each pair tested once.
+"""The Dask graph of a matrix.
+
+Each variable is ranked once, or once for each side that it is on if the sides differ.
 
 For each chunk of cells, the graph has these steps:
 
 1. Rank each chunk of variables, and gather the ranked chunks in one task.
-2. Where it matters, find the numbers of usable rows in each tile. A tile is the pairs between two
-   chunks of variables.
+2. If they decide whether nulls are shared, find the sizes of each tile's pairs. A tile is the pairs
+   between two chunks of variables.
 3. Test each tile, knowing the sizes in all the tiles of all the cells.
-4. Pick each field from each tile. A symmetric matrix mirrors the tiles above its diagonal.
+4. Pick each field from each tile. If the sides are the same and the test is symmetric, the tiles
+   below the diagonal are not tested, but mirrored from those above it.
 """
 
 import dataclasses
@@ -39,11 +42,11 @@ _MOST_VARIABLES_PER_CHUNK = 512
 """Limits a task's memory, since a tile's results grow with the square of this."""
 
 _FEWEST_VARIABLES_PER_CHUNK = 16
-"""Smaller chunks are always merged, or a task would have too few pairs to be worth its overhead."""
+"""Smaller chunks are merged, or a task would have too few pairs to be worth its overhead."""
 
 _ENOUGH_CHUNKS = 32
-"""Chunks are merged down to this many along a side, if memory allows. Tasks grow with the square
-of their number, and Dask keeps a record of each."""
+"""Chunks are merged down to about this many along a side, if memory allows. More would spread the
+work more evenly, but the tasks grow with their square, and Dask keeps a record of each."""
 
 _Key: TypeAlias = tuple[str | int, ...]
 """The key of a task: a name, and the indices of a chunk."""
@@ -62,7 +65,10 @@ def lazy_fields(
 
 
 class _MatrixSide(NamedTuple):
-    """The variables along one side of the matrix: their values, and their numbers in the stack."""
+    """The variables along one side of the matrix.
+
+    `values` is shaped ``(*cells, variables, n)``, and `ids` are their numbers in the stack.
+    """
 
     values: dask.array.Array
     ids: Ints
@@ -89,8 +95,8 @@ class _RankedChunk(NamedTuple):
 class _MatrixJob:
     """The work that the tasks do.
 
-    A tile's task gets all the ranked `chunks` of its cells. `tile` holds the places among them of
-    the chunk along its rows and of that along its columns.
+    A tile's task gets all the ranked `chunks` of variables, for one chunk of cells. `tile` is two
+    indices into `chunks`: for the variables down the tile's side, and for those along its top.
     """
 
     compute: Compute
@@ -135,7 +141,8 @@ class _MatrixJob:
         columns = np.array([row_of_id.get(variable, number) for number, variable in numbered_ids])
 
         variables = row_chunk.variables
-        if columns.max() >= rows.size:
+        columns_add_variables = columns.max() >= rows.size
+        if columns_add_variables:
             variables = variables.followed_by(column_chunk.variables)
         runner = self.settings.running.runner(lazy=True)
         pairs = Pairs.of(rows, columns, self.settings.method.record.symmetric)
@@ -177,9 +184,9 @@ class _MatrixGraph:
             if index in self._test_keys:
                 layer[name, *index] = (operator.itemgetter(field_name), self._test_keys[index])
             else:
-                *cell, i, j = index
+                *cell_chunk, i, j = index
                 mirror = functools.partial(_mirrored, field_name)
-                layer[name, *index] = (mirror, self._test_keys[*cell, j, i])
+                layer[name, *index] = (mirror, self._test_keys[*cell_chunk, j, i])
 
         layers = {**self._shared.layers, name: layer}
         dependencies = {**self._shared.dependencies, name: {self._name}}
@@ -199,19 +206,20 @@ class _MatrixGraph:
         first_column_chunk = 0 if self._is_square else self._sides[0].chunk_count
 
         size_keys = []
-        for cell in np.ndindex(values.numblocks[:-2]):
-            ranked_key = self._add_ranking(cell)
-            test_name = task_name("pairs", self._name, cell)
+        for cell_chunk in np.ndindex(values.numblocks[:-2]):
+            ranked_key = self._add_ranking(cell_chunk)
+            test_name = task_name("pairs", self._name, cell_chunk)
             for i, j in self._tiles_to_test():
                 tile = (i, first_column_chunk + j)
                 test_key = (test_name, i, j)
                 test = functools.partial(job.test, tile)
                 self._tasks[test_key] = (test, ranked_key, all_sizes_key)
-                self._test_keys[*cell, i, j] = test_key
+                self._test_keys[*cell_chunk, i, j] = test_key
                 if needs_sizes:
-                    size_key = (sizes_name, *cell, i, j)
+                    size_key = (sizes_name, *cell_chunk, i, j)
                     self._tasks[size_key] = (functools.partial(job.sizes, tile), ranked_key)
                     size_keys.append(size_key)
+        # If no sizes are needed, this task gives an empty set.
         self._tasks[all_sizes_key] = (union, *size_keys)
 
     def _tiles_to_test(self) -> list[tuple[int, int]]:
@@ -223,24 +231,24 @@ class _MatrixGraph:
             return [(i, j) for i, j in tiles if i <= j]
         return list(tiles)
 
-    def _add_ranking(self, cell: tuple[int, ...]) -> _Key:
+    def _add_ranking(self, cell_chunk: tuple[int, ...]) -> _Key:
         """Add the tasks that rank a chunk of cells, and return the key of one that gathers them.
 
-        A cluster queues tasks that have very few inputs, and starts one only when the earlier ones'
-        results have been written. If a tile took its two chunks from their own tasks, the cluster
-        would start all the tiles, and their results would pile up.
+        Gathering bounds the memory. A cluster holds back the tasks of a step, until earlier results
+        have been written, only if they have very few inputs between them. If each tile took its two
+        chunks from their own tasks, all the tiles would start, and their results would pile up.
         """
-        name = task_name("rank", self._name, cell)
+        name = task_name("rank", self._name, cell_chunk)
         rank_keys = []
         for side_number, side in enumerate(self._sides):
             for index, ids in enumerate(side.ids_by_chunk()):
                 rank = functools.partial(self._job.rank, list(self._labels.take(ids)), ids)
-                values_key = (side.values.name, *cell, index, 0)
+                values_key = (side.values.name, *cell_chunk, index, 0)  # The rows are one chunk.
                 rank_key = (name, side_number, index)
                 self._tasks[rank_key] = (rank, values_key)
                 rank_keys.append(rank_key)
 
-        gathered_key = _lone_key("ranked", self._name, cell)
+        gathered_key = _lone_key("ranked", self._name, cell_chunk)
         self._tasks[gathered_key] = (_gathered, *rank_keys)
         return gathered_key
 
@@ -259,7 +267,7 @@ def _side_of(stack: Stack, ids: Ints) -> _MatrixSide:
 
 def _variables_per_chunk(values: dask.array.Array, variable_count: int) -> int:
     """Choose the side of a tile: that of the input's chunks, unless those are small or large."""
-    # A tile has results for each of its cells, so with many cells less merging fits in memory.
+    # A tile has cells × side² results, so the side that fits in memory shrinks as 1/√cells.
     cells_per_chunk = max(math.prod(values.chunksize[:-2]), 1)
     most_to_merge = _MOST_VARIABLES_PER_CHUNK // math.isqrt(cells_per_chunk)
     merged = min(variable_count // _ENOUGH_CHUNKS, most_to_merge)
@@ -270,7 +278,8 @@ def _variables_per_chunk(values: dask.array.Array, variable_count: int) -> int:
 def _lone_key(step: str, *inputs: object) -> _Key:
     """Return the key of a step that has only one task.
 
-    It is a tuple, since a cluster would count a plain string with those of earlier calls.
+    It is a tuple, since a cluster drops the token from a plain string, and would take such tasks of
+    all calls for one step. That step would be too many inputs: see `_MatrixGraph._add_ranking`.
     """
     return task_name(step, *inputs), 0
 

@@ -22,7 +22,8 @@ from qdep._tools.runner import Runner
 from qdep._tools.types import Fields, Floats, Ints
 
 _WORTH_THREADS = 2**16
-"""With fewer pairs than this, arranging the fields is too little work to start threads for."""
+"""With fewer pairs than this, over all the cells, spreading the fields into matrices is too little
+work to start threads for."""
 
 Correct = Callable[[Floats], Floats]
 """A correction for multiple tests, from the p-values of distinct pairs to their adjusted ones."""
@@ -38,7 +39,7 @@ class RankedStack(NamedTuple):
     columns
         The ranked columns of all the variables and cells.
     slots
-        Shaped ``(*cells, variables)``: the number of each column among the `columns`.
+        Shaped ``(*cells, variables)``: the index in `columns` of that variable in that cell.
     """
 
     labels: Sequence[Hashable]
@@ -130,7 +131,7 @@ class Rectangle:
     def _variable_of_column(self) -> Ints:
         slots = self.variables.slots
         variable_of_column = np.empty(slots.size, np.int64)
-        variable_of_column[slots] = np.arange(slots.shape[-1])
+        variable_of_column[slots] = np.arange(slots.shape[-1])  # Broadcast over the cells.
         return variable_of_column
 
     def run(
@@ -143,7 +144,8 @@ class Rectangle:
     ) -> Fields:
         """Check the data, and compute each field in the shape ``(*cells, rows, columns)``.
 
-        With `correct`, the fields include `pvalue_adjusted`.
+        Here rows and columns are those of the matrix. With `correct`, the fields include
+        `pvalue_adjusted`.
         """
         data_checks.report(self.column_sets, self.label_of, settings)
         slots = self.variables.slots
@@ -161,6 +163,7 @@ class Rectangle:
             names.insert(0, "pvalue_adjusted")
 
         def arrange(batch: slice) -> np.ndarray:
+            """Spread one field into matrices. The `batch` is a slice of `names`, of length 1."""
             name = names[batch.start]
             if name == "pvalue_adjusted" and correct is not None:
                 adjusted = _adjusted_per_cell(pvalues, correct)
@@ -172,8 +175,8 @@ class Rectangle:
             return matrices
 
         if math.prod(shape) < _WORTH_THREADS:
-            runner = runner.inner()
-        arranged = runner.map(arrange, len(names), 1, "arranging")
+            runner = runner.inner()  # It is serial.
+        arranged = runner.map(arrange, len(names), batch=1, label="arranging")
         return dict(zip(names, arranged, strict=True))
 
 

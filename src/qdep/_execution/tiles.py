@@ -1,4 +1,7 @@
-"""Visiting the pairs of a matrix tile by tile, in memory or on Dask, without holding it whole."""
+"""Visiting the pairs of a matrix tile by tile, in memory or on Dask, without holding it whole.
+
+Rows and columns here are those of the matrix, and each stands for a variable.
+"""
 
 import dataclasses
 import functools
@@ -37,9 +40,9 @@ class _TileEdge(NamedTuple):
     ids
         Their numbers in the stack.
     places
-        Their places along this side of the matrix.
+        Their row numbers in the matrix if this is an edge of rows, or else their column numbers.
     opposite_places
-        Their places along its other side, or −1 for those that are not on it.
+        Their places along the matrix's other side, or −1 for those that are not on it.
     """
 
     variables: RankedStack
@@ -52,7 +55,8 @@ class _TileEdge(NamedTuple):
 class _Tiler:
     """The work on edges and tiles, apart from the data, so that Dask can send it to its tasks.
 
-    A task passes no `runner`, and gets one of its own.
+    A Dask task passes no `runner`, and gets one of its own. `matrix_width` counts the columns of
+    the whole matrix.
     """
 
     conditions: Conditions
@@ -102,10 +106,11 @@ class _Tiler:
         return work(tile, entries, runner)
 
     def _entries_to_test(self, rows: _TileEdge, columns: _TileEdge) -> Bools:
-        """Mark the entries of a tile that hold a pair which no earlier entry of the matrix has."""
+        """Mark a tile's entries, but for a variable against itself and repeats of earlier pairs."""
         to_test = rows.ids[:, None] != columns.ids
         if self.settings.method.record.symmetric:
-            # The mirror image of (x, y) is (y, x), which lies in the row that y has.
+            # (y, x) is in the matrix too if both variables are on both sides. It comes earlier
+            # than (x, y) if y's row is above x's.
             has_mirror_image = (rows.opposite_places[:, None] >= 0) & (columns.opposite_places >= 0)
             mirror_image_is_earlier = columns.opposite_places < rows.places[:, None]
             to_test &= ~(has_mirror_image & mirror_image_is_earlier)

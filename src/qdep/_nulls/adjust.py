@@ -8,7 +8,8 @@ from qdep._tools.types import Adjust, Floats, Ints
 def factors(method: Adjust, ranks: Ints, tests: int) -> Floats:
     """Return what the correction multiplies the p-values of these ranks by.
 
-    The smallest p-value among the `tests` has the rank 1.
+    `tests` is the number of p-values, and the smallest has the rank 1. The method None is no
+    correction.
     """
     if method == "fdr_by":
         from scipy.special import digamma
@@ -25,9 +26,9 @@ def factors(method: Adjust, ranks: Ints, tests: int) -> Floats:
 
 
 def adjust_smallest(ordered: Floats, method: Adjust, tests: int) -> Floats:
-    """Correct the smallest p-values of these tests, as if all the others were 1.
+    """Correct the smallest p-values out of a number of `tests`, as if all the others were 1.
 
-    The p-values must be in increasing order, and so is the result.
+    The `ordered` p-values must be in increasing order, with no NaN, and so is the result.
     """
     ranks = np.arange(1, ordered.size + 1)
     scaled = ordered * factors(method, ranks, tests)

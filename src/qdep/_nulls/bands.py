@@ -1,8 +1,8 @@
 """A confidence band for q, from the likelihood ratio of the 2 × 2 table at each pair of levels.
 
-That ratio follows small counts and empty corners, where resamples see nothing. The resamples say
-how much more the counts vary than a table's would, and how far their largest deviation goes. See
-"Blocks, lags and intervals" in docs/method.md.
+That ratio still gives limits for small counts and empty corners, where resamples hardly vary. The
+resamples say how much more the counts vary than a table's would, and how far their largest
+deviation goes. See "Blocks, lags and intervals" in docs/method.md.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from qdep._nulls.bootstrap import Resamples
 from qdep._tools.types import Fields, Floats, Ints
 
 _BISECTIONS = 36
-"""They find a limit to within 2⁻³⁶, or about 1e-11, of the range that its count can have."""
+"""So many halvings find a limit to within 2⁻³⁶, or about 1e-11, of the range of its count."""
 
 _VALUES_PER_BATCH = 2**14
 """The resamples' distances need many temporary arrays, which batches of this size keep small."""
@@ -21,7 +21,8 @@ _SLACK = 1 / 6
 catches a row now and then, since its sides are estimated too."""
 
 _PRIOR_VARIANCE = 0.5
-"""Added to both sides of a ratio of variances, which an empty corner would leave as 0/0."""
+"""In rows squared. It is added to both terms of a ratio of variances, which an empty corner would
+leave as 0/0. A larger one pulls more of the small counts' ratios towards 1."""
 
 _ALMOST_EMPTY = 1e-300
 """Stands for an empty table cell, whose logarithm and reciprocal must be finite."""
@@ -34,7 +35,8 @@ class _Quadrants:
     low-low and high-high quadrants, which runs from 0 to `largest_count`. The last two axes of
     every array run over u and v.
 
-    An `inflation` says how many times more a count varies than in a table of independent rows.
+    An `inflation` is a count's variance, over what it would be in a table of independent, untied
+    rows. Rows that are alike in time raise it, and ties can take it below 1.
     """
 
     def __init__(self, levels: list[Floats], n: int) -> None:
@@ -58,7 +60,10 @@ class _Quadrants:
         return (copulas - u * v) / np.sqrt(u * v * (1 - u) * (1 - v))
 
     def _table_cells(self, counts: Floats) -> Floats:
-        """Return all four counts of each table, along a new first axis."""
+        """Return all four counts of each table, along a new first axis.
+
+        The concordant ones are low-low and high-high. The discordant ones are the other two.
+        """
         smaller_discordant = self.largest_count - counts
         larger_discordant = smaller_discordant + self._n * abs(self._u - self._v)
         larger_concordant = counts + self._n * abs(1 - self._u - self._v)
@@ -66,12 +71,15 @@ class _Quadrants:
         return np.maximum(table_cells, _ALMOST_EMPTY)
 
     def variance(self, counts: Floats) -> Floats:
-        """Return the variance of the free count, in tables with these expected counts."""
+        """Return the free count's variance for fixed margins, 1/Σ(1/count), at these means."""
         return 1 / np.sum(1 / self._table_cells(counts), axis=0)
 
     @property
     def reranking_share(self) -> Floats:
-        """The share of that variance which ranking a resample again adds, as each cut moves."""
+        """What ranking a resample again adds to a count's `variance`, as a share of that.
+
+        Each resample has its own quantiles, so rows near a level change sides.
+        """
         from_x = 0.5 / np.sqrt(self._n * self._u * (1 - self._u))
         from_y = 0.5 / np.sqrt(self._n * self._v * (1 - self._v))
         return from_x + from_y
@@ -84,7 +92,8 @@ class _Quadrants:
     def distance(self, counts: Floats, expected: Floats, inflation: Floats) -> Floats:
         """Return how many standard errors the counts lie from those expected.
 
-        This is the root of the deviance. A count within the slack of its expectation has none.
+        That is √(deviance / inflation), where the deviance is 2·Σ O·log(O/E) over a table's cells.
+        O is smoothed, and E is moved towards it by up to the slack, so near counts are at 0.
         """
         smoothed = self._smoothed(counts, inflation)
         slack = _SLACK * inflation
@@ -97,7 +106,7 @@ class _Quadrants:
     def limits(
         self, counts: Floats, inflation: Floats, critical_value: float
     ) -> tuple[Floats, Floats]:
-        """Return the expected counts, below and above those seen, that lie at this distance."""
+        """Return the expected counts, below and above those seen, at the critical distance."""
         # Bisect for both limits at once, along a first axis: towards 0, and towards the largest.
         inner = self._smoothed(counts, inflation)
         outer = np.stack([np.zeros_like(self.largest_count), self.largest_count])
@@ -113,7 +122,8 @@ class _Quadrants:
 def _effect_of_ties(tie_edges: Ints, levels: Floats) -> tuple[Floats, Floats]:
     """Return the variance of the rows' weights at each level, and the square of their range.
 
-    Each is a share of what it is without ties, when every weight is 0 or 1.
+    A row's weight is how much of it lies below the level, as under "Ties" in docs/method.md. Each
+    result is a share of what it would be if every weight were 0 or 1.
     """
     n = tie_edges[-1]
     cuts = n * levels
@@ -154,7 +164,8 @@ def band(
 ) -> Fields:
     """Return q and its lower and upper limits, each shaped (levels of x, levels of y).
 
-    `copula` is the pair's C̄_n at those levels. A `simultaneous` band holds at all of them at once.
+    `copula` is the pair's C̄_n at the `levels`, which must be those of the `resamples`. The
+    `confidence` is for all the levels at once if `simultaneous`, and otherwise for each by itself.
     """
     from scipy.special import ndtri
 
@@ -163,7 +174,8 @@ def band(
     resampled_counts = quadrants.counts(resamples.copulas)
     mean_counts = resampled_counts.mean(axis=0)
 
-    # Ties make a count vary less than a table's. Their effect under independence is the limit.
+    # Ties make a count vary less than a table's. The inflation is never taken to be less than what
+    # they would give if x and y were independent.
     x_variance, x_squared_range = _effect_of_ties(resamples.tie_edges[0], levels[0])
     y_variance, y_squared_range = _effect_of_ties(resamples.tie_edges[1], levels[1])
     least_inflation = np.outer(x_variance, y_variance)
@@ -179,7 +191,8 @@ def band(
         largest = _largest_distances(quadrants, resampled_counts, mean_counts, resampled_inflation)
         critical_value = max(np.quantile(largest, confidence, method="higher"), critical_value)
 
-    # The data were ranked only once, so take off what ranking again added to the resamples.
+    # The data were ranked only once, so take off what ranking again added to the resamples. The
+    # last factor shrinks it as the prior shrank `variance_ratio`.
     from_reranking = (
         least_inflation * quadrants.reranking_share * table_variance / (table_variance + prior)
     )

@@ -36,9 +36,9 @@ DIAGRAM_FIELDS = {
 }
 """The types of the fields that have a value in each diagram cell."""
 
+# The indices on an axis of *sides*, which holds a diagram cell's −minimum and then its maximum.
 _NEGATIVE_SIDE = 0
 _POSITIVE_SIDE = 1
-"""Where an axis over the two sides holds a diagram cell's −minimum, and its maximum."""
 
 _ROUNDING = 1e-12
 """Levels, or values of q̄_n, that differ by less than this are equal but for rounding."""
@@ -54,8 +54,9 @@ _LARGEST_D = 4095
 class DiagramCells:
     """The bins that both axes of a diagram share, and the rule by which their cells are marked.
 
-    `closed` is the side on which a bin takes in a level that lies on its edge. If `familywise`,
-    `alpha` is the chance of any mark at all, and otherwise of a mark in each diagram cell.
+    `edges` are the increasing levels that bound the bins. `closed` is the side on which a bin takes
+    in a level that lies on its edge. Under independence, `alpha` bounds the chance of any mark at
+    all if `familywise`, and otherwise that of a mark in each diagram cell.
     """
 
     edges: Floats
@@ -82,9 +83,10 @@ class DiagramCells:
     def levels(self, method: Method, n: int) -> Floats:
         """Return the grid, with the default d raised until every bin holds a level."""
         d = grids.default_d(n)
+        # A grid that the user gave as levels, or with a d, stays as it is.
         can_grow = method.d is None and isinstance(method.grid, Provided)
         while True:
-            levels = method.with_default_d(d).levels(n, 2)
+            levels = method.with_default_d(d).levels(n, m=2)
             empty_bins = np.flatnonzero(np.diff(self.bin_starts(levels)) == 0)
             if not empty_bins.size:
                 return levels
@@ -95,13 +97,13 @@ class DiagramCells:
                     f"The bin from {low:g} to {high:g} holds none of the grid's {levels.size} "
                     "levels. Use fewer bins, or a finer grid (a larger d)."
                 )
-            d = 2 * d + 1
+            d = 2 * d + 1  # This halves the spacing 1/(d + 1) of an even grid.
 
 
 def _bin_edges(bins: Bins) -> Floats:
     """Check the option `bins`, which is a count of even bins or their edges; return the edges."""
     if isinstance(bins, numbers.Number):
-        count = checks.integer("bins", bins, 1)
+        count = checks.integer("bins", bins, least=1)
         grids.check_size([count, count])
         return np.arange(count + 1) / count
     edges = checks.levels("The edges in bins", bins, ends=True)
@@ -164,6 +166,7 @@ class _CellExtremes(Statistic):
 
         self.key = None
         if surface.key is not None:
+            # y's bins are enough: x has the same, or is nominal and has those of its design.
             self.key = (surface.key, bin_starts[1].tobytes(), cells.alternative)
 
     def __call__(self, perms: Ints) -> Floats:
@@ -174,6 +177,7 @@ class _CellExtremes(Statistic):
         return self._surface.null_batch_size
 
     def null_draws(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
+        # `at_least` would allow rough values below it. These are all exact.
         return self._signs * self._surface.reduce_null(seed, draws, self._reduction)
 
     def store(self, values: Floats, diagrams: Floats, indices: Ints) -> None:
@@ -209,10 +213,11 @@ def _familywise_barriers(
 ) -> list[float]:
     """Return barriers such that a draw passes any of them with a chance of at most `alpha`.
 
-    Each extreme is put on one scale, minus the log of its own tail probability. The barriers all
-    lie at one score: the quantile of a draw's largest.
+    Each extreme gets a score, which is minus the log of its own tail probability. The barriers all
+    lie at one score: the 1 − alpha quantile of a draw's largest score. `draws` is shaped
+    (draws, tested extremes).
     """
-    # The scales come from other draws, which have no say in that quantile.
+    # The scores are fitted to other draws, so that `draws` are as new to them as the data are.
     calibration = scheme.for_calibration("cell scores", extremes.design)
 
     def fit_scales() -> Combination:
@@ -233,6 +238,7 @@ def _barriers(
         quantiles = _upper_quantile(draws, cells.alpha_per_side)
         if cells.familywise:
             familywise = _familywise_barriers(extremes, draws, cells.alpha, scheme, runner)
+            # A familywise mark must also be a mark of its diagram cell alone.
             quantiles = np.maximum(quantiles, familywise)
         barriers = np.full(extremes.tested.size, np.inf)
         barriers[extremes.tested] = quantiles
@@ -246,6 +252,7 @@ def _fit_scheme(
 ) -> tuple[Scheme, Ints]:
     """Bind the scheme to column sets that share a null; return it, and those that it serves."""
     on_design = scheme.on_design(design, column_sets.conditions.are_separate_series)
+    # There is only one fit: blocks could give several, but come here with one pair at a time.
     fitted, served = next(on_design.fitted_to(column_sets, indices))
     if fitted.in_time:
         fitted = fitted.on_rows(column_sets.ranks_in_time(served[:1]))
@@ -254,7 +261,8 @@ def _fit_scheme(
 
 def _diagram_fields(observed: Floats, barriers: Floats) -> Fields:
     """Mark the extremes that pass their barriers, and turn both sides back into values of q̄_n."""
-    # Familywise barriers are extrapolated, and may lie where q̄_n cannot.
+    # Familywise barriers may be extrapolated past 1, where q̄_n cannot be. Those of a side that is
+    # not tested stay infinite.
     np.minimum(barriers, 1, out=barriers, where=np.isfinite(barriers))
     marked = observed > barriers + _ROUNDING
     return {
@@ -280,8 +288,9 @@ def run_diagrams(
     `shape` counts the bins of x and of y. A nominal column's bins are its codes. Each of
     `DIAGRAM_FIELDS` is shaped (pairs, *shape), and what the scheme reports has one value a pair.
     """
-    # Barriers from draws are not quite symmetric, so (y, x) is computed as (x, y).
-    members = column_sets.columns.in_design_order(column_sets.members, "random")
+    # Barriers from draws are not quite symmetric, so (y, x) is computed as (x, y). With "random",
+    # the order ignores each pair's ties, so that either all the pairs are swapped or none is.
+    members = column_sets.columns.in_design_order(column_sets.members, ties="random")
     is_swapped = bool(np.any(members[:, 0] != column_sets.members[:, 0]))
     column_sets = column_sets._replace(members=members)
     if is_swapped:
@@ -311,7 +320,7 @@ def run_diagrams(
     # A job is a surface, and the pairs that have its design.
     jobs = each_surface(column_sets, method.ties, runner, build_surface, observe)
     if scheme.key is None:
-        # The draws depend on a pair's own rows, so each pair is a job.
+        # The draws depend on a pair's own rows, so each pair is a job, with an array of one index.
         jobs = [(surface, alone) for surface, indices in jobs for alone in indices[:, None]]
     runner.each(set_barriers, jobs, "barriers")
 

@@ -1,5 +1,6 @@
 """Resamples of a pair's rows, and the intervals that they give for the chances in the tails.
 
+`tails` holds shares of the rows, up to ½: the tail 0.05 is a column's lowest 5%, or its highest.
 See "Blocks, lags and intervals" in docs/method.md.
 """
 
@@ -15,11 +16,12 @@ CORNERS = ("low-low", "high-high", "low-high", "high-low")
 """The ends of x and of y that meet, in the order of the last axis of every array over corners."""
 
 _UNSEEN_ROWS = 0.7
-"""A corner may hold no row, and no resample then shows its error. So an error of this many rows is
-added to every corner's."""
+"""A corner may hold no row, and the resamples then show no error. So the square of this many rows
+is added to the variance of every corner's count. More would widen the intervals of small counts."""
 
 _NO_ROWS = 1e-9
-"""A count below this is 0 but for rounding."""
+"""A count below this is 0 but for rounding. It also stands in for 0 as a parameter of a beta law,
+which must be positive."""
 
 _LARGEST_CORRELATION = 1 - 1e-15
 """Just below 1, since the normal law's formula divides by 1 + r for both signs of r."""
@@ -35,7 +37,7 @@ def _tie_edges(codes: Ints) -> Ints:
 
 
 def _column_for_kernel(codes: Ints, tie_edges: Ints, cuts: Floats) -> tuple[Ints, Ints, Floats]:
-    """Return a column in the form that `resample_tables` takes."""
+    """Return a column's `SortedColumn`. The last, infinite cut stops the kernel's search."""
     rows_by_rank = np.argsort(codes, kind="stable")
     return rows_by_rank, tie_edges, np.append(cuts, np.inf)
 
@@ -44,7 +46,8 @@ def _shares_below(class_sizes: Floats, cuts: Floats) -> Floats:
     """Return the share of each class of rows that lies below each cut.
 
     `class_sizes` is shaped (resamples, classes), and the result (resamples, classes, cuts). The
-    shares are the weights of checkerboard ties.
+    shares are clip((cut − start)/size, 0, 1), for a class that covers `size` ranks from `start`.
+    Those are the weights of checkerboard ties.
     """
     class_ends = np.cumsum(class_sizes, axis=1)[..., None]
     widths = np.maximum(class_sizes, 1)[..., None]
@@ -54,8 +57,8 @@ def _shares_below(class_sizes: Floats, cuts: Floats) -> Floats:
 class Resamples:
     """Bootstrap resamples of a pair: its rows, or circular blocks of them, drawn and ranked again.
 
-    `codes` is shaped (2, n), with the rows in their order in time. `levels` holds the increasing
-    levels of x and of y.
+    `codes` is shaped (2, n), with no gaps and the rows in their order in time. `levels` holds the
+    increasing levels of x and of y. The `scheme` gives only its seed, draws and block size.
     """
 
     n: int
@@ -119,8 +122,8 @@ class Resamples:
 def _corner_chances(copulas: Floats, tails: Floats, levels: Floats) -> Floats:
     """Return the chance that y is in its tail, given that x is in its own, for each corner.
 
-    The last two axes of `copulas` run over `levels`, which must hold each of `tails` and 1 less
-    it. The result is shaped (..., tails, corners).
+    The last two axes of `copulas` run over `levels`, which must increase, and hold both `tails` and
+    ``1 - tails``. The result is shaped (..., tails, corners).
     """
     low = np.searchsorted(levels, tails)
     high = np.searchsorted(levels, 1 - tails)
@@ -140,7 +143,7 @@ def gaussian_chances(tails: Floats, spearman: float) -> Floats:
     pearson = np.clip(pearson, -_LARGEST_CORRELATION, _LARGEST_CORRELATION)
     # Turning one variable over makes any corner the low-low one, and flips the correlation.
     correlations = pearson * np.array([1, 1, -1, -1])
-    # Owen's T gives the chance that x is in its tail while y is not.
+    # Twice Owen's T is the chance that x is in its tail while y is not.
     slopes = np.sqrt((1 - correlations) / (1 + correlations))
     x_alone = 2 * owens_t(ndtri(tails)[:, None], slopes)
     return np.clip(1 - x_alone / tails[:, None], 0, 1)
@@ -163,9 +166,10 @@ def tail_chances(
 ) -> Fields:
     """Return the chance in each corner, and the asymmetry, with their confidence intervals.
 
-    A chance gets Clopper and Pearson's interval, on as many rows as the resamples' variance is
-    worth; these fields are shaped (tails, corners). The asymmetry is the low-low chance less the
-    high-high one. It gets a normal interval, and has one value for each tail.
+    A chance gets Clopper and Pearson's interval, for the number of independent rows that would
+    give the resamples' variance; these fields are shaped (tails, corners). The asymmetry is the
+    low-low chance less the high-high one. It gets a normal interval, and has one value for each
+    tail. `copula` is the pair's C̄_n, with `levels` along both axes.
     """
     from scipy.special import ndtri
 
@@ -184,6 +188,7 @@ def tail_chances(
 
     asymmetry = chances[:, 0] - chances[:, 1]
     resampled_asymmetry = resampled[..., 0] - resampled[..., 1]
+    # Each of the two corners brings its unseen variance.
     asymmetry_variance = inflation * (resampled_asymmetry.var(axis=0) + 2 * unseen_variance[:, 0])
     half_width = -ndtri((1 - confidence) / 2) * np.sqrt(asymmetry_variance)
     return {

@@ -12,26 +12,34 @@ from qdep._statistics.conditions import Categories
 from qdep._statistics.ranking import mid_ranks_of_counts
 from qdep._tools.types import Floats, Ints
 
-# What fits beside a small figure: the ticks on an axis, the characters in each label, and the
-# share of the axis between two labels of a continuous column.
 _MOST_TICKS = 16
+"""The labels that fit along an axis. It also limits the bands of an ordered column, since each of
+those has a label."""
+
 _LONGEST_TICK = 11
-_SMALLEST_TICK_GAP = 0.22
+"""In characters. Longer labels would take room from the figure."""
+
+_SMALLEST_TICK_SPACING = 0.22
+"""As a share of a continuous axis. Labels that are closer could overlap."""
 
 _LONGEST_KEPT_PREFIX = 3
 """Putting an ellipsis in place of a prefix this short would save next to nothing."""
 
 _JITTER = (0.2, 0.8)
-"""The stretch of its band over which a value's rows are scattered, which leaves gaps between."""
+"""The stretch of its band over which a value's rows are scattered, so that bands stay apart."""
 
 _MARGIN = 0.03
+"""The share of a continuous axis that is empty at each end, so that no point is on the frame."""
+
 _INNER_LENGTH = 0.94
-"""A continuous axis leaves a margin at each end, so that no point is drawn on the frame."""
+"""The share between the two margins."""
 
 _BULK_LEVELS = (0.05, 0.95)
+"""The quantiles of a column's distinct values between which its *bulk* lies."""
+
 _MOST_RANGE_PER_BULK = 5
-"""If the whole range is more times that between the `_BULK_LEVELS`, outliers would squeeze most of
-the points together, so the axis is spaced by rank."""
+"""If the whole range is over this many times the bulk's, the axis is spaced by rank. That gives up
+the true scale, on which outliers would squeeze most of the points together."""
 
 _SURFACE_TICK_LEVELS = np.array([0.1, 0.5, 0.9])
 """The low, middle and high level at which a surface has its ticks."""
@@ -65,7 +73,8 @@ def scatter_axis(column: Column, rows: Ints, rng: np.random.Generator) -> Scatte
 
     categories = column.categories
     if categories is not None:
-        band_of_code = np.argsort(categories.shown)
+        code_of_band = categories.shown
+        band_of_code = np.argsort(code_of_band)
         positions = (band_of_code[values.astype(int)] + jitter) / categories.shown.size
         return ScatterAxis(positions, _category_ticks(categories))
 
@@ -79,6 +88,7 @@ def scatter_axis(column: Column, rows: Ints, rng: np.random.Generator) -> Scatte
         positions = (codes + jitter) / distinct.size
         return ScatterAxis(positions, _value_ticks(column, centres, row_of_code))
 
+    # Times and ordered categories are always spaced by rank, and the caption does not say so.
     has_numeric_type = getattr(column.shown.dtype, "kind", "O") in "fiu"
     has_scale = has_numeric_type and bool(np.isfinite(distinct).all())
     has_outliers = has_scale and _has_outliers(distinct)
@@ -94,7 +104,8 @@ def scatter_axis(column: Column, rows: Ints, rng: np.random.Generator) -> Scatte
 def surface_ticks(column: Column, rows: Ints, *, is_conditioned: bool) -> list[AxisTick]:
     """Return the ticks of a surface's axis, which runs over a column's levels or categories.
 
-    If the column `is_conditioned` on strata or covariates, a level stands for no one value.
+    If the column `is_conditioned` on strata or covariates, a level stands for no one value, so its
+    ticks are words. Otherwise they are its quantiles among the table's `rows`.
     """
     if column.categories is not None:
         return _category_ticks(column.categories)
@@ -132,13 +143,13 @@ def _ticks_at_ends_and_middle(
 
     kept = ticks[:1]
     for previous, tick in itertools.pairwise(ticks):
-        if tick.position - previous.position > _SMALLEST_TICK_GAP:
+        if tick.position - previous.position > _SMALLEST_TICK_SPACING:
             kept.append(tick)
     return kept
 
 
 def _category_ticks(categories: Categories) -> list[AxisTick]:
-    """Label the middle of each category's band, or of evenly spaced ones if there are many."""
+    """Label the middle of each category's band or, if there are many, of every so many bands."""
     band_count = categories.shown.size
     step = math.ceil(band_count / _MOST_TICKS)
     bands = np.arange(0, band_count, step)

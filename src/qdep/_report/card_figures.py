@@ -21,11 +21,13 @@ FIGURE_SIDE = 200
 """The side of a figure's square, in the units of its SVG."""
 
 _MOST_POINTS = 1200
-"""A scatter plot draws a random sample of this many rows. More would only add to the overlap, and
-to the size of the page."""
+"""A scatter plot draws at most this many rows, chosen at random. More would show rare values
+better, but add to the overlap and to the size of the page."""
 
-# A sparse plot gets larger dots, so that it is not faint. The diameters are in the SVG's units.
 _FEW_POINTS = 200
+"""A plot of fewer points gets the large dots, so that it is not faint."""
+
+# Diameters, in the SVG's units.
 _LARGE_DOT = 4.5
 _SMALL_DOT = 3
 
@@ -47,7 +49,7 @@ class ScatterFigure:
     dot_size
         The width of the stroke, whose round ends make the dots.
     point_count
-        The rows that are drawn.
+        How many rows are drawn.
     spaced_by_rank
         The names of the numeric columns that are not drawn to scale.
     """
@@ -82,7 +84,7 @@ class SurfaceFigure:
 
 
 def scatter_figure(discoveries: Discoveries, finding: int) -> ScatterFigure:
-    """Plot the rows that a finding's test used, or a sample of them."""
+    """Plot the rows that a finding's test used, or a random choice of them."""
     x_column, y_column = _columns_of(discoveries, finding)
     rows = _rows_of(discoveries, finding)
 
@@ -111,7 +113,7 @@ def surface_figure(discoveries: Discoveries, finding: int) -> SurfaceFigure:
     column_sets = discoveries.search.column_sets
     x_column, y_column = _columns_of(discoveries, finding)
 
-    # The report may have swapped x and y, so the pair takes the report's order.
+    # The report may have swapped x and y. Indexing by a list keeps the shape (1, 2).
     pair = column_sets.subset(discoveries.indices[finding])
     oriented_pair = pair._replace(members=discoveries.members[[finding]])
     levels = [_levels_of(x_column), _levels_of(y_column)]
@@ -155,7 +157,7 @@ def _as_png_url(surface: Floats) -> str:
     """
     from PIL import Image
 
-    # An image's first axis is y, from the top.
+    # An image's first axis is y, from the top. An absent category is NaN, and is left clear.
     values = np.nan_to_num(surface.T[::-1])
     positive = palette.as_rgb(palette.LEANINGS["positive"])
     negative = palette.as_rgb(palette.LEANINGS["negative"])

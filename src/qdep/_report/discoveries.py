@@ -17,11 +17,13 @@ _STRENGTH_DECIMALS = 12
 """Strengths that differ only by rounding error tie, so that their pairs keep the table's order."""
 
 _CLEAR_CURVE = 0.65
-"""A share of the other column's variance. A funnel explains less, and a clear curve more."""
+"""If y explains over this share of the variance of x's levels, a widening or narrowing is taken for
+a curve on its side. A lower share would turn true funnels too, and a higher one miss noisy curves.
+"""
 
 _MOST_BINS = 30
-"""A share of variance is estimated from √n bins, but no more than these. More bins follow finer
-curves, and take more noise for a curve."""
+"""A share of variance is estimated from √n bins, up to this many. More bins follow finer curves,
+but also mistake more noise for a curve."""
 
 _TINY_VARIANCE = 1e-300
 """Keeps a constant column from dividing by zero."""
@@ -30,9 +32,12 @@ _FEW_VALUES = 12
 """A column with at most this many distinct values is taken as discrete, like a dose or a month."""
 
 _MOST_NAMED_STRATA = 12
+"""With more strata, no sentence singles one out, since the best of many would owe much to chance.
+"""
+
 _SMALLEST_NAMED_STRATUM = 20
-"""A sentence speaks of a single stratum only if there are few, and that one has this many rows.
-The best split among many or small strata would mostly show chance."""
+"""In rows. No sentence singles out a smaller stratum, whose percentages would rest on too little.
+"""
 
 _FINDING_TYPES = {
     "x": None,
@@ -57,7 +62,8 @@ class _FindingDescription(NamedTuple):
 class Discoveries:
     """The significant pairs of a table, strongest first.
 
-    A *finding* is a number in that order, and a *column* is a position in ``table.tested``.
+    An argument `finding` is a pair's place in that order, from 0. A column is passed as its
+    position in ``table.tested``.
 
     Attributes
     ----------
@@ -68,7 +74,7 @@ class Discoveries:
     members
         Shaped (findings, 2): the columns x and y, in the order in which the report shows them.
     patterns
-        How each finding's y behaves against its x.
+        How each finding's y behaves against its x, as the code of a `Pattern`.
     """
 
     def __init__(self, table: Triaged, search: Search, alpha: float) -> None:
@@ -113,7 +119,8 @@ class Discoveries:
     def _reads_better_swapped(self, x: int, y: int, pattern: int) -> bool:
         """Tell whether the report should show x against y, rather than y against x.
 
-        Columns keep the table's order, unless the later one is nominal or is the input of a curve.
+        The columns come in the table's order, and keep it unless y is the more natural input: it
+        alone is nominal, or it alone is discrete and they form a funnel, or x is a curve in y.
         """
         if self.table.has_target:
             return False  # The target is always y.
@@ -122,7 +129,7 @@ class Discoveries:
         if columns.nominal[x] or columns.nominal[y]:
             return not columns.nominal[x]
 
-        # These are how a curve looks on its side: if x is U-shaped in y, then y widens with x.
+        # A curve on its side has one of these patterns: if x is U-shaped in y, y widens with x.
         if pattern not in (Pattern.widening, Pattern.narrowing, Pattern.wavy):
             return False
         is_wavy = pattern == Pattern.wavy
@@ -141,11 +148,11 @@ class Discoveries:
         return bool(self.search.column_sets.columns.distinct_counts[column] <= _FEW_VALUES)
 
     def _compute_levels(self, column: int) -> Floats:
-        """Return each row's level from 0 to 1, as the test ranked it, or NaN if it is missing."""
+        """Return each row's mid-rank, scaled to (0, 1) in its stratum, or NaN if it is missing."""
         column_sets = self.search.column_sets
         present = column_sets.columns.codes[column] >= 0
         levels = np.full(column_sets.columns.rows, np.nan, np.float32)
-        levels[present] = column_sets.mid_ranks(column, present) + 0.5
+        levels[present] = column_sets.mid_ranks(column, present) + 0.5  # They come centred on 0.
         return levels  # type: ignore[return-value]
 
     def _explained_share(self, *, of: int, by: int) -> float:
@@ -173,7 +180,7 @@ class Discoveries:
         return _FindingDescription(spearman, self._where_sentence(finding))
 
     def _where_sentence(self, finding: int) -> str:
-        """Say where a finding is strongest: in one stratum if that can be, or else in all rows."""
+        """Say where a finding is strongest: in the best named stratum, or else in all the rows."""
         x, y = self.members[finding].tolist()
 
         contrasts = []
@@ -181,7 +188,7 @@ class Discoveries:
             x_events = self._events(x, stratum)
             y_events = self._events(y, stratum)
             contrasts.append(where.strongest_contrast(x_events, y_events, stratum_name=name))
-        strongest = max(contrasts, default=None)
+        strongest = max(contrasts, default=None)  # Contrasts compare by their χ² first.
         if strongest is not None and strongest.chi_squared > 0:
             return strongest.sentence
 
@@ -195,7 +202,10 @@ class Discoveries:
         return where.strongest_contrast(x_events, y_events, usable=usable).sentence
 
     def _compute_events(self, position: int, stratum: int | None) -> where.Events:
-        """Return the events of a tested column, in one stratum or, with None, in all the rows."""
+        """Return the events of a tested column, in one stratum or, with None, in all the rows.
+
+        In all the rows, a column of many values is worded relative to whatever is held fixed.
+        """
         column = self.table.tested[position]
         conditions = self.search.column_sets.conditions
         rows = self.search.rows
@@ -226,7 +236,8 @@ class Discoveries:
         )
         names = {}
         for stratum, row, size in zip(strata, first_rows, sizes, strict=True):
-            if stratum >= 0 and size >= _SMALLEST_NAMED_STRATUM:
+            is_missing = stratum < 0
+            if not is_missing and size >= _SMALLEST_NAMED_STRATUM:
                 names[int(stratum)] = self._stratum_name(row)
         return names
 

@@ -10,14 +10,18 @@ from qdep._report.discoveries import Discoveries
 from qdep._statistics.omnibus.patterns import WORDS, Pattern, reversed_patterns
 from qdep._tools.types import Floats, Ints
 
-# What fits on a page: the columns, and the characters of a name on an axis and in a tooltip.
 _MOST_COLUMNS = 40
+"""The table's columns along each axis. More would not fit across a page."""
+
+# In characters. A name on an axis takes room from the squares, which one in a tooltip does not.
 _LONGEST_AXIS_NAME = 22
 _LONGEST_TOOLTIP_NAME = 60
 
 _LEAST_OPACITY = 0.18
+"""The opacity at the strength 0, so that a weak finding is not blank."""
+
 _OPACITY_RANGE = 0.82
-"""Opacity grows with strength up to 1. It starts above 0, so that a weak finding is not blank."""
+"""What the strongest finding adds to the least opacity, which makes it opaque."""
 
 _UNMARKED = (Pattern.none, Pattern.increasing, Pattern.decreasing, Pattern.differs_by_category)
 """The patterns that need no mark, since a square's colour says all there is to say."""
@@ -30,7 +34,7 @@ class HeatmapSquare:
     Attributes
     ----------
     row, column
-        The places of its x and its y on the axes.
+        Its place in the heatmap, whose row is that of its x and whose column that of its y.
     leaning
         The name of its colour, among `palette.LEANINGS`.
     mark
@@ -52,7 +56,7 @@ class FindingsHeatmap:
     Attributes
     ----------
     names
-        The columns along each axis.
+        The names of the table's columns, in their order along both axes.
     squares
         Two for each finding among those columns.
     involved_count
@@ -74,7 +78,7 @@ def findings_heatmap(discoveries: Discoveries, leanings: list[str]) -> FindingsH
     members = discoveries.members
     strengths = discoveries.field("strength")
 
-    # The findings come strongest first, and so do the columns in their order of appearance.
+    # The findings come strongest first, so this orders the columns by their strongest finding.
     involved = list(dict.fromkeys(members.ravel().tolist()))
     columns = involved[:_MOST_COLUMNS]
     shown_findings = np.flatnonzero(np.isin(members, columns).all(axis=1))

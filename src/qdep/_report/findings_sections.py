@@ -32,7 +32,8 @@ _MOST_CARDS_PER_COLUMN = 3
 """Without a limit, a column that goes with everything would be on every card."""
 
 _NEVER_MISSED = ("increasing", "decreasing", "differs by category")
-"""A rank correlation shows a trend, and is not defined for categories."""
+"""The patterns that never count as missed by a rank correlation. It shows a trend, and is not
+defined for categories."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,7 +49,7 @@ class FindingRow:
     leaning
         The name of its colour, among `palette.LEANINGS`.
     is_at_floor
-        Whether its p-value is only an upper bound.
+        Whether its p-value is the smallest that the call can give, and so may truly be smaller.
     """
 
     number: int
@@ -194,7 +195,7 @@ def _finding_rows(
 
 
 def _choose_for_cards(rows: list[FindingRow], count: int, *, has_target: bool) -> list[FindingRow]:
-    """Choose the strongest `count` findings, with only a few for any one column."""
+    """Choose up to `count` findings, strongest first, with only a few for any one column."""
     if has_target:
         return rows[:count]  # The target is in every finding, and each other column in one.
 

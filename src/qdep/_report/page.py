@@ -21,8 +21,8 @@ _MOST_LISTED_COLUMNS = 3000
 """Keeps the page of a very wide table small. ``Report.columns`` has every column."""
 
 _EASILY_MISSED = 4
-"""A strength under this over √n is close to what noise alone gives, which is about 2.5/√n. See
-"What counts as strong" in docs/explore.md."""
+"""The page calls a strength under 4/√n easily missed. That is a judgement, somewhat above the
+2.5/√n that noise alone gives: see "What counts as strong" in docs/explore.md."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,17 +46,17 @@ class Page:
     held_fixed
         The names of the columns in `within=` and `given=`.
     row_count
-        The rows of the table.
+        How many rows the user's table has.
     tested_count, untested_count, finding_count
-        The pairs that were tested, that could not be, and that were found to be dependent.
+        How many pairs were tested, could not be, and were found to be dependent.
     used_blocks
         Whether any pair was tested by moving blocks of rows.
     findings
         The sections that show findings, or None if there are none.
     listed_columns
-        The rows of the table of columns.
+        The entries under "How each column was treated".
     column_count, left_out_count
-        The columns of the table, and those of them that were not tested.
+        How many columns the user's table has, and how many of them were not tested.
     """
 
     headline: str
@@ -82,7 +82,7 @@ class Page:
 
     @property
     def easily_missed_strength(self) -> float:
-        """The strength under which this many rows may well show nothing."""
+        """The strength under which a dependence may well go unfound in the table's rows."""
         return min(_EASILY_MISSED / self.row_count**0.5, 1)
 
 

@@ -33,7 +33,8 @@ class Report:
     findings : pandas.DataFrame
         A row for each pair that was found, strongest first: `x`, `y`, the `pattern` of y against
         x, its `strength`, the rank correlation `spearman`, `pvalue_adjusted`, the rows used `n`,
-        and `where`, a sentence in the data's own units.
+        and `where`, a sentence on where it is strongest. That is in the data's own units, or else
+        relative to what is held fixed.
     columns : pandas.DataFrame
         For each column: its `kind`, which is ``"ordered"``, ``"nominal"`` or ``"left out"``; its
         number of values `n`; and a `note`.
@@ -117,7 +118,7 @@ def explore_table(
     settings = settings_for(options)
     discoveries = None
     findings = findings_frame()
-    # A report gives no warnings: they become its notes.
+    # qdep's warnings about the data become the report's notes.
     with as_notes() as warned:
         table = triage(as_frame(data), target, columns, settings.reading)
         has_pairs = len(table.tested) > 1

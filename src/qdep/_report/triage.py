@@ -22,7 +22,7 @@ from qdep._tools.messages import QdepWarning, listing, warn
 from qdep._tools.types import Floats, Ints, Labels, TimeOrders
 
 _MOST_PAIRS = 125_000
-"""The pairs of 500 columns. Wider tables are for `screen`, which does not keep every pair."""
+"""About the pairs of 500 columns. Wider tables are for `screen`, which does not keep every pair."""
 
 _ROW_NUMBER_LABELS = ("rownames", "unnamed: 0", "index", "id", "")
 """What a column of row numbers is usually called, in lower case."""
@@ -37,7 +37,8 @@ class Column:
     label
         Its label in the table.
     shown
-        Its values in the table's own type, for sentences and ticks.
+        Its values in the table's own type, for sentences and ticks. This is unrelated to
+        ``categories.shown``, which is an order of codes.
     values
         Its values as numbers, or its categories' codes. NaN is missing.
     categories
@@ -65,7 +66,7 @@ class Triaged:
     treatment
         The `kind`, `n` and `note` of every column, which users get as ``Report.columns``.
     within_values
-        The values of each column that `within=` names.
+        Each row's value of each variable in ``conditions.within``, for naming the strata.
     rows
         The number of rows.
     """
@@ -78,7 +79,7 @@ class Triaged:
     rows: int
 
     def for_search(self) -> SearchedTable:
-        """Return what the tests need, with the categories by position."""
+        """Return what the tests need, with the categories keyed by position and not by label."""
         categories: dict[Hashable, Categories] = {
             position: column.categories
             for position, column in enumerate(self.tested)
@@ -110,6 +111,7 @@ def triage(frame: pd.DataFrame, target: Hashable, columns: Labels, reading: Read
     targets = _target_positions(labels, target)
     target_labels = [labels[position] for position in targets] if targets else None
     selection = Selection.of(labels, columns, target_labels, held)
+    # The selection is that of a matrix, so its `rows` are positions of the table's columns.
     wanted = [position for position in selection.rows if position not in targets] + targets
     _check_pair_count(len(wanted), has_target=bool(targets))
     hint = separator_hint(labels)
@@ -121,7 +123,7 @@ def triage(frame: pd.DataFrame, target: Hashable, columns: Labels, reading: Read
     categories: dict[Hashable, Categories] = {}
     for position in wanted:
         is_target = position in targets
-        is_named = is_target or not selection.swept
+        is_named = is_target or not selection.swept  # `swept` means taken by default.
         treatment = _treat(frame, position, categories, is_named=is_named)
         treatments[position] = treatment
         if treatment.column is not None:
@@ -186,7 +188,7 @@ def _check_pair_count(column_count: int, *, has_target: bool) -> None:
 
 
 def _all_left_out(frame: pd.DataFrame, held: Sequence[Held]) -> list[_Treatment]:
-    """Return the treatment that each column has unless it is asked for."""
+    """Mark every column as left out, with the note that stands if it is never read."""
     held_notes = {variable.label: f"It is held fixed, by {variable.option}=." for variable in held}
     counts = frame.notna().sum().tolist()
     treatments = []
@@ -249,7 +251,7 @@ def _reason_to_leave_out(label: Hashable, values: Floats, *, is_named: bool) -> 
 def _numbers_the_rows(label: Hashable, values: Floats, present: Floats) -> bool:
     """Tell whether a column holds row numbers. `present` are its values that are not missing.
 
-    They must be distinct whole numbers that count up from 0 or 1, or that have a telling label.
+    Row numbers are distinct whole numbers that count up from 0 or 1, or have a label such as "id".
     Being distinct is not enough, since a ranking is that too.
     """
     is_complete = present.size == values.size
@@ -280,7 +282,7 @@ def _conditions_of_table(
     categories: dict[Hashable, Categories],
     reading: Reading,
 ) -> Conditions:
-    """Return the table's conditions. Its time is the index, or else a column of times."""
+    """Return the table's conditions. Times are sought in the index, and then in the columns."""
     times = frame.index
     if time_axis.times_of(frame.index) is None:
         times = time_axis.times_in_columns(frame)

@@ -1,7 +1,8 @@
 """The sentence that says where a pair's dependence is strongest, in plain counts.
 
 Each column offers some events, such as "E is above 1.108". The sentence speaks of the event of x
-and the event of y whose indicators have the largest correlation, the phi coefficient.
+and the event of y whose indicators have the largest correlation, the phi coefficient, after a
+discount for events that split off very few rows.
 """
 
 import decimal
@@ -17,7 +18,8 @@ from qdep._statistics.conditions import Categories
 from qdep._tools.types import Bools, Floats, Ints
 
 _CUT_LEVELS = np.arange(1, 20) / 20
-"""The levels at which an ordered column is cut: every 5% of its rows."""
+"""The levels at which a column of many values is cut. Finer cuts would place a dependence more
+exactly, but give chance more splits to choose from."""
 
 _ROUND_LEVELS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 """The cuts where a sentence names the level itself, as in "the lowest 25%"."""
@@ -26,14 +28,16 @@ _LEVEL_TOLERANCE = 1e-9
 """Keeps rounding error in level × n from moving a cut to the next value."""
 
 _VALUES_OF_A_BINARY_COLUMN = 2
-"""With only these, an event names its value: "is 1", rather than "is above 0"."""
+"""The events of a column with two values name them: "is 1", rather than "is above 0"."""
 
 _FEWEST_ROWS = 5
-"""A split with fewer rows on a side is marked down, since a few rows easily agree by chance."""
+"""A split with fewer rows on a side is discounted, since a few rows easily agree by chance."""
 
 _PHI_DECIMALS = 6
+"""Correlations are rounded to these decimals, so that rounding error does not choose among them."""
+
 _TIE_BREAK_WEIGHT = 1e-7
-"""Correlations that agree to these decimals tie. The weight is small enough only to break ties."""
+"""About the most that a preference adds to a correlation: a tenth of its last decimal."""
 
 _MOST_PERCENT_DECIMALS = 4
 """Enough to show one row in a million."""
@@ -61,7 +65,7 @@ class Events(NamedTuple):
     indicators
         Shaped (events, bins): 1 where the event holds the bin, and otherwise 0.
     words
-        Gives the words that follow the name for an event's number, such as "is above 3".
+        Takes an event's index, and gives the words that follow the name, such as "is above 3".
     """
 
     name: str
@@ -80,8 +84,8 @@ class Contrast(NamedTuple):
 def value_in_words(value: object, next_value: object = None) -> str:
     """Write one of a column's values for a sentence.
 
-    With the column's `next_value`, a long number is rounded up as far as it stays below that, so
-    that "at most" the rounded number picks out the same rows.
+    Given the column's next larger value, a long number is rounded up to a shorter one that is still
+    below `next_value`, so that "at most" the rounded number picks out the same rows.
     """
     if isinstance(value, np.datetime64 | pd.Timestamp):
         time = pd.Timestamp(value)
@@ -105,7 +109,7 @@ def value_in_words(value: object, next_value: object = None) -> str:
 
 
 def _rounded_up(number: decimal.Decimal, below: decimal.Decimal) -> decimal.Decimal:
-    """Round a number up, to the fewest digits that keep it `below` a limit."""
+    """Round a number up, to the fewest of `_ROUNDED_DIGITS` that keep it `below` a limit."""
     for digits in _ROUNDED_DIGITS:
         rounded = decimal.Context(digits, decimal.ROUND_CEILING).plus(number)
         if rounded < below:
@@ -141,9 +145,10 @@ def _ordered_events(column: Column, rows: Ints) -> Events:
     is_binary = distinct.size == _VALUES_OF_A_BINARY_COLUMN
 
     def words(event: int) -> str:
-        is_above, cut = divmod(event, cuts.size)
-        value_below = shown[row_of_code[cuts[cut]]]
-        value_above = shown[row_of_code[cuts[cut] + 1]]
+        is_above, cut = divmod(event, cuts.size)  # The order is that of `_sides_of_cuts`.
+        code_below = cuts[cut]
+        value_below = shown[row_of_code[code_below]]
+        value_above = shown[row_of_code[code_below + 1]]
         if is_binary:
             return f"is {value_in_words(value_above if is_above else value_below)}"
         relation = "above" if is_above else "at most"
@@ -156,18 +161,20 @@ def _ordered_events(column: Column, rows: Ints) -> Events:
 def _cuts(counts: Ints) -> Ints:
     """Return the codes of the values after which to cut, from each distinct value's count."""
     if counts.size <= _CUT_LEVELS.size:
+        # So few values are cut after each but the last.
         return np.arange(counts.size - 1)
     rows_below = _CUT_LEVELS * counts.sum() - _LEVEL_TOLERANCE
-    quantiles = np.searchsorted(np.cumsum(counts), rows_below)
+    quantile_codes = np.searchsorted(np.cumsum(counts), rows_below)
     # A quantile that falls in a tie block cuts at both of the block's edges.
-    before_ties = quantiles[counts[quantiles] > 1] - 1
-    cuts = np.union1d(quantiles, before_ties)
+    is_tied = counts[quantile_codes] > 1
+    codes_before_ties = quantile_codes[is_tied] - 1
+    cuts = np.union1d(quantile_codes, codes_before_ties)
     has_rows_on_both_sides = (cuts >= 0) & (cuts < counts.size - 1)
     return cuts[has_rows_on_both_sides]
 
 
 def _sides_of_cuts(cut_count: int) -> Floats:
-    """Return the indicators of the bins up to each cut, followed by those above each."""
+    """Return `Events.indicators` for lying at or below each cut, and then for lying above each."""
     below = np.tri(cut_count, cut_count + 1)
     return np.vstack([below, 1 - below])
 
@@ -196,7 +203,8 @@ def strongest_contrast(
     """Find the event of x and the event of y that go together most, and describe them.
 
     Only the `usable` rows count, if those are given. If the events are those of a single stratum,
-    `stratum_name` says which, as in "species is Adelie".
+    `stratum_name` says which, as in "species is Adelie". The χ² is 0 if no two events have a
+    positive correlation.
     """
     table = _contingency_table(x, y, usable)
     n = max(table.sum(), 1)
@@ -255,7 +263,7 @@ def _most_telling_events(
 
 
 def _percentages(*shares: float) -> list[str]:
-    """Write shares as percentages, with the decimals that keep them apart and off 0 and 100."""
+    """Write shares as percentages, adding decimals to keep them apart and off 0 and 100."""
     for decimals in range(_MOST_PERCENT_DECIMALS + 1):
         rounded = [round(100 * share, decimals) for share in shares]
         stay_apart = len(set(rounded)) == len(set(shares))

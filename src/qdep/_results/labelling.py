@@ -56,8 +56,8 @@ def check_free(layout: MapLayout, names: Collection[str]) -> None:
 def free_name(name: str, taken: Collection[Hashable], suffix: str) -> str:
     """Add a suffix to a name until it differs from all that are taken.
 
-    It must differ in more than case and how accents are composed, since zarr makes a folder of
-    each name, and some disks ignore those.
+    A difference in case, or in how accents are composed, does not count: zarr makes a folder of
+    each name, and some disks would take the two for one.
     """
     folded_names = {_folded(other) for other in taken}
     while _folded(name) in folded_names:
@@ -72,8 +72,8 @@ def _folded(name: Hashable) -> str:
 def level_dims(labels: Sequence[Hashable], taken: Collection[Hashable]) -> list[str]:
     """Name the dimension of each column's levels.
 
-    The name is ``str(label)``, unless that is taken or has either slash, with which zarr would
-    lose the coordinate.
+    The name is ``str(label)``, followed by "_level" if that is taken. Slashes and backslashes
+    become underscores, since zarr would read them as a path and lose the coordinate.
     """
     names: list[str] = []
     for label in labels:
@@ -87,7 +87,7 @@ def axis_coord(
 ) -> xr.Variable:
     """Return the coordinate of a column's axis: its levels or, if it is nominal, its categories.
 
-    `name` is that of the dimension, and `axis` its place among the result's own dimensions.
+    `name` is that of the dimension, and `axis` its place among those that follow the map's.
     """
     attrs: dict[str, object] = {"long_name": str(label), "qdep_axis": axis}
     if categories is None:

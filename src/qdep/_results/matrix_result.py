@@ -88,8 +88,8 @@ def matrix_dataset(
     """Label a matrix's fields, which are shaped ``(*cells, rows, columns)``.
 
     `rows` and `columns` are the positions in `labels` of the variables along its two `dims`.
-    `variable_coords` are other coordinates of the variables, which lie along their last axis.
-    The result has each of those once for each side.
+    `variable_coords` are further coordinates, whose last axis runs over all the variables. The
+    result has each of them twice, as ``name_x`` and ``name_y`` with the default `dims`.
     """
     sides = dict(zip(dims, (rows, columns), strict=True))
     label_values = labelling.label_values(labels)
@@ -111,7 +111,11 @@ def matrix_dataset(
 
 
 def pair_table(labels: pd.Index, members: Ints, fields: Fields, order: Ints) -> pd.DataFrame:
-    """Tabulate the pairs that `order` numbers. `members` are all the pairs' places in `labels`."""
+    """Tabulate the pairs whose indices are in `order`.
+
+    `members` is shaped (pairs, 2), and holds positions in `labels`. The `fields` run over the same
+    pairs.
+    """
     flat_labels = labels.to_flat_index()
     x, y = members[order].T
     table = {"x": flat_labels.take(x).array, "y": flat_labels.take(y).array}
@@ -155,7 +159,7 @@ class MatrixResult:
     """The tests of many pairs, as ``DataFrame.qdep.matrix`` returns them.
 
     Each attribute is a DataFrame under the columns' own labels. A column is not tested against
-    itself, so that entry is NaN, but for `n`.
+    itself, so that entry is NaN, ``"none"`` or 0; but in `n` it counts the column's values.
 
     Attributes
     ----------
@@ -203,7 +207,8 @@ class MatrixResult:
         floor: Callable[[int], float],
         notes: Sequence[str] = (),
     ) -> None:
-        # The fields are shaped (rows, columns), and those are positions in the labels.
+        # `rows` and `columns` are the positions in `labels` of the variables along the two sides.
+        # Each field is shaped (rows.size, columns.size).
         self._fields = fields
         self._labels = labels
         self._rows = rows
@@ -316,13 +321,14 @@ class MatrixResult:
                 continue
             matrix = self._fields[name]
             if name == "pattern":
-                # A pair's two entries must agree, so both take the pair's own order of x and y.
+                # `collect` may take either of a pair's two entries, so the one that has x and y
+                # the other way round is turned back.
                 matrix = np.where(pairs.mirrored(), turned(name, matrix), matrix)
             fields[name] = pairs.collect(matrix)
         return fields
 
     def _sorted_table(self, pairs: Pairs, fields: Fields, most: int | None = None) -> pd.DataFrame:
-        """Tabulate the `most` leading pairs, by their p-values and then by their strengths."""
+        """Tabulate the pairs by p-value and then by strength, up to `most` of them, if given."""
         order = np.lexsort((-fields["strength"], fields["pvalue"]))
         return pair_table(self._labels, pairs.members, fields, order[:most])
 
@@ -349,7 +355,8 @@ class MatrixResult:
     def _printable(self, table: pd.DataFrame) -> pd.DataFrame:
         """Round a table of pairs, and mark the p-values that could truly be smaller."""
         floors = np.array([self._floor(max(n, 1)) for n in table["n"]])
-        # An adjusted p-value is a bound if its p-value is, and is then written as its own floor.
+        # If a p-value could be smaller, so could its adjusted one. Passing that as its own floor
+        # prints it with "<", which the floor 0 never does.
         is_bound = is_at_floor(table["pvalue"], floors) & (table["pvalue_adjusted"] < 1)
         adjusted_floors = np.where(is_bound, table["pvalue_adjusted"], 0)
 
@@ -364,7 +371,7 @@ class MatrixResult:
         return printable
 
     def _notes_on_pvalues(self, fields: Fields) -> list[str]:
-        """Say if the floor may hide significant pairs, and if any p-values are not plain counts."""
+        """Say if the floor may hide significant pairs, and add the `_SOURCE_NOTES` that apply."""
         notes = []
         if self._attrs["n_resamples"]:
             floor = self._attrs["pvalue_floor"]

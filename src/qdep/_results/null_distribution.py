@@ -36,7 +36,7 @@ class NullDistribution:
         self.draws = draws
         self.n = n
         self.method = method
-        self._pvalues_of = pvalues_of
+        self._pvalues_of = pvalues_of  # Takes a flat array of statistics, with no NaN.
 
     def critical_value(self, alpha: float = ALPHA) -> float:
         """Find the value that a statistic must exceed for a p-value of at most `alpha`.
@@ -56,13 +56,13 @@ class NullDistribution:
         >>> round(qdep.null_distribution(128, t=0.95).critical_value(0.05), 1)
         2.9
         """
-        rank = allowed_beyond(checks.fraction("alpha", alpha), self.draws.size)
-        if not rank:
+        rank_from_top = allowed_beyond(checks.fraction("alpha", alpha), self.draws.size)
+        if not rank_from_top:
             raise ValueError(
                 f"{self.draws.size:,} draws are too few for alpha={alpha}. Raise n_resamples: "
                 "critical values come from plain draws, whatever min_pvalue is."
             )
-        return float(self.draws[-rank])
+        return float(self.draws[-rank_from_top])
 
     def pvalue(self, statistic: ArrayLike) -> float | Floats:
         """Find the p-value of a statistic, or of each of an array of them.

@@ -14,7 +14,7 @@ from qdep._results.labelling import free_name
 _Result = TypeVar("_Result", xr.DataArray, xr.Dataset)
 
 _LONGEST_NAME = 200
-"""In bytes. netCDF and most disks take about 255, which leaves room for suffixes."""
+"""In bytes. It leaves room for suffixes under the 255 or so that netCDF and most disks take."""
 
 _NETCDF3_TYPES = re.compile("byte|char|u?short|u?int(64)?|float|real|double|bool|string")
 """The names of netCDF 3's types, which nothing else in a file may have."""
@@ -60,7 +60,7 @@ def storable(result: _Result) -> _Result:
 
 
 def _with_plain_coords(result: _Result) -> _Result:
-    """Convert every coordinate to a type that files hold."""
+    """Convert the coordinates to types that files hold. Lazy ones are left as they are."""
     converted = {
         name: _plain_coord(coord.variable)
         for name, coord in result.coords.items()
@@ -88,7 +88,10 @@ def _are_text_or_cftime(values: np.ndarray) -> bool:
 
 
 def _plain_coord(coord: xr.Variable) -> xr.Variable:
-    """Convert a coordinate to NumPy's times or numbers if that loses nothing, or else to text."""
+    """Convert times to NumPy's in UTC, numbers to NumPy's if exact, and the rest to text.
+
+    Categories become text whatever they hold. cftime's dates stay, since xarray stores them.
+    """
     objects = np.asarray(coord.data, object)
     values = objects.ravel()
     attrs = dict(coord.attrs)
@@ -157,11 +160,11 @@ def _renames(result: xr.DataArray | xr.Dataset) -> dict[Hashable, str]:
 
 
 def _legal_name(name: Hashable, *, is_dimension: bool) -> str:
-    """Change a name as little as it takes for netCDF and zarr to accept it."""
+    """Change a name so that netCDF and zarr accept it."""
     text = unicodedata.normalize("NFC", str(name))
     # SciPy's netCDF writes names in Latin-1, so other characters are spelt by their numbers.
     text = _BEYOND_LATIN_1.sub(lambda match: f"u{ord(match[0]):04X}", text)
-    # The cut may fall inside a character, whose remains are dropped.
+    # Cutting the bytes short may split a character, whose remains are dropped.
     text = text.encode()[:_LONGEST_NAME].decode(errors="ignore")
 
     illegal = _ILLEGAL_IN_DIMENSION if is_dimension else _ILLEGAL_IN_COORDINATE

@@ -87,7 +87,7 @@ class TestResult:
     t : float or None
         The trimming level; None for a test that has none.
     strength : float
-        T_n/√n, which does not grow with n. For ``"vn"`` it is V_n/√n.
+        T_n/√n, which does not grow with n, even if the test is another. For ``"vn"`` it is V_n/√n.
     q_min, q_max : float
         The range of q̄_n on the grid.
     pvalue_source : str
@@ -145,11 +145,12 @@ class TestResult:
     direction: float = dataclasses.field(default=math.nan, compare=False)
     pattern: str | None = None
     block_size: int | None = None
-    # Not a field, or it would be a column of a DataFrame of results.
+    # An InitVar and not a field, or it would be a column of a DataFrame of results.
     _context: dataclasses.InitVar[Context] = _NO_CONTEXT
 
     def __post_init__(self, _context: Context) -> None:
-        # Under its own name, since ``dataclasses.replace`` looks for it there.
+        # The class is frozen, so plain assignment fails. The attribute has the InitVar's name,
+        # since ``dataclasses.replace`` looks for it there.
         object.__setattr__(self, "_context", _context)
 
     @property
@@ -194,7 +195,7 @@ class TestResult:
             if value is not None:
                 fields[name] = value
 
-        # A Dataset holds these two as codes, and not as words.
+        # A Dataset holds the source and the pattern as codes, and not as words.
         fields["pvalue_source"] = np.int8(PValueSource[self.pvalue_source])
         if self.pattern is not None:
             fields["pattern"] = np.int8(WORDS.tolist().index(self.pattern))
@@ -257,7 +258,7 @@ class TestResult:
         return _SOURCE_WORDS[self.pvalue_source].format(draws=draws)
 
     def _method_text(self) -> str:
-        """Name the method, with its grid and the options that are not the defaults."""
+        """Name the method, with its d, t and block size, and any unusual alternative or ties."""
         terms = [self.method]
         if self.d:
             terms.append(f"d={self.d:.4g}")

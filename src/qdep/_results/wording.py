@@ -28,7 +28,7 @@ _SENTENCES = {
 def sentence(pattern: str, x: Hashable, y: Hashable, nominal: Collection[Hashable]) -> str:
     """Put the pattern of y against x into words. `nominal` are the nominal columns' labels."""
     if pattern == "differs by category" and x not in nominal:
-        x, y = y, x
+        x, y = y, x  # The sentence speaks of the categories of x.
     return _SENTENCES[pattern].format(x=x, y=y)
 
 
@@ -66,7 +66,10 @@ def ties_note(labels: tuple[Hashable, ...]) -> str:
 
 
 def chance_note(verdict: str) -> str:
-    """Return the note that a `verdict` could change if the ties were broken another way."""
+    """Return the note that breaking the ties another way could change a verdict.
+
+    `verdict` is a phrase, such as "the verdict at 0.05".
+    """
     return (
         f"Ties were broken at random, and another rng or column name could turn {verdict}. "
         "The p-value's error leaves that out. "

@@ -5,8 +5,9 @@
 const table = document.getElementById("findings");
 const rows = Array.from(table.tBodies[0].rows);
 const headings = Array.from(table.tHead.rows[0].cells);
-const [filter, pattern, shown] = ["filter", "pattern", "shown"]
-  .map((id) => document.getElementById(id));
+const filter = document.getElementById("filter");
+const pattern = document.getElementById("pattern");
+const shown = document.getElementById("shown");
 
 {# Sort the rows by the column under a heading. #}
 function sortBy(heading) {
@@ -14,15 +15,24 @@ function sortBy(heading) {
   const order = heading.getAttribute("aria-sort");
   {# A second click reverses the order. At first, text rises and numbers fall. #}
   const rising = order ? order === "descending" : !numeric;
+  const sign = rising ? 1 : -1;
 
   const key = (row) => {
     const cell = row.cells[heading.cellIndex];
     return numeric ? parseFloat(cell.dataset.value) : cell.textContent;
   };
   const compare = (first, second) => {
-    const [a, b] = [key(first), key(second)];
-    if (numeric && (isNaN(a) || isNaN(b))) return isNaN(a) - isNaN(b); // Blanks come last.
-    return (rising ? 1 : -1) * (numeric ? a - b : a.localeCompare(b, undefined, { numeric: true }));
+    const a = key(first);
+    const b = key(second);
+    if (!numeric) {
+      {# The option compares digits as numbers, so that "x2" comes before "x10". #}
+      return sign * a.localeCompare(b, undefined, { numeric: true });
+    }
+    if (isNaN(a) || isNaN(b)) {
+      {# Blanks come last in either order, since true counts as 1 and false as 0. #}
+      return isNaN(a) - isNaN(b);
+    }
+    return sign * (a - b);
   };
 
   headings.forEach((other) => other.removeAttribute("aria-sort"));
@@ -30,7 +40,7 @@ function sortBy(heading) {
   table.tBodies[0].append(...rows.slice().sort(compare));
 }
 
-{# Hide the rows that lack the chosen pattern, or any of the words in the filter. #}
+{# Show only the rows that have the chosen pattern, if any, and every word in the filter. #}
 function narrow() {
   const words = filter.value.toLowerCase().split(/\s+/);
   for (const row of rows) {
