@@ -31,11 +31,14 @@ def _one_dimensional(y: Any) -> Any:
 
 
 def _feature_frame(features: Any, rows: int) -> pd.DataFrame:
-    """Return the features as a DataFrame with numbered rows, and one flat label for each column."""
+    """Return the features as a DataFrame with numbered rows, and a distinct label for each column.
+
+    A MultiIndex is flattened to tuples, so that the target can be added under a plain label.
+    """
     if hasattr(features, "toarray"):  # A sparse matrix.
         features = features.toarray()
     shape = np.shape(features)
-    is_table_of_rows = shape[:-1] == (rows,)
+    is_table_of_rows = shape[:-1] == (rows,)  # So it has exactly two dimensions.
     if not is_table_of_rows:
         raise ValueError(
             f"X must have a row for each of the {rows:,} values of y, "
@@ -107,12 +110,12 @@ def q_classif(X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
     X : array_like
         The features, as columns.
     y : array_like
-        Each row's class. Their order plays no part.
+        Each row's class. The classes are taken to have no order.
 
     Returns
     -------
     scores, pvalues : numpy.ndarray
-        As from `q_regression`.
+        Of the omnibus test with checkerboard ties. A constant feature gets 0 and 1.
 
     Examples
     --------
@@ -122,7 +125,7 @@ def q_classif(X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
     1
     """
     classes = pd.Categorical(_one_dimensional(y)).as_unordered()
-    # Classes need two rows each on average, though two classes are always allowed.
+    # Under two rows to a class suggests a continuous target. Two classes are always allowed.
     most_classes = max(len(classes) // 2, 2)
     if len(classes.categories) > most_classes:
         raise ValueError("Most values of y are unique, so they are no classes. Use q_regression.")

@@ -22,13 +22,13 @@ __all__ = ["diagram", "lags", "map", "matrix", "q", "tails"]
 def q(
     result: xr.DataArray | xr.Dataset, *, vmax: float | None = None, ax: Axes | None = None
 ) -> Axes | Figure:
-    """Draw q̄_n as a map centred on 0: red for positive dependence, blue for negative.
+    """Draw q̄_n in colours centred on 0: red for positive dependence, blue for negative.
 
     Parameters
     ----------
     result : xarray.DataArray or xarray.Dataset
         From ``q`` or ``copula``; three or four variables are drawn as slices. Or from
-        ``confidence_band``; the levels at which the band holds 0 are then hatched.
+        ``confidence_band``; the levels at which the band includes 0 are then hatched.
 
     Examples
     --------

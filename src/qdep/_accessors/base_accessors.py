@@ -1,4 +1,7 @@
-"""The accessors' base classes, with the calls that are the same for pandas and for xarray."""
+"""The accessors' base classes, with the calls that are the same for pandas and for xarray.
+
+`public` checks each call's arguments, and adds to its docstring the parameters that it leaves out.
+"""
 
 from __future__ import annotations
 
@@ -63,7 +66,7 @@ class NamedVariablesAccessor(Accessor):
     def confidence_band(
         self, x: Hashable, y: Hashable, at: At = None, **options: Unpack[BandDimOptions]
     ) -> xr.Dataset:
-        """Estimate q for two columns, with limits that show how sure that is.
+        """Estimate q for two columns, with confidence limits.
 
         Examples
         --------

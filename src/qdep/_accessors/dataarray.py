@@ -1,4 +1,7 @@
-"""The accessor of xarray DataArrays, ``da.qdep``."""
+"""The accessor of xarray DataArrays, ``da.qdep``.
+
+`public` checks each call's arguments, and adds to its docstring the parameters that it leaves out.
+"""
 
 from __future__ import annotations
 
@@ -57,7 +60,7 @@ class DataArrayAccessor(OneVariableAccessor):
     ) -> xr.DataArray:
         """Estimate the quantile dependence function of this array and others, in each cell.
 
-        An array that lacks a kept dimension, such as an index against a field, serves every cell.
+        An array that lacks a kept dimension is broadcast, as one time series is against a field.
 
         Examples
         --------
@@ -76,7 +79,7 @@ class DataArrayAccessor(OneVariableAccessor):
         at: At = None,
         **options: Unpack[SurfaceDimOptions],
     ) -> xr.DataArray:
-        """Estimate the copula: the share of rows in which all the arrays lie below given levels.
+        """Estimate the copula: the share of rows with every array below a given quantile.
 
         Examples
         --------
@@ -144,7 +147,7 @@ class DataArrayAccessor(OneVariableAccessor):
     ) -> xr.Dataset:
         """Test every pair of the variables that lie along a dimension.
 
-        A chunked array is tested block by block. With ``adjust=None`` the result can be written
+        A chunked array is tested chunk by chunk. With ``adjust=None`` the result can be written
         to zarr without ever being held in memory.
 
         Parameters
@@ -175,7 +178,7 @@ class DataArrayAccessor(OneVariableAccessor):
     ) -> pd.DataFrame:
         """List the dependent pairs among the variables along a dimension, with no matrix in memory.
 
-        A chunked array is screened on Dask, at once.
+        A chunked array is screened on Dask during the call: the result is not lazy.
 
         Examples
         --------

@@ -1,4 +1,7 @@
-"""The accessor of pandas DataFrames, ``df.qdep``."""
+"""The accessor of pandas DataFrames, ``df.qdep``.
+
+`public` checks each call's arguments, and adds to its docstring the parameters that it leaves out.
+"""
 
 from __future__ import annotations
 
@@ -67,7 +70,7 @@ class DataFrameAccessor(NamedVariablesAccessor):
         columns : label or list of labels, optional
             By default all of them. Those that cannot be tested are left out, with the reason.
         alpha : float
-            The false discovery rate: the share of the findings that may be mere chance.
+            The false discovery rate: the expected share of the findings that are mere chance.
 
         Examples
         --------
@@ -101,7 +104,7 @@ class DataFrameAccessor(NamedVariablesAccessor):
     ) -> xr.DataArray:
         """Estimate the copula of two or more columns.
 
-        It is the share of the rows in which every column lies below its level.
+        It is the share of the rows in which every column lies below its quantile at a given level.
 
         Examples
         --------
@@ -114,6 +117,9 @@ class DataFrameAccessor(NamedVariablesAccessor):
     @public()
     def test(self, *columns: Hashable, **options: Unpack[TestOptions]) -> TestResult:
         """Test two columns for independence, or more for mutual independence.
+
+        It looks at the columns jointly, so it can find dependence that no pair shows. The default
+        grid allows up to 10; for more, use `mutual_test`.
 
         Examples
         --------
@@ -185,7 +191,8 @@ class DataFrameAccessor(NamedVariablesAccessor):
     ) -> pd.DataFrame:
         """List the pairs of columns that depend on each other, in a table too wide for `matrix`.
 
-        The correction is exact over all the pairs, and memory follows the number found.
+        The adjusted p-values are those that `matrix` would give. Only pairs with small p-values are
+        held in memory, so it needs far less unless most pairs are dependent.
 
         Examples
         --------
@@ -226,9 +233,12 @@ class DataFrameAccessor(NamedVariablesAccessor):
     ) -> TestResult:
         """Test many columns for mutual independence, from the statistics of their pairs.
 
-        It uses the rows that miss no value in any of the columns. Up to 24 columns the joint null
-        is drawn. Past that the maximum takes Bonferroni's bound, and the sum a law fitted to its
-        null moments; the result says which.
+        Unlike `test` it takes any number of columns, but cannot see what no pair shows. It uses the
+        rows that miss no value in any of the columns.
+
+        The null is drawn for all the columns jointly, unless there are over 24, with permutations
+        and ``ties="random"``. The maximum then takes Bonferroni's bound, and the sum a gamma law
+        fitted to its null moments. The result's `pvalue_source` says which.
 
         Examples
         --------

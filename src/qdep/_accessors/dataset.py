@@ -1,4 +1,7 @@
-"""The accessor of xarray Datasets, ``ds.qdep``."""
+"""The accessor of xarray Datasets, ``ds.qdep``.
+
+`public` checks each call's arguments, and adds to its docstring the parameters that it leaves out.
+"""
 
 from __future__ import annotations
 
@@ -44,8 +47,9 @@ from qdep._tools.types import Adjust, At, Bins, Closed, Combine, Labels, ShareNu
 class DatasetAccessor(NamedVariablesAccessor):
     """Dependence between the variables of a Dataset, as ``ds.qdep``.
 
-    Dimensions other than `dim` are broadcast by name and kept, so each result is a map. Cells with
-    too little data are NaN. Chunked input gives lazy results.
+    Dimensions other than `dim` are broadcast by name and kept. The result is then a *map*, with a
+    *cell* for each place along them, and NaN in cells with too little data. Chunked input gives
+    lazy results, except from `screen`.
 
     Examples
     --------
@@ -79,7 +83,7 @@ class DatasetAccessor(NamedVariablesAccessor):
     def copula(
         self, *columns: Hashable, at: At = None, **options: Unpack[SurfaceDimOptions]
     ) -> xr.DataArray:
-        """Estimate the copula: the share of rows in which the variables all lie below given levels.
+        """Estimate the copula: the share of rows with every variable below a given quantile.
 
         Examples
         --------
@@ -95,7 +99,7 @@ class DatasetAccessor(NamedVariablesAccessor):
     ) -> xr.Dataset:
         """Test two or more variables for independence, in each cell.
 
-        For a map of many cells, give `adjust`.
+        For a map of many cells, give `adjust` to correct the p-values for their number.
 
         Examples
         --------
@@ -122,7 +126,7 @@ class DatasetAccessor(NamedVariablesAccessor):
     ) -> xr.Dataset:
         """Find where in their ranges two variables depend on each other, in each cell.
 
-        Cells with equally many rows share their barriers.
+        Each cell of the map gets a whole diagram.
 
         Examples
         --------
@@ -147,7 +151,7 @@ class DatasetAccessor(NamedVariablesAccessor):
         dims: Sequence[Hashable] = DIMS,
         **options: Unpack[MatrixDimOptions],
     ) -> xr.Dataset:
-        """Test every pair of variables, in each cell, and correct within that cell.
+        """Test every pair of variables, in each cell, and correct the p-values within that cell.
 
         Examples
         --------
@@ -210,6 +214,8 @@ class DatasetAccessor(NamedVariablesAccessor):
         **options: Unpack[MutualDimOptions],
     ) -> xr.Dataset:
         """Test many variables for mutual independence in each cell, from their pairs' statistics.
+
+        Unlike `test` it takes any number of variables, but cannot see what no pair shows.
 
         Examples
         --------

@@ -1,4 +1,7 @@
-"""The functions of ``qdep``: the accessors' verbs for plain arrays, and `null_distribution`."""
+"""The functions of ``qdep``: the accessors' verbs for plain arrays, and a few of its own.
+
+`public` checks each call's arguments, and adds to its docstring the parameters that it leaves out.
+"""
 
 from __future__ import annotations
 
@@ -87,7 +90,7 @@ def q(
 def copula(
     x: ArrayLike, y: ArrayLike, *more: ArrayLike, at: At = None, **options: Unpack[SurfaceOptions]
 ) -> xr.DataArray:
-    """Estimate the copula: the share of rows in which two or more arrays lie below given levels.
+    """Estimate the copula: the share of rows with every array below a given quantile.
 
     Examples
     --------
@@ -165,7 +168,7 @@ def lags(
 def confidence_band(
     x: ArrayLike, y: ArrayLike, at: At = None, **options: Unpack[BandOptions]
 ) -> xr.Dataset:
-    """Estimate q for two arrays, with a band that holds the true function.
+    """Estimate q for two arrays, with a confidence band.
 
     Examples
     --------
@@ -183,7 +186,7 @@ def tails(x: ArrayLike, y: ArrayLike, at: At = None, **options: Unpack[TailOptio
     Parameters
     ----------
     at : float or array_like, optional
-        The tails' levels, each up to 0.5.
+        The shares of the rows that make a tail, each up to 0.5.
 
     Examples
     --------
@@ -198,12 +201,12 @@ def tails(x: ArrayLike, y: ArrayLike, at: At = None, **options: Unpack[TailOptio
 def pseudo_observations(
     x: ArrayLike, y: ArrayLike, *more: ArrayLike, **options: Unpack[PseudoObservationOptions]
 ) -> pd.DataFrame:
-    """Give the ranks over n on which a test of these arrays works, with ties broken as it does.
+    """Give the arrays' ranks divided by n, with ties broken as `test` would break them.
 
     Returns
     -------
     pandas.DataFrame
-        One row for each that misses no value. All NaN, with a warning, if an array is constant.
+        The n rows that miss no value. All NaN, with a warning, if an array is constant.
 
     Examples
     --------

@@ -1,4 +1,7 @@
-"""The accessor ``.qdep.plot``, which is the same for every kind of pandas and xarray object."""
+"""The accessor ``.qdep.plot``, which is the same for every kind of pandas and xarray object.
+
+`public` checks each call's arguments, and adds to its docstring the parameters that it leaves out.
+"""
 
 from __future__ import annotations
 
@@ -76,7 +79,7 @@ class PlotAccessor:
         at: At = None,
         **options: Unpack[SurfaceDimOptions],
     ) -> Axes | Figure:
-        """Draw q̄_n as a map centred on 0: red for positive dependence, blue for negative.
+        """Draw q̄_n in colours centred on 0: red for positive dependence, blue for negative.
 
         Examples
         --------
@@ -157,7 +160,7 @@ class PlotAccessor:
         settings = Settings.of(options, min_periods=min_periods, share_nulls=share_nulls)
         matrix = Matrix(self._source, columns, against, adjust, settings)
         overviews.check_one_cell(matrix.stack.layout)
-        # These names cannot clash with the input's dimensions or coordinates.
+        # The usual "x" and "y" could clash with the input's dimensions or coordinates.
         result = matrix.dataset(("qdep_rows", "qdep_columns")).compute()
         return plot.matrix(result, alpha=alpha, cluster=cluster, ax=ax)
 
@@ -171,6 +174,8 @@ class PlotAccessor:
         **options: Unpack[PairsPlotOptions],
     ) -> Figure:
         """Draw q̄_n for every pair of up to 13 columns, on one colour scale.
+
+        With `against`, the limit is 144 pairs.
 
         Examples
         --------

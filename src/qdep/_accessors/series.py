@@ -1,4 +1,7 @@
-"""The accessor of pandas Series, ``series.qdep``."""
+"""The accessor of pandas Series, ``series.qdep``.
+
+`public` checks each call's arguments, and adds to its docstring the parameters that it leaves out.
+"""
 
 from __future__ import annotations
 
@@ -42,9 +45,9 @@ class SeriesAccessor(OneVariableAccessor):
     def q(
         self, other: pd.Series, *more: pd.Series, at: At = None, **options: Unpack[SurfaceOptions]
     ) -> xr.DataArray:
-        """Map where this Series and others depend on each other, by their quantile levels.
+        """Estimate the quantile dependence function of this Series and others.
 
-        Its dimensions take the names of the Series, or x and y where those do not differ.
+        The result's dimensions take the names of the Series, or x and y where those do not differ.
 
         Examples
         --------
@@ -59,7 +62,7 @@ class SeriesAccessor(OneVariableAccessor):
     def copula(
         self, other: pd.Series, *more: pd.Series, at: At = None, **options: Unpack[SurfaceOptions]
     ) -> xr.DataArray:
-        """Give the share of rows in which this Series and others all lie below given levels.
+        """Give the share of rows in which this Series and others all lie below given quantiles.
 
         Examples
         --------
@@ -117,7 +120,7 @@ class SeriesAccessor(OneVariableAccessor):
         methods: Iterable[str] | None = None,
         **options: Unpack[CompareOptions],
     ) -> pd.DataFrame:
-        """Put this Series and another to several tests.
+        """Test this Series and another for independence, by several methods.
 
         Examples
         --------

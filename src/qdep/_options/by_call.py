@@ -1,7 +1,7 @@
 """The options that each public call takes, and the defaults that differ between calls.
 
 A call takes one of these TypedDicts, as ``**options: Unpack[TestOptions]``. Its signature lists the
-options in the reverse of their order here, so that those which a call adds last come first.
+options in the reverse of their order here, so that general ones, such as `workers`, come last.
 """
 
 from collections.abc import Mapping
@@ -32,7 +32,7 @@ from qdep._options.declarations import (
 
 
 class _RankingOptions(RunOptions, SeedOption, NanPolicyOption, TiesOption):
-    """What it takes to rank columns."""
+    """The options that calls need in order to rank their columns."""
 
 
 # Calls on pandas objects and on arrays.
@@ -68,7 +68,7 @@ class MutualOptions(
 
 
 class MatrixOptions(TestOptions, OrderedOnlyOption):
-    """The options of `matrix`, which takes `min_periods` and `share_nulls` by position."""
+    """The options of `matrix`, whose own signature names `min_periods` and `share_nulls`."""
 
 
 class ScreenOptions(MatrixOptions, SampleSizeOptions):
@@ -182,11 +182,14 @@ LAG_DEFAULTS: CallOptions = {"n_resamples": 1999, "early_stop": True}
 """Lags take fewer draws than a test, since each draw costs a statistic at every lag."""
 
 PICTURE_DEFAULTS: CallOptions = {"ties": "checkerboard"}
-"""Ties that are broken at random would be drawn as structure."""
+"""Pictures keep ties, since the noise from breaking them at random would look like structure."""
 
 
 def implied_defaults(passed: Mapping[str, object]) -> CallOptions:
-    """Return the defaults that follow from the arguments that a user passed, as yet unchecked."""
+    """Return the defaults that follow from a user's keywords, which are not yet checked.
+
+    They override both the declared defaults and the call's own.
+    """
     resample = passed.get("resample")
     if isinstance(resample, str) and resample == "blocks":
         # Blocks share no null, so without this every pair would take thousands of draws.

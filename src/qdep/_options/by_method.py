@@ -43,16 +43,20 @@ def _chosen_tuning(arguments: CallOptions) -> dict[str, Any]:
 
 
 def _tuning_used_by(method: Method, tuning: Mapping[str, Any]) -> dict[str, Any]:
+    """Keep those of `grid`, `d` and `t` that the method takes."""
     is_used = {"grid": method.uses_grid, "d": method.uses_grid, "t": method.uses_t}
     return {name: value for name, value in tuning.items() if is_used[name]}
 
 
 def _check_data(method: Method, n: int, nominal: int) -> None:
-    """Refuse a pair that has too many rows for a method, or categories that it cannot take."""
+    """Refuse a pair with too many rows for a method, or nominal columns that it cannot take.
+
+    `nominal` counts the pair's nominal columns.
+    """
     method.check_rows(n)
     if nominal and not method.is_builtin:
         raise ValueError(
-            f"A column has categories with no order, {method.objection_to_categories(2)}"
+            f"A column has categories with no order, {method.objection_to_categories(m=2)}"
         )
 
 
@@ -92,7 +96,7 @@ def settings_by_method(
         )
     tuning = _chosen_tuning(arguments)
     common = {name: value for name, value in arguments.items() if name not in _TUNING}
-    # What is wrong whatever the method is refused here, so that no method is blamed for it.
+    # Try the default method first, so that a fault in the common options is blamed on no method.
     Settings.of(common | tuning, options={})
 
     settings = {}

@@ -50,7 +50,7 @@ class CallOptions(TypedDict, total=False):
 
     confidence_level: float
     simultaneous: bool
-    """The intervals keep these two to themselves, since `Settings` has no use for them."""
+    """`Intervals` takes out this and `confidence_level`, which `Settings` would refuse."""
 
     rng: int
     workers: int | None
@@ -58,7 +58,7 @@ class CallOptions(TypedDict, total=False):
 
 
 def as_checked(options: Mapping[str, object]) -> CallOptions:
-    """Tell the type checker that `public` has checked these options.
+    """Cast options that `public` has checked, for the type checker. Nothing is checked here.
 
     A public call's ``**options`` are annotated with what users may pass, and not with what its body
     receives.

@@ -40,7 +40,7 @@ class Option(NamedTuple):
     Attributes
     ----------
     default
-        The value that it has unless a call has a default of its own.
+        The option's value, unless the user passes one or the call has a default of its own.
     description
         Its entry in the docstring of every call that takes it.
     check
@@ -61,7 +61,7 @@ def _check_count(name: str, value: Any) -> int:
     return checks.integer(name, value, least=0)
 
 
-def _check_size(name: str, value: Any) -> int | None:
+def _check_positive_or_none(name: str, value: Any) -> int | None:
     """Accept a positive integer, or None."""
     if value is None:
         return None
@@ -81,7 +81,7 @@ def _check_grid(name: str, grid: GridLike) -> str | Floats:
 
 
 def _check_min_periods(name: str, rows: Any) -> int:
-    """Raise a number of rows to the fewest that any test needs."""
+    """Accept any count, but return at least the fewest rows that a test needs."""
     return max(_check_count(name, rows), MIN_ROWS)
 
 
@@ -91,7 +91,7 @@ def _check_min_pvalue_of_map(name: str, value: Any) -> float | str | None:
 
 def _block_size(description: str) -> Option:
     """Declare `block_size`, which tests, lags and intervals each describe in their own way."""
-    return Option(default=None, description=description, check=_check_size)
+    return Option(default=None, description=description, check=_check_positive_or_none)
 
 
 class NamedParameters(TypedDict):
@@ -116,8 +116,8 @@ class NamedParameters(TypedDict):
         Option(
             default=None,
             description=(
-                "Test only the pairs between `columns`, which then default to all the others, and "
-                "these."
+                "Take only the pairs of one of these with one of `columns`, "
+                "which then default to all the others."
             ),
             shown_as="Labels",
         ),
@@ -126,19 +126,24 @@ class NamedParameters(TypedDict):
         Adjust,
         Option(
             default="fdr_bh",
-            description="The correction over the distinct tests that were made.",
+            description="The correction for multiple testing, over the distinct tests made.",
             shown_as="Adjust",
         ),
     ]
     top: Annotated[
         int | None,
-        Option(default=None, description="List at most this many pairs.", check=_check_size),
+        Option(
+            default=None, description="List at most this many pairs.", check=_check_positive_or_none
+        ),
     ]
     at: Annotated[
         At,
         Option(
             default=None,
-            description="Levels at which to evaluate: for all columns, or a mapping by column.",
+            description=(
+                "Quantile levels at which to evaluate, such as 0.5 for the median: "
+                "for all columns, or a mapping by column."
+            ),
             shown_as="At",
         ),
     ]
@@ -147,9 +152,9 @@ class NamedParameters(TypedDict):
         Option(
             default=0.05,
             description=(
-                "The level of significance. In a matrix it applies to the adjusted p-values. "
-                "In a diagram it is the chance that a cell is marked under independence; "
-                "with `familywise`, any cell."
+                "The level of significance. It applies to adjusted p-values, where there are any. "
+                "In a diagram it is the chance that a given diagram cell is marked under "
+                "independence; with `familywise`, that any is."
             ),
             check=checks.fraction,
         ),
@@ -158,7 +163,7 @@ class NamedParameters(TypedDict):
         Bins,
         Option(
             default=10,
-            description="The number of equal bins on each axis, or their edges in [0, 1].",
+            description="The number of equal bins on each axis, or their edges as quantile levels.",
             shown_as="Bins",
         ),
     ]
@@ -191,7 +196,10 @@ class NamedParameters(TypedDict):
         Combine,
         Option(
             default="max",
-            description="The maximum finds a few strong pairs, and the sum many weak ones.",
+            description=(
+                "How the pairs' statistics are combined. "
+                "The maximum finds a few strong pairs, and the sum many weak ones."
+            ),
             shown_as="Combine",
         ),
     ]
@@ -199,7 +207,7 @@ class NamedParameters(TypedDict):
         Sequence[Hashable],
         Option(
             default=("x", "y"),
-            description="The names of the result's dimensions along its rows and columns.",
+            description="The names of the matrix's two dimensions in the result.",
             shown_as="Sequence[Hashable]",
         ),
     ]
@@ -233,7 +241,7 @@ class NamedParameters(TypedDict):
         float | None,
         Option(
             default=None,
-            description="The end of the colour scale. The default is the largest size drawn.",
+            description="The end of the colour scale. The default is the largest absolute value.",
             check=checks.optional(checks.positive),
         ),
     ]
@@ -284,7 +292,7 @@ class OrderedOnlyOption(TypedDict, total=False):
         bool,
         Option(
             default=True,
-            description="False also sweeps up text and categories that have no order.",
+            description="If False, the default columns include text and unordered categories.",
         ),
     ]
 
@@ -334,9 +342,10 @@ class SampleSizeOptions(TypedDict, total=False):
         Option(
             default="auto",
             description=(
-                "Whether sizes above 200 take their p-values from the nulls of nearby sizes. "
+                "Whether tests of over 200 rows interpolate their p-values between the nulls of "
+                "nearby sample sizes. "
                 '``"auto"`` does so where missing values give more than 8 sizes. '
-                "Nulls that change erratically with n, as on coarse grids, are never shared. "
+                "Nulls that change erratically with n, as on coarse grids, are not interpolated. "
                 "Unless this is False, pairs with very few ties take the null of untied ones."
             ),
             shown_as="ShareNulls",
@@ -380,7 +389,7 @@ class TuningOptions(TypedDict, total=False):
         Option(
             default=None,
             description=(
-                "T_n averages the values above this quantile of the grid's. "
+                "T_n averages the largest values on the grid: those from this quantile up. "
                 "The default is 1 − 1/(2√n)."
             ),
             check=checks.optional(checks.fraction),
@@ -403,10 +412,10 @@ class GridOptions(TypedDict, total=False):
         Option(
             default=None,
             description=(
-                "Levels per axis. The default is the largest 2^s − 1 below n/2, up to 255; "
-                "and smaller for three or more columns."
+                "Levels per axis. The default is 2^⌊log₂(n/2)⌋ − 1, up to 255; "
+                "the limit is lower for three or more columns."
             ),
-            check=_check_size,
+            check=_check_positive_or_none,
         ),
     ]
 
@@ -418,7 +427,7 @@ class TiesOption(TypedDict, total=False):
             default="random",
             description=(
                 "Break ties at random, or spread each observation over its tied ranks, "
-                "which has more power and needs a null for each pair."
+                "which has more power and needs a null for each tied pair."
             ),
             shown_as="Ties",
         ),
@@ -456,7 +465,7 @@ class SchemeOptions(TypedDict, total=False):
             default="permute",
             description=(
                 'How rows are moved to draw the null. For series in time use ``"blocks"``, '
-                'or ``"shift"`` for circular shifts, which give no p-value below 1/n.'
+                'or ``"shift"`` for circular shifts, which give a pair no p-value below 1/n.'
             ),
             shown_as="Resample",
         ),
@@ -509,7 +518,10 @@ class MapMinPvalueOption(TypedDict, total=False):
         Option(
             default="if-adjusted",
             description=(
-                'As for a DataFrame. The default means ``"auto"`` with `adjust`, and None without.'
+                "Estimate p-values down to this. "
+                '``"auto"`` means 0.01 over the number of cells, where there are over 500. '
+                "None stops at 1/(n_resamples + 1). "
+                'The default means ``"auto"`` with `adjust`, and None without.'
             ),
             check=_check_min_pvalue_of_map,
             shown_as="MinPvalue | Literal['if-adjusted']",
@@ -524,7 +536,7 @@ class EarlyStopOption(TypedDict, total=False):
             default=False,
             description=(
                 "Where few pairs share their draws, as with shifts, categories or checkerboard "
-                "ties, stop once the answer is plain. "
+                "ties, stop drawing once the p-value is clearly not small. "
                 "Large p-values are then rough, and still valid. "
                 "With blocks it is on unless you pass False."
             ),
@@ -558,7 +570,10 @@ class SimultaneousOption(TypedDict, total=False):
         bool,
         Option(
             default=True,
-            description="Whether that chance is for all the levels at once, or for each by itself.",
+            description=(
+                "Whether `confidence_level` holds for all the quantile levels at once, "
+                "or for each by itself."
+            ),
         ),
     ]
 
@@ -590,7 +605,7 @@ class RunOptions(TypedDict, total=False):
                 "Threads. The default is every CPU, or the limit of a Dask or joblib worker. "
                 "It never changes a result."
             ),
-            check=_check_size,
+            check=_check_positive_or_none,
         ),
     ]
     progress: Annotated[

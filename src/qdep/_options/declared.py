@@ -13,7 +13,8 @@ from qdep._tools import checks
 class DeclaredOption(NamedTuple):
     """An `Option`, with what its type says.
 
-    `choices` holds all the values of a type that lists them, and is empty for any other.
+    `type_name` is the type as ``help()`` shows it. `choices` holds all the values of a type that
+    lists them, as a Literal or bool does, and is empty for any other.
     """
 
     option: Option
@@ -40,7 +41,7 @@ def _choices_of(hint: Any) -> tuple[Any, ...]:
         return typing.get_args(hint)
     if origin in (typing.Union, types.UnionType):
         by_member = [_choices_of(member) for member in typing.get_args(hint)]
-        if all(by_member):
+        if all(by_member):  # One member such as int leaves the whole union open.
             return tuple(choice for choices in by_member for choice in choices)
     return ()
 

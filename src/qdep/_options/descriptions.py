@@ -32,8 +32,9 @@ RESULTS = {
     ),
     "mutual_test": "As from `test`.",
     "diagram": (
-        "Over the midpoints of the bins: each cell's `minimum` and `maximum` of q̄_n, "
-        "their barriers `lower` and `upper`, and whether it is marked `positive` or `negative`."
+        "Over the midpoints of the bins: each diagram cell's `minimum` and `maximum` of q̄_n, "
+        "the barriers `lower` and `upper` that they must pass, "
+        "and whether it is marked `positive` or `negative`."
     ),
     "matrix": (
         "Every pair's test. "
@@ -45,7 +46,7 @@ RESULTS = {
     ),
     "lags": (
         "A test's fields over `lag`, with `pvalue_adjusted`, "
-        "which holds the level over all the lags."
+        "which is corrected for testing all the lags."
     ),
     "confidence_band": (
         "`q`, with its limits `lower` and `upper`, over the levels: "
@@ -54,9 +55,11 @@ RESULTS = {
     "tails": (
         "Over `level` and `corner`: "
         "`probability`, the chance that the second variable is in its tail when the first is in "
-        "its own; its limits `lower` and `upper`; and `gaussian`, that chance under a normal law. "
-        "Over `level`: `asymmetry`, low-low less high-high, with its limits. "
-        "The levels are by default those of 0.01, 0.025, 0.05, 0.1 and 0.25 that hold 10 rows."
+        "its own; its limits `lower` and `upper`; and `gaussian`, that chance under a normal law "
+        "with the same Spearman correlation. "
+        "Over `level`: `asymmetry`, the low-low chance less the high-high one, with its limits. "
+        "The default levels are 0.01, 0.025, 0.05, 0.1 and 0.25, "
+        "but for any whose tail has under 10 rows."
     ),
     "explore": (
         "Its `findings`, `columns` and `notes`. "

@@ -12,7 +12,7 @@ from qdep._options.declared import DeclaredOption
 _INDENT = "    "
 
 _TEXT_WIDTH = 84
-"""A description is indented twice, which makes lines of 92 characters."""
+"""The width to which descriptions are wrapped. Indented twice, they fit in 92 characters."""
 
 
 def _entry(heading: str, description: str) -> str:
@@ -21,7 +21,7 @@ def _entry(heading: str, description: str) -> str:
 
 
 def _option_entry(name: str, declared: DeclaredOption) -> str:
-    """Describe an option. One that is chosen by a word lists its values, in place of its type."""
+    """Describe an option. If it has strings to choose from, its choices stand for its type."""
     if any(isinstance(choice, str) for choice in declared.choices):
         listed = ", ".join(repr(choice) for choice in declared.choices)
         kind = "{" + listed.replace("'", '"') + "}"
@@ -33,9 +33,10 @@ def _option_entry(name: str, declared: DeclaredOption) -> str:
 def _parameter_entry(
     parameter: inspect.Parameter, declarations: Mapping[str, DeclaredOption]
 ) -> str:
-    """Describe a parameter by its declaration. One that has none is a variable, or several."""
+    """Describe a parameter by its declaration or, if it names variables, by its annotation."""
     name = parameter.name
     if parameter.kind is parameter.VAR_POSITIONAL:
+        # Tested first, since ``*columns`` is not the declared parameter `columns`.
         return f"*{name} : {descriptions.VARIABLES[parameter.annotation]}"
     if name in declarations:
         return _option_entry(name, declarations[name])

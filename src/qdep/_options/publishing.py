@@ -18,7 +18,7 @@ from qdep._tools.messages import suggestion
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _USUAL_DECLARATIONS = declared_in(NamedParameters) | declared_in(AllOptions)
-"""What a name means in any call whose options do not declare it in another way."""
+"""Each parameter's declaration, unless a call's options have another, as `lags` has `resample`."""
 
 DEFAULTS: dict[str, Any] = {
     name: declared.option.default for name, declared in _USUAL_DECLARATIONS.items()
@@ -38,7 +38,8 @@ def _options_of(
     """Return the options that a function takes as ``**options: Unpack[...]``, if it takes any."""
     for parameter in written.parameters.values():
         if parameter.kind is Parameter.VAR_KEYWORD:
-            # Only this annotation is resolved. Others name matplotlib, which is imported on use.
+            # Resolve this annotation alone, on a stand-in for the function. Others may name
+            # matplotlib, which is not imported yet.
             holder = types.SimpleNamespace(__annotations__={"options": parameter.annotation})
             unpacked = typing.get_type_hints(holder, function.__globals__)["options"]
             (typed_dict,) = typing.get_args(unpacked)
@@ -73,7 +74,7 @@ def _with_checks(
     declarations: Mapping[str, DeclaredOption],
     defaults: Mapping[str, Any],
 ) -> Any:
-    """Wrap a function so that it gets checked arguments, and every option that has a default."""
+    """Wrap a function so that it gets checked arguments, and `defaults` for options left out."""
     accepted_names = [
         name
         for name, parameter in signature.parameters.items()

@@ -60,7 +60,7 @@ class Reading:
 
 @dataclasses.dataclass(frozen=True)
 class Running:
-    """How many threads a call uses, and whether it shows a progress bar. None is the default."""
+    """How many threads a call uses, and whether it shows a bar. None leaves it to `Runner`."""
 
     workers: int | None
     progress: bool | None
@@ -119,15 +119,15 @@ def _fill_in(options: Mapping[str, Any]) -> _FilledOptions:
         raise TypeError(f"Nothing uses the options {sorted(unused)}.")
 
     values = {name: DEFAULTS[name] for name in _FilledOptions._fields}
-    values["share_nulls"] = False  # A call without it makes one test, and has nothing to share.
-    values["options"] = {}  # As its check would make of None.
+    values["share_nulls"] = False  # A call that does not offer it borrows no null.
+    values["options"] = {}  # The declared default is None, which its check turns into this.
     values["ordered_only"] = None  # So that no message advises an option that the call lacks.
     values.update(options)
     return _FilledOptions(**values)
 
 
 def _resolved_grid(grid: str | Floats) -> Provided | Floats:
-    """Look up a grid's name in the registry. An array of levels needs no record."""
+    """Look up a grid's name in the registry, or return an array of levels as it is."""
     if isinstance(grid, str):
         return REGISTRY.resolve(GRIDS, grid)
     return grid
@@ -212,7 +212,8 @@ class Settings(NamedTuple):
     ) -> Self:
         """Settle the floor of the p-values, for `count` tests of n rows and m columns.
 
-        It depends on the count if ``min_pvalue="auto"``, and on any separate series in the rows.
+        The floor depends on the count if ``min_pvalue="auto"``. It may also be raised by separate
+        series in `conditions`, since a few short ones can be rearranged in few ways.
         """
         resampling = self.resampling.for_tests(count, Design(n, m), self.method)
         if conditions is not None:
@@ -224,7 +225,7 @@ class Settings(NamedTuple):
         return self._replace(resampling=self.resampling.without_null())
 
     def for_sizes(self, sizes: Iterable[int]) -> Self:
-        """Settle ``share_nulls="auto"`` from the distinct sample sizes of the whole call."""
+        """Settle ``share_nulls="auto"`` from the distinct numbers of rows in the call's tests."""
         usable_sizes = [size for size in sizes if size >= self.reading.min_periods]
         return self._replace(resampling=sharing.settled(self.method, self.resampling, usable_sizes))
 
@@ -235,7 +236,7 @@ class Settings(NamedTuple):
     def recorded(self, names: Collection[str]) -> dict[str, Any]:
         """Return the named options as a result's attrs state them.
 
-        A `block_size` that the user chose comes with `resample`.
+        If `names` has "resample", any `block_size` that the user chose is added.
         """
         method = self.method
         scheme = self.resampling.scheme

@@ -23,7 +23,7 @@ def find_entry_points() -> tuple[list[EntryPoint], list[str]]:
                 # Of a distribution that is on the path twice, the first is the one that imports.
                 by_distribution.setdefault(distribution.name, selected)
         except (OSError, UnicodeError):
-            continue  # Nothing says that a file which cannot be read is a plugin's.
+            continue  # An unreadable file may well be no plugin's, so it gets no message.
         except Exception as error:
             faults.append(f"Plugin {distribution.name!r} has a faulty entry_points.txt: {error!r}.")
 
@@ -44,6 +44,7 @@ def is_being_imported(module_name: str) -> bool:
     """Tell whether a module, or a package above it, is part of the way through its import."""
     while module_name:
         spec = getattr(sys.modules.get(module_name), "__spec__", None)
+        # importlib sets this private flag while a module's body runs.
         if getattr(spec, "_initializing", False):
             return True
         module_name, _, _ = module_name.rpartition(".")

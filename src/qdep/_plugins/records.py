@@ -12,7 +12,8 @@ class _Record:
     """What every record has: the name that users pass, and an identity for caches and Dask."""
 
     name: str
-    # Unlike id(), it survives pickling, so that a worker knows two copies of a record as one.
+    # It is random, so even equal records share no cached null; the registry replaces it for
+    # installed plugins. Unlike id() it survives pickling, so a worker knows two copies as one.
     _identity: str = field(
         default_factory=lambda: uuid.uuid4().hex, init=False, repr=False, compare=False
     )
@@ -28,16 +29,20 @@ class _Record:
 
 @dataclass(frozen=True)
 class RankTest(_Record):
-    """A test whose statistic depends on the ranks alone, so one null serves every pair.
+    """A test whose statistic depends on the ranks alone.
+
+    Pairs with equally many rows, and the same groups, can therefore share one permutation null.
 
     Parameters
     ----------
     name : str
         What users pass as ``method=``.
     statistic : callable
-        ``statistic(perms, **options)``. `perms` is a (B, n) int64 array; a row holds one sample's
-        0-based y-ranks in x order. It returns B floats, larger for more dependence; or (B, k),
-        which are combined by their smallest p-value. It may be called from several threads.
+        ``statistic(perms, **options)``. `perms` is a (B, n) int64 array of B samples, observed or
+        drawn from the null. Each is the 0-based y-ranks in x order, with ties already broken.
+        It returns B floats, larger for more dependence. Or it returns k statistics for each sample,
+        shaped (B, k): minus the log of their smallest p-value is then the statistic, whose own null
+        gives the test's p-value. It may be called from several threads.
     description : str
         One line for users.
     symmetric : bool
@@ -46,19 +51,21 @@ class RankTest(_Record):
         The largest sample that the test accepts. Larger ones are refused before any work.
     uses_grid : bool
         If true, the test honours ``grid=``, ``d=`` and ``t=``: `statistic` is also given
-        ``levels`` and ``t``.
+        ``levels``, the quantile levels of each axis, and ``t``, the trimming level in (0, 1).
     one_sided : bool
-        If true, the test honours ``alternative=``: `statistic` is also given ``alternative``.
+        If true, the test honours ``alternative=``: `statistic` is also given ``alternative``, which
+        is ``"two-sided"``, ``"greater"`` or ``"less"``.
     smooth_null : bool
-        If true, the null at one n is, after rescaling, close to that at an n 10% away, and
-        ``share_nulls`` may interpolate between them.
+        If true, ``share_nulls`` may interpolate p-values between the nulls of two sizes above 200
+        that are 10% apart. Divided by their median absolute values, such nulls must be nearly the
+        same, far into the tail. qdep does not check that.
 
     Examples
     --------
     >>> import numpy as np, qdep
     >>> def footrule(perms):
     ...     return -np.abs(perms - np.arange(perms.shape[1])).sum(axis=1)
-    >>> record = qdep.RankTest(name="footrule", statistic=footrule, description="Spearman's")
+    >>> record = qdep.RankTest("footrule", footrule, description="Spearman's footrule.")
     >>> record.statistic(np.array([[0, 2, 1, 3]]))
     array([-2])
     """
@@ -86,8 +93,9 @@ class ValueTest(_Record):
         What users pass as ``method=``.
     statistic : callable
         ``statistic(x, y, **options)`` gets float arrays with no missing values, and returns a
-        float, larger for more dependence. Times are given in seconds, and ordered categories as
-        their codes, unless they are increasing numbers. It may be called from several threads.
+        float, larger for more dependence. Times are given in seconds. An ordered categorical is
+        given as its values if its categories are numbers in increasing order, and otherwise as its
+        codes. It may be called from several threads.
     description : str
         One line for users.
     symmetric : bool
@@ -95,7 +103,8 @@ class ValueTest(_Record):
     max_n : int, optional
         The largest sample that the test accepts.
     one_sided : bool
-        If true, the test honours ``alternative=``: `statistic` is also given ``alternative``.
+        If true, the test honours ``alternative=``: `statistic` is also given ``alternative``, which
+        is ``"two-sided"``, ``"greater"`` or ``"less"``.
 
     Examples
     --------
@@ -125,7 +134,9 @@ class Grid(_Record):
     name : str
         What users pass as ``grid=``.
     levels : callable
-        ``levels(n, d)`` returns increasing levels in (0, 1), for n observations and d points.
+        ``levels(n, d)`` returns increasing quantile levels in (0, 1), for n observations. There
+        should be about d of them, but need not be exactly d. If they are the same whatever d is, a
+        user's ``d=`` is refused unless it is their number.
     description : str
         One line for users.
 

@@ -66,7 +66,10 @@ class Provided(NamedTuple):
 
 
 def _run_hook(hook: str, implementation: pluggy.HookImpl) -> tuple[list[Any], list[str]]:
-    """Call one implementation of a hook. Return its valid records, and what went wrong."""
+    """Call one implementation of a hook. Return its valid records, and what went wrong.
+
+    It is called directly, since through pluggy one plugin's error would stop all the others.
+    """
     record_types = _HOOKS[hook].record_types
     try:
         returned: Any = implementation.function()
@@ -109,10 +112,11 @@ def _run_hooks(manager: pluggy.PluginManager, plugin: object) -> tuple[_RecordsB
 def _identify_by_name(records: _RecordsByHook, provider: str) -> None:
     """Give an installed plugin's records identities that are the same in every process.
 
-    Dask's tokens are made from them.
+    Dask's tokens, the hashes by which it names tasks, are made from these identities.
     """
     for hook_records in records.values():
         for record in hook_records:
+            # Records are frozen, so plain assignment would raise.
             object.__setattr__(record, "_identity", f"{provider}: {record.name}")
 
 
@@ -124,7 +128,7 @@ class Registry:
     """
 
     builtin: object
-    """The module of qdep's own tests, which sets this as it is imported."""
+    """The module `_statistics.builtin`. It puts itself here, since this layer may not import it."""
 
     def __init__(self) -> None:
         self._manager = pluggy.PluginManager(hookspecs.PROJECT)
@@ -136,7 +140,7 @@ class Registry:
         self.renew_lock()
 
     def renew_lock(self) -> None:
-        """Make a new lock. A forked child needs one, as the thread that held the old is gone."""
+        """Make a new lock. A forked child needs one, as a thread that is gone may hold the old."""
         self._lock = threading.RLock()
 
     def register(self, plugin: object) -> None:
@@ -199,8 +203,8 @@ class Registry:
     def _ensure_loaded(self) -> None:
         """Load the installed plugins that are not loaded yet, and warn of their faults."""
         with self._lock:
-            # A plugin may use the registry as it is imported, which leads back here.
             all_are_loaded = self._unloaded is not None and not self._unloaded
+            # A plugin may use the registry as it is imported, which leads back here while loading.
             if self._is_loading or all_are_loaded:
                 return
             self._is_loading = True
@@ -239,13 +243,13 @@ class Registry:
         return faults
 
     def _add(self, plugin: object, name: str, *, installed: bool) -> list[str]:
-        """Register a plugin and keep its records. Return its fault, if it has one."""
+        """Register a plugin and keep its records. Return a list of one message if it is faulty."""
         while self._manager.has_plugin(name):  # pluggy refuses a name that is taken.
             name += "+"
         try:
             self._manager.register(plugin, name)
         except pluggy.PluginValidationError as error:
-            self._manager.unregister(plugin)
+            self._manager.unregister(plugin)  # pluggy leaves it half registered.
             return [f"Plugin {name!r} is left out: {error}"]
 
         records, problems = _run_hooks(self._manager, plugin)

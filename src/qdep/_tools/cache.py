@@ -1,4 +1,4 @@
-"""A process-wide store for nulls and kernel tables, bounded in bytes."""
+"""A process-wide store, bounded in bytes, mostly for nulls and the arrays prepared for kernels."""
 
 import os
 import threading
@@ -30,8 +30,9 @@ def _bytes_of(value: Any) -> int:
 class Cache:
     """A thread-safe cache that drops the least recently used entries when it is full.
 
-    Threads that ask for the same key at once build its value only once. Different keys are built
-    side by side.
+    Threads that ask for the same key at once wait for one of them to build it. If that stores
+    nothing, as with a value larger than the whole cache, each builds it again. Different keys are
+    built side by side.
     """
 
     def __init__(self, max_bytes: int) -> None:
@@ -39,7 +40,7 @@ class Cache:
         self._total_bytes = 0
         # The most recently used entry is last.
         self._entries: OrderedDict[Hashable, _CacheEntry] = OrderedDict()
-        # This lock guards the entries, and is never held during a build.
+        # This lock guards changes to the entries, and is never held during a build.
         self._lock = threading.Lock()
         # Each key that is being built has a lock of its own.
         self._build_locks: dict[Hashable, threading.Lock] = {}
@@ -47,7 +48,9 @@ class Cache:
     def get(self, key: Hashable, build: Callable[[], _Value]) -> _Value:
         """Return the value for a key, which is built and stored if it is not there.
 
-        Nothing is stored if `build` fails or is interrupted.
+        Nothing is stored if `build` fails or is interrupted. Every caller gets the same object, so
+        a change to it reaches them all. Its size is taken once, from its `nbytes` or those of a
+        tuple's items: any other value escapes the limit on bytes, but for `_ENTRY_OVERHEAD`.
         """
         with self._lock:
             if key in self._entries:
@@ -57,7 +60,8 @@ class Cache:
 
         with build_lock:
             try:
-                # Another thread may have built it while this one waited.
+                # Another thread may have built it while this one waited. A single look-up is
+                # atomic, so it needs no `_lock`.
                 entry = self._entries.get(key)
                 if entry is not None:
                     return entry.value
@@ -73,6 +77,8 @@ class Cache:
         if entry.charged_bytes > self._max_bytes:
             return
         with self._lock:
+            # After a failed build, a thread that waited on the key's old lock and a newcomer with
+            # a new lock may both build it. So the key may be here already.
             replaced = self._entries.pop(key, None)
             if replaced is not None:
                 self._total_bytes -= replaced.charged_bytes

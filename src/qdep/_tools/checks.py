@@ -92,7 +92,7 @@ def mapping(name: str, value: Any) -> dict[str, Any]:
 def min_pvalue(
     name: str, value: Any, words: Sequence[str | None] = (None, "auto")
 ) -> float | str | None:
-    """Accept the smallest p-value that a call is to estimate, or one of the `words` for it."""
+    """Accept the smallest p-value that a call is to estimate: a number, or one of `words`."""
     if value is None or isinstance(value, str):
         return choice(f"{name}, unless it is a number,", value, words)
     if fraction(name, value) < _SMALLEST_PVALUE:

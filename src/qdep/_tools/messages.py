@@ -38,7 +38,7 @@ class QdepWarning(UserWarning):
 
 
 class AlignmentWarning(QdepWarning):
-    """Pairing variables by their labels lost much of each."""
+    """Aligning variables by their labels left out many of their rows."""
 
 
 class AutocorrelationWarning(QdepWarning):
@@ -70,7 +70,7 @@ class CovariateWarning(QdepWarning):
 
 
 class ShortSeriesWarning(AutocorrelationWarning):
-    """Series are too short for their memory, so even blocks give p-values that are too small."""
+    """Series are short for their autocorrelation, so even blocks give too small p-values."""
 
 
 class ConstantInputWarning(QdepWarning):

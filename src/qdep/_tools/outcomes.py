@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from qdep._tools.types import Bools, Floats, Ints
 
 _FLOOR_TOLERANCE = 1e-9
-"""A p-value and its floor are computed apart, so they may differ by rounding error."""
+"""A relative margin. A p-value and its floor are computed apart, so rounding may part them."""
 
 
 def is_at_floor(pvalue: Any, floor: Any) -> Any:
@@ -36,7 +36,8 @@ class PValueSource(enum.IntEnum):
 class PValues(NamedTuple):
     """Arrays with an entry for each test.
 
-    `error` is the Monte Carlo standard error of `value`, and `source` is a `PValueSource`.
+    `error` is the Monte Carlo standard error of `value`. It is 0 where nothing was left to chance,
+    and the floor itself where a tail estimator reached the floor. `source` is a `PValueSource`.
     `draws` counts the plain draws that gave the value. It is 0 where something else gave it.
     """
 
@@ -49,7 +50,7 @@ class PValues(NamedTuple):
     def of(
         cls, value: ArrayLike, error: ArrayLike, source: ArrayLike, draws: ArrayLike = 0
     ) -> Self:
-        """Make p-values from their parts, of which all but `value` may be one number for all."""
+        """Make p-values, broadcasting `error`, `source` and `draws` to the shape of `value`."""
         values = np.atleast_1d(np.asarray(value, np.float64))
         return cls(
             values,

@@ -50,7 +50,7 @@ def _is_in_a_task() -> bool:
     """Tell whether Dask or joblib runs this call beside other tasks, from the stack of callers."""
     is_in_main_process = multiprocessing.parent_process() is None
     if is_in_main_process and _is_on_main_thread():
-        return False
+        return False  # Any task that runs here has no others beside it.
     frame = inspect.currentframe()
     while frame is not None:
         if frame.f_globals.get("__name__") in _TASK_RUNNER_MODULES:
@@ -77,7 +77,7 @@ class _BatchQueue(Generic[_Result]):
     """The batches of one `Runner.map`, which several threads take in turn.
 
     `results` holds each finished batch's result under its number. `errors` holds what the
-    background threads raised.
+    background threads raised. Once `stopped` is set, no further batch is started.
     """
 
     def __init__(
@@ -184,8 +184,8 @@ class Runner:
 
         The slices and the order of the results do not depend on the number of threads.
 
-        An interruption returns at once while batches may still run, so `work` must not write to
-        anything that outlives the call.
+        An error or Ctrl-C is raised without waiting for the batches on other threads. So `work` may
+        fill the caller's own arrays, but none that a later call could see half written.
         """
         batches = [slice(start, min(start + batch, total)) for start in range(0, total, batch)]
         queue = _BatchQueue(work, batches, self._stopped)

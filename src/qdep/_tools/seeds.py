@@ -14,7 +14,7 @@ _MEMORY_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
 def derive(*parts: object) -> int:
-    """Hash plain Python values, such as a seed and the name of a stream, into a new seed.
+    """Hash plain Python values, such as a seed and a name for its purpose, into a new seed.
 
     It goes by their repr, since ``hash`` differs between processes. The seed has 63 bits, so that
     it fits an int64.
@@ -27,7 +27,8 @@ def derive(*parts: object) -> int:
 def seed_of(rng: Rng) -> int:
     """Reduce the option ``rng=`` to one integer.
 
-    Unlike a Generator, whose copies would repeat each other, that can be sent to other processes.
+    An integer can be sent to other processes, where copies of a Generator would repeat each other.
+    One that is drawn here has 63 bits, to fit an int64.
     """
     if rng is None:
         rng = np.random.SeedSequence()
@@ -44,7 +45,7 @@ def seed_of(rng: Rng) -> int:
 
 
 def _canonical(label: object) -> object:
-    """Return a plain value with one repr for equal labels, whichever library or process has them.
+    """Return a plain value for a label, whose repr does not depend on the library or the process.
 
     So 1, 1.0 and ``np.int64(1)`` all become 1.
     """
@@ -67,6 +68,6 @@ def column_key(seed: int, label: Hashable) -> int:
     """Return the seed with which a column's ties are broken.
 
     It follows the column's label and not its position, so the column gets the same ranks in a
-    single test and in a matrix.
+    single test and in a matrix. Keys also order a test's columns, however the user listed them.
     """
     return derive(seed, "ties", _canonical(label))

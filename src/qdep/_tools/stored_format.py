@@ -15,7 +15,7 @@ _INT32_LIMIT = 2**31
 
 
 def _storable_attr(value: Any) -> Any:
-    """Convert a value to an attribute that every netCDF format takes, and zarr's JSON too."""
+    """Replace None, NaN, bools and large integers, which netCDF or zarr's JSON cannot all store."""
     is_nan = isinstance(value, float) and np.isnan(value)
     if value is None or is_nan:
         return "none"

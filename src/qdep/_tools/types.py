@@ -14,10 +14,11 @@ Fields: TypeAlias = dict[str, NDArray[Any]]
 """The arrays of a result by name, such as "pvalue", each with an entry for every column set."""
 
 TimeOrders: TypeAlias = tuple[Ints, ...]
-"""The orders of the rows in which neighbours may be alike.
+"""The orders in which neighbouring rows may be alike, each an array of row numbers.
 
-If there is one, the rows are a series, in that order in time. If there are several, the rows pool
-series, and cannot be shifted. If the tuple is empty, the rows are not in time.
+If there is one, it is the rows' order in time. If there are several, they are guesses: the rows
+pool series that nothing tells apart, and cannot be moved in time. If there is none, the rows are
+not in time.
 """
 
 # What users may pass for each option. `_options/declarations.py` says what the values mean.

@@ -1,7 +1,8 @@
-"""The 22 models of Ćmiel and Ledwina's Appendix A.1, from which all the numbers here come.
+"""The 22 models of Ćmiel and Ledwina's Appendix A.1.
 
 A model is a function ``model(size, rng)`` that draws `size` independent pairs, and returns their x
-and their y. docs/power.md says what is assumed where the paper leaves a model open.
+and their y. The numbers are the paper's. Where it leaves a model open, docs/power.md says what is
+assumed.
 """
 
 from collections.abc import Callable
@@ -18,7 +19,7 @@ _Margin: TypeAlias = Callable[[int, Generator], Floats]
 _FunctionOfX: TypeAlias = Callable[[Floats], Floats | float]
 
 _SWITCH_POINT = 1.96
-"""The size of X beyond which the mean of Y switches from 0 to −X, in BM4."""
+"""The |X| beyond which the mean of Y switches from 0 to −X, in BM4."""
 
 _STEP_POINT = 0.5
 """The X up to which the mean of Y is 1, and beyond which it is 0, in SR3."""
@@ -52,7 +53,7 @@ def _positive_stable(index: float, size: int, rng: Generator) -> Floats:
 def _regression(margin: _Margin, mean: _FunctionOfX, variance: _FunctionOfX) -> Model:
     """Return the model in which X has this margin, and Y is normal given X.
 
-    That covers normal random effects too, since their variances add to that of the noise.
+    That covers normal random effects too: in Y = εX + noise, the two variances add up.
     """
 
     def model(size: int, rng: Generator) -> Pair:
@@ -75,7 +76,7 @@ def _gaussian(rho: float, variance: float = 1.0) -> Model:
 
 
 def _student(degrees_of_freedom: float) -> Model:
-    """Return the bivariate Student model: two independent normals over one random scale."""
+    """Return the bivariate Student model: two independent normals divided by one √(χ²/df)."""
 
     def model(size: int, rng: Generator) -> Pair:
         normals = rng.standard_normal((2, size))
@@ -155,6 +156,7 @@ def _skew_student(size: int, rng: Generator) -> Pair:
 def _sub_gaussian(size: int, rng: Generator) -> Pair:
     """Draw a correlated normal pair, with a random scale that makes it stable."""
     stable_index = 1.5
+    # √A·Z is stable with the index α, if Z is normal and A is positive stable with the index α/2.
     scale = np.sqrt(2 * _positive_stable(stable_index / 2, size, rng))
     normal_x, normal_y = _gaussian(rho=0.1)(size, rng)
     return scale * normal_x, scale * normal_y

@@ -1,4 +1,7 @@
-"""Drawing from models, and counting rejections."""
+"""Drawing from models, and counting rejections.
+
+Here a *sample* is n rows of x and y as a model draws them, and a *run* tests one such sample.
+"""
 
 from __future__ import annotations
 
@@ -127,7 +130,7 @@ def _ranked_pairs(samples: Floats, seed: int, runner: Runner) -> ColumnSets:
     # The columns are the x of every run, and then the y of every run.
     keys = np.repeat([seeds.column_key(seed, "x"), seeds.column_key(seed, "y")], runs)
     columns = rank_columns(list(samples), keys, runner, keep_values=True)
-    members = np.arange(2 * runs).reshape(2, runs).T
+    members = np.arange(2 * runs).reshape(2, runs).T  # Run k pairs the columns k and runs + k.
     return form_column_sets(columns, members, Conditions(), MIN_ROWS, runner)
 
 
@@ -135,7 +138,7 @@ def _batches_of_pairs(
     name: str, model: Model, n: int, n_runs: int, seed: int, runner: Runner
 ) -> Iterator[ColumnSets]:
     """Draw and rank the samples of one model, a batch of runs at a time."""
-    # Each model has a stream of its own, so its samples do not depend on the other models.
+    # Each model's generator is seeded by its name, so its samples do not depend on the others.
     rng = np.random.default_rng(seeds.derive(seed, "samples", name))
     runs_per_batch = max(_VALUES_PER_BATCH // n, 1)
     for start in range(0, n_runs, runs_per_batch):
@@ -148,6 +151,7 @@ def _count_rejections(pairs: ColumnSets, settings: Settings, alpha: float, runne
     return int(np.sum(pvalues <= alpha))
 
 
+# Only whether a p-value is below alpha matters here, so large ones may as well be rough.
 @public(early_stop=True)
 def power(
     models: Model | Iterable[Model] | Mapping[str, Model] | None = None,
@@ -162,7 +166,8 @@ def power(
     Parameters
     ----------
     models : str or callable or list or mapping, optional
-        As for `sample`; a mapping names them. By default the paper's 22.
+        Each is a name in `MODELS`, or ``model(n, rng)``, which returns x and y. A mapping's keys
+        label them in the result. By default the paper's 22.
     n : int
         The rows of a sample.
     alpha : float
@@ -177,7 +182,7 @@ def power(
     Returns
     -------
     pandas.DataFrame
-        The shares rejected, models by methods.
+        The share of the samples that were rejected, with models as rows and methods as columns.
 
     Examples
     --------
