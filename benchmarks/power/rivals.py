@@ -11,14 +11,14 @@ import qdep
 
 
 def spearman(perms: NDArray[np.int64]) -> NDArray[np.float64]:
-    """Compute the size of Spearman's correlation."""
+    """Compute the absolute value of Spearman's correlation."""
     n = perms.shape[1]
     centred_x_ranks = np.arange(n) - (n - 1) / 2
     return np.abs(np.einsum("ij,j->i", perms, centred_x_ranks))
 
 
 def xi(perms: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Compute Chatterjee's ξ of y as a function of x: large if y moves little between rows."""
+    """Compute Chatterjee's ξ of y as a function of x: large if y moves little as x rises."""
     return -np.abs(np.diff(perms)).sum(axis=1)
 
 

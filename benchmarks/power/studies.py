@@ -1,6 +1,7 @@
 """The paper's study of power, the same on other shapes, and the tails grid against the dyadic one.
 
-A table of `powers` is in percent, with a row for each model and a column for each test.
+The paper is Ćmiel and Ledwina's. A table of `powers` is in percent, with a row for each model and a
+column for each test.
 """
 
 import matplotlib.pyplot as plt

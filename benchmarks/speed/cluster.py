@@ -54,7 +54,8 @@ def _stream_matrix(genes: int, *, dask_alone: bool = False) -> _Peaks:
     With `dask_alone`, random numbers of the same shapes take the place of qdep's results.
     """
     rng = dask.array.random.default_rng(0)
-    matrix = data.lazy_noise(32, genes, rng).qdep.matrix(dim="sample", adjust=None)
+    noise = data.lazy_noise(samples=32, genes=genes, rng=rng)
+    matrix = noise.qdep.matrix(dim="sample", adjust=None)
     if dask_alone:
         for field in matrix.data_vars.values():
             field.data = rng.random(field.shape, chunks=field.chunks).astype(field.dtype)
@@ -75,7 +76,7 @@ def _stream_matrix(genes: int, *, dask_alone: bool = False) -> _Peaks:
 
 def streaming() -> Iterator[Ratio]:
     """Measure how a worker's memory grows with ten times the pairs."""
-    _stream_matrix(800)  # Compile first, since that takes memory too.
+    _stream_matrix(genes=800)  # Fill numba's cache on disk, since compiling takes memory too.
 
     few = _stream_matrix(_FEW_GENES)
     many = _stream_matrix(_MANY_GENES)

@@ -1,4 +1,4 @@
-"""What the options cost beside the plain test: omnibus, strata, covariates, series, intervals."""
+"""What options cost beside the default test: omnibus, strata, covariates, series, intervals."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -36,7 +36,7 @@ def _matrix_with_strata_and_covariate(rows: int) -> partial[object]:
 
 
 def strata_and_covariates() -> Iterator[Ratio]:
-    """Time ``within=`` and ``given=`` against the plain matrix, and measure their memory."""
+    """Time ``within=`` and ``given=`` against the default matrix, and measure their memory."""
     for rows, columns in ((128, 500), (2000, 200)):
         matrix = data.noise_table(rows, columns).qdep.matrix
         row_numbers = np.arange(rows)
@@ -58,7 +58,7 @@ def strata_and_covariates() -> Iterator[Ratio]:
 
 def shifts() -> Iterator[Ratio]:
     """Time a map whose null is drawn by shifts against one drawn by permutations."""
-    field, index = data.field_and_index(480, (90, 180), phi=0.6)
+    field, index = data.field_and_index(steps=480, map_shape=(90, 180), phi=0.6)
     permutations = partial(field.qdep.test, index, dim="time")
     all_shifts = partial(permutations, resample="shift")
     stopped_shifts = partial(all_shifts, early_stop=True)
@@ -73,8 +73,8 @@ def shifts() -> Iterator[Ratio]:
 
 
 def blocks_and_intervals() -> Iterator[Ratio]:
-    """Time a map of blocks, a confidence band and `tails`, each against the plain test."""
-    field, index = data.field_and_index(480, (90, 180), phi=0)
+    """Time a map tested with blocks, a confidence band and `tails`, against the default test."""
+    field, index = data.field_and_index(steps=480, map_shape=(90, 180), phi=0)
     permutations = partial(field.qdep.test, index, dim="time")
     blocks = partial(permutations, resample="blocks")
     blocks_time, plain_time = best_times(blocks, permutations, rounds=2)

@@ -77,7 +77,8 @@ def best_times(*works: Work, rounds: int = 9) -> list[float]:
     """Time each piece of work several times, and return its shortest time in seconds.
 
     The pieces take turns, so that a busy machine slows all alike. qdep's cache is emptied before
-    every turn, so each time includes drawing the nulls.
+    every turn, so each time includes drawing the nulls. Compiling falls in the first round, so with
+    only one round the caller must have compiled already.
     """
     best = [math.inf] * len(works)
     for _ in range(rounds):
@@ -106,7 +107,8 @@ def growth_of_memory(
 ) -> Ratio:
     """Compare the peak memory of two qdep calls, of which the first has ten times the work.
 
-    Both run on one thread, since with two the peak depends on how they happen to overlap.
+    The target is linear growth, with a tenth to spare. Both calls run on one thread, since with two
+    the peak depends on how the threads happen to overlap.
     """
     large_peak = peak_bytes(partial(large_call, workers=1))
     small_peak = peak_bytes(partial(small_call, workers=1))

@@ -10,7 +10,7 @@ import pandas as pd
 from benchmarks import data
 from benchmarks.speed.harness import Ratio, best_times, growth_of_memory, run_python
 
-# dcor would take about a minute for each round of all the pairs, so its time is scaled from these.
+# dcor would take about a minute for each round of all the pairs, so it is timed on this many.
 _PAIRS_FOR_DCOR = 20_000
 
 # A process of its own, whose peak of memory is that of the screen alone. Linux only.
@@ -79,7 +79,8 @@ def map_against_matrix() -> Iterator[Ratio]:
     fields = data.noise_fields(steps, map_shape)
     test_map = partial(fields.qdep.test, "rain", "sst", dim="time")
 
-    # The matrix has about as many pairs as the map has cells, and the same plain null.
+    # The matrix has about as many pairs as the map has cells. Without min_pvalue, it too takes its
+    # p-values from plain draws alone.
     columns = 142
     matrix = partial(data.noise_table(steps, columns).qdep.matrix, min_pvalue=None)
 

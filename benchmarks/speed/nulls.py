@@ -16,13 +16,14 @@ _QDEP_DRAWS_PER_NUMPY_DRAW = 40
 
 
 def _draw_with_numpy(n: int, d: int, draws: int) -> None:
-    """Draw T_n in the fastest plain NumPy: one matrix product and one partition for each draw."""
+    """Draw T_n in NumPy alone, with one matrix product and one partition for each draw."""
     rng = np.random.default_rng(0)
     levels = np.arange(1, d + 1) / (d + 1)
     # For each rank and level: the share of the rank that lies below the level, standardised.
+    # Each factor of the product carries n^(−1/4), so that the product is √n·q̄_n.
     shares_below = np.clip(n * levels - np.arange(n)[:, None], 0, 1)
     scores = (shares_below - levels) / np.sqrt(levels * (1 - levels)) / n**0.25
-    t = 1 - 0.5 / n**0.5
+    t = 1 - 0.5 / n**0.5  # qdep's default trimming level.
     top_start = math.ceil(t * d * d) - 1
     for _ in range(draws):
         magnitudes = np.abs(scores.T @ scores[rng.permutation(n)]).ravel()
@@ -35,7 +36,7 @@ def _prepare_null(n: int, draws: int, workers: int = 1, **options: object) -> Wo
 
 
 def _prepare_shuffle(n: int) -> Work:
-    """Return the work of one shuffle in NumPy, which any plain permutation test must pay for."""
+    """Return the work of one shuffle in NumPy, which a naive permutation test pays per draw."""
     return partial(np.random.default_rng(0).permutation, n)
 
 

@@ -19,7 +19,7 @@ _FAR_STATISTIC = 4.7
 
 _FIRST_TEST_SCRIPT = "import qdep; qdep.datasets.ethanol().qdep.test('E', 'NOx')"
 
-# It prints an empty line when the kernels are compiled and the long matrix begins.
+# This script prints an empty line when the kernels are compiled and the long matrix begins.
 _LONG_MATRIX_SCRIPT = """
 import numpy as np, pandas as pd, qdep
 
@@ -79,8 +79,9 @@ def more_rows() -> Iterator[Ratio]:
 
 
 def _prepare_far_test(n: int) -> partial[qdep.TestResult]:
-    """Return the work of testing the weakest linear trend whose T_n is over `_FAR_STATISTIC`."""
+    """Return the work of testing the first of some rising slopes to pass `_FAR_STATISTIC`."""
     x, noise = data.noise_pair(n)
+    # A slope over √n gives about the same T_n at any n.
     for scaled_slope in np.arange(4, 9, 0.25):
         test = partial(qdep.test, x, noise + scaled_slope / n**0.5 * x)
         if test().statistic > _FAR_STATISTIC:

@@ -19,7 +19,7 @@ from benchmarks.validity.runs import (
     pvalues_of_runs,
 )
 
-# Several seeds share the runs, so that the error of one null does not colour them all.
+# Several seeds share the runs, so that one null's Monte Carlo error does not bias them all.
 _N_SEEDS = 10
 
 _SAME_DATA = "The same"
@@ -54,7 +54,7 @@ class _Case:
     options: dict[str, object] = dataclasses.field(default_factory=dict)
 
     def again_with(self, *, runs: int | None = None, **options: object) -> "_Case":
-        """Make the case that follows this one: the same data, with other options."""
+        """Make the case that follows this one: the same data, with only these options."""
         if runs is None:
             runs = self.runs
         return dataclasses.replace(self, label=_SAME_DATA, runs=runs, options=options)

@@ -20,10 +20,10 @@ from benchmarks.validity.runs import (
 
 # The runs of one seed share their covariates. Long columns cost more, and so get fewer seeds.
 _RUNS_PER_SEED = 100
-_SEEDS_BY_N = {400: 40, 4000: 15}
+_SEED_COUNT_BY_N = {400: 40, 4000: 15}
 
 
-def _level_in_plain_strata(stratum_size: int) -> dict[str, str]:
+def _level_in_shuffled_strata(stratum_size: int) -> dict[str, str]:
     n = 400
     strata = np.arange(n) // stratum_size
     pvalues = simulate_pvalues(
@@ -63,8 +63,8 @@ def _level_in_separate_series(subjects: int, steps: int) -> dict[str, str]:
 
 
 def level_within_strata() -> pd.DataFrame:
-    """Measure the level of ``within=``, on plain strata, on seasons and on separate series."""
-    rows = [_level_in_plain_strata(stratum_size) for stratum_size in (2, 10, 100)]
+    """Measure the level of ``within=``, on shuffled strata, on seasons and on separate series."""
+    rows = [_level_in_shuffled_strata(stratum_size) for stratum_size in (2, 10, 100)]
     rows.append(_level_in_seasons())
     rows.append(_level_in_separate_series(subjects=30, steps=10))
     rows.append(_level_in_separate_series(subjects=4, steps=100))
@@ -97,7 +97,7 @@ def _level_beside_spearman(confounding: data.Confounding, n: int, n_covariates: 
     """Format the level of ``given=``, with that of a partial Spearman correlation in brackets."""
     qdep_pvalues = []
     spearman_pvalues = []
-    for seed in range(_SEEDS_BY_N[n]):
+    for seed in range(_SEED_COUNT_BY_N[n]):
         rng = np.random.default_rng(seed)
         (x, y), covariates = data.confounded_pairs(
             _RUNS_PER_SEED, n, n_covariates, confounding, rng
@@ -116,7 +116,7 @@ def level_given_covariates() -> pd.DataFrame:
     for name, confounding in data.CONFOUNDINGS.items():
         row = {"Confounding": name}
         for n_covariates, noun in ((1, "covariate"), (3, "covariates")):
-            for n in _SEEDS_BY_N:
+            for n in _SEED_COUNT_BY_N:
                 heading = f"n = {n:,}, {n_covariates} {noun}"
                 row[heading] = _level_beside_spearman(confounding, n, n_covariates)
         rows.append(row)
@@ -125,7 +125,7 @@ def level_given_covariates() -> pd.DataFrame:
 
 def _level_of_lags(sampler: Sampler) -> str:
     """Format the share of runs in which any lag is significant after the correction."""
-    # The seeds below 10 are those of the runs that test the blocks.
+    # `simulate_pvalues` takes the seeds from 0 to 9 for the blocks, so 10 gives fresh runs.
     dataset = as_dataset(sampler(runs=400, rng=np.random.default_rng(10)))
     lags = dataset.qdep.lags("v0", "v1", dim="row", n_resamples=99)
     return percent_rejected(lags["pvalue_adjusted"].min("lag"))

@@ -1,4 +1,6 @@
-"""The tail estimators against plain draws as far as those go, and against each other beyond.
+"""Splitting and importance sampling against plain draws, and the second against the first beyond.
+
+The cases are pairs with no ties, strata or categories, so the estimator `Aimed` is not measured.
 
 No public call chooses an estimator, or gives its error at a chosen value of the statistic. So this
 module builds the estimators from qdep's private parts.
@@ -31,6 +33,8 @@ class _Case(NamedTuple):
     plain_draws: int
 
 
+# qdep chooses splitting for omnibus and for tn under 500 rows, and otherwise importance sampling.
+# A draw costs more as n grows, so the larger cases get fewer, and a rougher reference.
 _CASES = [
     _Case("tn", n=100, plain_draws=10**7),
     _Case("tn", n=500, plain_draws=4 * 10**6),
@@ -40,16 +44,17 @@ _CASES = [
     _Case("omnibus", n=1500, plain_draws=10**6),
 ]
 
-# Below the smallest p-value that is compared, so that no estimate is cut off at the floor.
+# Below the smallest p-value that is compared, so that no estimate is cut off at the floor. It
+# must not be lower: importance sampling stops at 1e-13, and qdep would choose splitting throughout.
 _FLOOR = 1e-13
 
 _ESTIMATOR_SEEDS = range(5)
-# Not among those, so that a reference is independent of the estimates.
+# Not an estimator's seed, so that a reference is independent of the estimates.
 _REFERENCE_SEED = 99
 
 
 class _Reference(NamedTuple):
-    """Values of the statistic, with the p-values that a source gives them and their errors."""
+    """Values of the statistic, with the p-values to compare with and their standard errors."""
 
     label: str
     statistics: Floats
@@ -58,23 +63,26 @@ class _Reference(NamedTuple):
 
 
 def _permutation_scheme(seed: int) -> Permutation:
-    """Make the scheme that seeds an estimator. No plain null is drawn, so it asks for few draws."""
-    return Permutation(seed, 9)
+    """Make the scheme that seeds an estimator. The estimators do not use its `n_resamples`."""
+    return Permutation(seed, n_resamples=9)
 
 
 def _reference_from_plain_draws(case: _Case) -> _Reference:
+    """Find the critical values at three p-values. With 10⁶ draws, that at 1e-5 rests on 10 hits."""
+    # A p-value is (hits + 1)/(n_resamples + 1), so one draw fewer makes the three p-values exact.
     null = qdep.null_distribution(
         case.n, method=case.method, n_resamples=case.plain_draws - 1, rng=_REFERENCE_SEED
     )
     pvalues = np.array([1e-3, 1e-4, 1e-5])
     statistics = np.array([null.critical_value(pvalue) for pvalue in pvalues])
-    errors = np.sqrt(pvalues / case.plain_draws)
+    errors = np.sqrt(pvalues / case.plain_draws)  # Binomial, with 1 − p taken as 1.
     return _Reference("plain draws, to 1e-5", statistics, pvalues, errors)
 
 
 def _reference_from_splitting(statistic: Statistic, runner: Runner) -> _Reference:
     splitting = Splitting(statistic, _permutation_scheme(_REFERENCE_SEED), _FLOOR)
-    # Scan the range of T_n, and keep the values whose p-values are nearest to three targets.
+    # Keep the values of T_n whose p-values are nearest to three targets. That all three lie between
+    # 4 and 12 is assumed, and not checked.
     candidates = np.linspace(4, 12, 400)
     split = splitting.pvalues(candidates, _FLOOR, runner)
     pvalues = split.value
@@ -93,10 +101,10 @@ def _agreement(estimators: list[Tail], reference: _Reference, runner: Runner) ->
     ratios = estimates / reference.pvalues
     # The error of a log ratio is, to first order, that of the two relative errors together.
     joint_errors = np.hypot(stated_errors / estimates, reference.errors / reference.pvalues)
-    largest_gap = np.max(abs(np.log(ratios)) / joint_errors)
+    largest_deviation = np.max(abs(np.log(ratios)) / joint_errors)
     return {
         "Ratio, over five seeds": f"{ratios.min():.2f} to {ratios.max():.2f}",
-        "Largest gap, in joint errors": f"{largest_gap:.1f}",
+        "Largest gap, in joint errors": f"{largest_deviation:.1f}",
     }
 
 

@@ -41,11 +41,12 @@ def _as_x_and_y(pairs: Floats) -> xr.Dataset:
 
 
 def _covers(lower: xr.DataArray, upper: xr.DataArray, truth: xr.DataArray) -> xr.DataArray:
+    """Flag the intervals that hold the truth. xarray keeps only the levels that both have."""
     return (lower <= truth + _TOLERANCE) & (truth - _TOLERANCE <= upper)
 
 
 def _worst_coverage(is_covered: xr.DataArray) -> str:
-    """Format the lowest share of covered runs, among intervals that each hold by themselves."""
+    """Format the lowest coverage of any one pointwise interval, as a percentage of the runs."""
     return f"{100 * is_covered.mean('run').min():.1f}"
 
 

@@ -1,4 +1,4 @@
-"""The level of p-values that take more than plain draws: with ties, of omnibus, of many pairs."""
+"""The level with checkerboard ties and of the omnibus test, and the findings among many pairs."""
 
 from functools import partial
 
@@ -12,14 +12,14 @@ from benchmarks.validity.runs import ALPHA, format_options, level_row, simulate_
 _WIDE_SHAPE = (128, 1000)
 _NOISE_TABLES = 200
 _PLANTED_TABLES = 5
-# A null with its far tail is costly, so this many tables in a row take one seed and share it.
+# A null with its far tail is costly, so this many tables take one `rng`, and share their null.
 _TABLES_PER_NULL = 20
 
 
 def level_with_ties() -> pd.DataFrame:
-    """Measure the level of checkerboard ties, over all the routes to their p-values.
+    """Measure the level of checkerboard ties, with the shortcuts to their p-values switched on.
 
-    At n = 1,000, a pair with ties meets early stopping, importance sampling and the bounds.
+    At n = 1,000, a tied pair's plan has the bound, early stopping and importance sampling.
     """
     rows = []
     for name, margin in data.TIED_MARGINS.items():

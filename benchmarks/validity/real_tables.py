@@ -12,7 +12,7 @@ from benchmarks.validity.runs import percent
 
 _WARNINGS_ABOUT_DATA = (qdep.RoundingWarning, qdep.RepeatedRowsWarning, qdep.AutocorrelationWarning)
 
-# Each table is cut to this size, so that its many reports are quick.
+# For `false_findings`, each table is cut to this size, so that its many reports are quick.
 _MAX_ROWS = 1000
 _MAX_COLUMNS = 12
 _SHUFFLES_PER_TABLE = 20

@@ -48,8 +48,8 @@ def simulate_pvalues(
 ) -> Floats:
     """Draw runs from ``sampler(runs=, rng=)``, and test each with qdep's `options`.
 
-    The runs of one call share a null, and so its Monte Carlo error. They are split among several
-    seeds, so that the error of one null does not colour them all.
+    The runs of one call may share a null, and so its Monte Carlo error. They are split among
+    several seeds, so that the error of one null does not bias them all.
     """
     pvalues = []
     for seed in range(n_seeds):

@@ -19,7 +19,7 @@ _POSITIVE = "#f7a8c0"
 _NEGATIVE = "#7fb2e5"
 _BOTH = "#6a3d9a"
 _COLOUR_BY_MARK = (_NO_EVIDENCE, _POSITIVE, _NEGATIVE, _BOTH)
-"""A diagram cell's mark counts 1 for positive dependence, and 2 for negative."""
+"""A diagram cell's mark is 0 for no evidence, 1 for positive, 2 for negative, and 3 for both."""
 
 _INSIDE_TIES = "#efe9da"
 
@@ -29,7 +29,7 @@ _MOST_OUTLINED_BINS = 40
 """With more, the lines between the diagram cells would hide their colours."""
 
 _VALUES_LINE_POINTS = 12
-"""The second line of the ticks, which has the columns' own values."""
+"""The height of the ticks' second line, which has the columns' own values."""
 
 
 class _BinAxis(NamedTuple):
@@ -37,9 +37,9 @@ class _BinAxis(NamedTuple):
 
     label: str
     edges: Floats
-    """Of all the bins, selected or not."""
+    """The levels that bound all the bins, selected or not."""
     places: Ints
-    """Where the result's bins lie among them."""
+    """The index, among all the bins, of each bin that the result holds."""
     categories: list[Any] | None
 
     @classmethod
@@ -64,6 +64,7 @@ def draw_diagram(result: xr.Dataset, ax: Axes | None, margins: Sequence[Margin] 
 
     marks = _marks(result, dims, x, y)
     has_untested = bool(np.isnan(marks).any())
+    # With checkerboard ties, a bin inside one tie block has no evidence of its own to show.
     inside_ties: Bools = np.zeros(marks.shape, bool)
     if margins and result.attrs["ties"] == "checkerboard":
         x_inside = margins[0].bins_inside_ties(x.edges)
@@ -95,7 +96,7 @@ def draw_diagram(result: xr.Dataset, ax: Axes | None, margins: Sequence[Margin] 
 
 
 def _marks(result: xr.Dataset, dims: Sequence[Hashable], x: _BinAxis, y: _BinAxis) -> Floats:
-    """Return each diagram cell's place in `_COLOUR_BY_MARK`, or NaN if it has no result."""
+    """Return the marks of all the diagram cells, shaped (x, y), with NaN where there is none."""
     positive = style.values_along(result["positive"], dims)
     negative = style.values_along(result["negative"], dims)
     untested = np.isnan(style.values_along(result["minimum"], dims))
@@ -138,7 +139,7 @@ def _title(attrs: Mapping[Any, Any], margins: Sequence[Margin]) -> str:
 
 
 def _legend_of_marks(x: _BinAxis, y: _BinAxis) -> dict[str, str]:
-    """Return the colour of each mark by its meaning, which is worded apart for categories."""
+    """Return the colour of each mark by its meaning, which has other words for categories."""
     if x.categories and y.categories:
         signs = {"go together": _POSITIVE, "avoid each other": _NEGATIVE}
     elif x.categories or y.categories:

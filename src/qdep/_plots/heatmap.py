@@ -23,20 +23,20 @@ _SIDE_PER_VARIABLE = 0.45
 _LONGEST_SIDE = 8.5
 _EXTRA_WIDTH = 2.2  # For the names and the colour bar.
 _EXTRA_HEIGHT = 1.2  # For the names and the legend.
-_NARROW_SIDE = 6  # Below this, only two columns of a legend fit.
+_NARROW_SIDE = 6  # Over a narrower heatmap, only two columns of a legend fit.
 
 # The most variables on a side for which each table cell has room for its number, and for a mark.
 _MOST_WITH_NUMBERS = 12
 _MOST_WITH_MARKS = 50
 
 # The names that fit along a side.
-_LONGEST_NAME = 28
-_MOST_NAMES = 50
-_MOST_IN_MEDIUM_TYPE = 25
-_X_AXIS_CHARACTERS = 45
+_LONGEST_NAME = 28  # In characters.
+_MOST_NAMES = 50  # With more, only evenly spaced variables are named.
+_MOST_IN_MEDIUM_TYPE = 25  # More get smaller type.
+_X_AXIS_CHARACTERS = 45  # Names that need more room side by side are turned upright.
 
 _DARK_DEPTH = 0.7
-"""On a deeper colour than this, white reads better than black."""
+"""Above this `SignedTests.depth`, white reads better than black."""
 
 # A mark's size, as a share of its table cell; but at most that of a letter, in points.
 _MARK_SHARE_ALONE = 0.55
@@ -45,21 +45,21 @@ _LARGEST_MARK = 12
 _POINTS_PER_INCH = 72
 
 _LOCAL_MARK_SCALE = 0.4
-"""Matplotlib stretches every marker to its full size, but this one is meant to be small."""
+"""Matplotlib stretches every marker to its full size, but that of a local pattern is small."""
 
-# Where a table cell has both, its mark moves up and its number down, by these shares of it.
+# To share a table cell, a mark moves up and a number down, by these shares of the cell's height.
 _MARK_RISE = 0.22
 _NUMBER_DROP = 0.14
 
-# Rings help only while they are few: in number, and as a share of all the pairs.
-_MOST_RINGS = 60
-_LARGEST_RINGED_SHARE = 0.02
+# Rings help only while they are few.
+_MOST_RINGS = 60  # Of more significant table cells, the strongest are ringed.
+_LARGEST_RINGED_SHARE = 0.02  # If a larger share is significant, none is ringed.
 
-# The figure of bars grows with them, in inches, up to about a page.
+# A figure of bars grows with their number, up to about a page. In inches.
 _BARS_WIDTH = 7.5
 _BARS_BASE_HEIGHT = 1.6
 _HEIGHT_PER_BAR = 0.26
-_MOST_BARS = 40
+_MOST_BARS = 40  # Only so many of the strongest are drawn.
 
 # The axis runs to this many times the longest bar, to leave room for the text at its end.
 _ROOM_FOR_NUMBER = 1.15
@@ -100,7 +100,7 @@ def _draw_heatmap(
     alpha: float,
     ax: Axes | None,
 ) -> Axes:
-    """Draw a table cell for each test, with as much detail as their size has room for."""
+    """Draw a table cell for each test, with as much detail as the cells have room for."""
     width = _side_in_inches(len(column_names))
     height = _side_in_inches(len(row_names))
     ax = style.axes_or_new(ax, (width + _EXTRA_WIDTH, height + _EXTRA_HEIGHT))
@@ -141,7 +141,7 @@ def _side_in_inches(variables: int) -> float:
 
 
 def _legend_columns(width: float, mark_count: int) -> int:
-    """Choose the columns of a legend, by the heatmap's width and the kinds of mark in it."""
+    """Choose how many columns a legend has, by the heatmap's width and its kinds of mark."""
     if width < _NARROW_SIDE:
         return 2
     return 3 if mark_count <= 3 else 4

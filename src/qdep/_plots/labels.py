@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 _LONG_DECIMAL = re.compile(r"-?\d+\.\d{7,}(e[-+]\d+)?")
-"""Seven decimals or more come from arithmetic, and not from someone who named a column."""
+"""A label with seven decimals or more is taken for the result of arithmetic, and may be rounded."""
 
 # The numbers of significant digits to try in turn, until different values read differently.
 _LABEL_DIGITS = range(4, 17)
 _TICK_DIGITS = range(3, 10)
 
-# The sizes from which a tick has commas between its thousands, and from which it has an exponent.
+# The magnitudes from which a tick has commas between its thousands, and may have an exponent.
 _COMMAS_FROM = 10_000
 _EXPONENT_FROM = 1e9
 
@@ -35,14 +35,17 @@ def _round_long_decimal(text: str, digits: int) -> str:
     """Round a long decimal to about this many significant digits, and leave other text as it is."""
     if not _LONG_DECIMAL.fullmatch(text):
         return text
-    # A large number gets four more digits for every five before its point, to spare it an exponent.
+    # Four more digits for every five before the point spare most large numbers an exponent.
     whole_part = text.partition(".")[0]
     extra_digits = 4 * (len(whole_part) // 5)
     return f"{float(text):.{digits + extra_digits}g}"
 
 
 def shortened(label: str, most: int) -> str:
-    """Cut a label to `most` characters. The middle goes, since names often differ at their ends."""
+    """Cut a label to at most `most` characters, which must be 4 or more.
+
+    The middle goes, since names often differ at their ends.
+    """
     if len(label) <= most:
         return label
     head_length = most // 2
@@ -52,7 +55,7 @@ def shortened(label: str, most: int) -> str:
 
 def shortened_apart(labels: list[str], most: int) -> list[str]:
     """Cut labels to `most` characters, or to up to three times that if it keeps them different."""
-    for length in range(most, 3 * most, 2):
+    for length in range(most, 3 * most, 2):  # Each step keeps one more character at each end.
         short = [shortened(label, length) for label in labels]
         if len(set(short)) == len(set(labels)):
             break

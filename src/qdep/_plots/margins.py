@@ -17,7 +17,7 @@ _WIDE_BLOCK_SHARE = 0.04
 """A tie block is outlined if it holds this share of the rows. Narrower ones would be clutter."""
 
 _WIDE_BLOCK_ROWS = 2.5
-"""It needs three rows too, however small the sample. The half keeps rounding out of that."""
+"""An outlined block has at least three rows. It is 2.5 so that rounding cannot exclude three."""
 
 _ROUNDING = 1e-9
 """Levels or ranks that differ by less than this are equal but for rounding."""
@@ -34,13 +34,13 @@ class Margin(NamedTuple):
     raw_values: Any
     """The values as the user gave them, such as dates or text."""
     values: Floats
-    """The same as numbers. For a nominal column, they are places among its `categories`."""
+    """The values as numbers. For a nominal column, they are places among its `categories`."""
     order: Ints
     """The rows, from the lowest value to the highest."""
     categories: list[Any] | None
     """A nominal column's labels, in the order in which they are shown."""
     levels_have_values: bool
-    """Whether a level stands for one value. It does not for categories, in strata or residuals."""
+    """Whether a level is a quantile of `raw_values`: not with categories, strata or covariates."""
 
     @classmethod
     def of(
@@ -92,7 +92,10 @@ class Margin(NamedTuple):
         return np.union1d(edges[:-1][is_wide], edges[1:][is_wide])
 
     def bins_inside_ties(self, bin_edges: Floats) -> Bools:
-        """Mark the bins that lie inside one tie block, and do not touch its edge."""
+        """Mark the bins that lie inside one tie block, and touch no level where the value changes.
+
+        None is marked in a constant column, or unless `levels_have_values`.
+        """
         changes = self.tie_edges[1:-1]
         is_constant = changes.size == 0
         if is_constant or not self.levels_have_values:
@@ -102,7 +105,7 @@ class Margin(NamedTuple):
         return changes_before_start == changes_up_to_end
 
     def quantile_texts(self, levels: Floats) -> list[str]:
-        """Write the column's own value at each level."""
+        """Write the column's quantile at each level: its ⌈level·n⌉-th smallest value."""
         ranks = np.ceil(levels * self.n - _ROUNDING) - 1
         ranks = np.clip(ranks, 0, self.n - 1).astype(int)
         quantiles = [self.raw_values[row] for row in self.order[ranks]]
@@ -125,9 +128,9 @@ def _annotate_axis(axis: Axis, margin: Margin, draw_line: Callable[..., object])
     if not any(level_texts):  # An inner panel leaves its ticks to its neighbour.
         return
     levels = np.asarray(axis.get_ticklocs())
-    value_texts = margin.quantile_texts(levels)
-    ticks = [f"{level}\n({value})" for level, value in zip(level_texts, value_texts, strict=True)]
-    width = len(value_texts) * max(len(text) for text in value_texts)
+    quantiles = margin.quantile_texts(levels)
+    ticks = [f"{level}\n({value})" for level, value in zip(level_texts, quantiles, strict=True)]
+    width = len(quantiles) * max(len(text) for text in quantiles)
     fontsize = "small" if width <= style.SQUARE_AXIS_CHARACTERS else "x-small"
     axis.set_ticks(levels, ticks, fontsize=fontsize, **style.as_text(ticks))
 
@@ -137,7 +140,7 @@ def held_fixed_line(attrs: Mapping[Any, Any]) -> str:
     phrases = []
     for option in ("within", "given"):
         if option in attrs:
-            labels = ast.literal_eval(attrs[option])
+            labels = ast.literal_eval(attrs[option])  # Results store the labels as one string.
             phrases.append(f"{option} {', '.join(labels)}")
     line = shortened("; ".join(phrases), _LONGEST_TITLE_LINE)
     # Other lines of the title hold mathematics, so the dollars in labels are escaped.
@@ -147,7 +150,7 @@ def held_fixed_line(attrs: Mapping[Any, Any]) -> str:
 def ties_line(ties: str, margins: Sequence[Margin]) -> str:
     """Return the line of a title that says how ties were treated, unless the data have none.
 
-    A stored result comes without margins. Then only checkerboard ties are worth a line.
+    A result that is drawn without its data has no margins. Then only checkerboard ties get a line.
     """
     has_ties = any(margin.has_ties for margin in margins)
     if margins and not has_ties:

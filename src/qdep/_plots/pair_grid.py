@@ -1,4 +1,7 @@
-"""A grid of panels, with q̄_n of one pair in each, on one colour scale."""
+"""A figure of panels, with q̄_n of one pair in each, on one colour scale.
+
+Here "grid", "row" and "column" are about the layout of the panels.
+"""
 
 import math
 from collections.abc import Mapping
@@ -27,12 +30,12 @@ _SMALLEST_PANEL = 1.2
 _WRAPPED_PANEL = 2.3
 _WRAPPED_LABELS_HEIGHT = 0.5
 
-# What the outer labels, the title and the colour bar add.
+# The inches that the outer labels, the title and the colour bar add.
 _EXTRA_WIDTH = 1.8
 _EXTRA_HEIGHT = 0.9
 
 _CHARACTERS_PER_INCH = 12
-"""Of a column's name, which must fit along its panel."""
+"""How much of a variable's name fits along each inch of its panel."""
 
 _COLOUR_BAR_ROWS = 2
 """The colour bar is no taller than this many panels."""
@@ -115,7 +118,7 @@ def _wrapped(panels: Panels) -> Panels:
 
 
 def _drop_repeated_labels(ax: Axes, panels: Panels, row: int, column: int) -> None:
-    """Leave a panel's x unlabelled if one below has the same, and its y if one to the left has."""
+    """Drop x's labels if a panel below shows that variable, and y's if one to the left does."""
     panel = panels[row, column]
     below = [panels[i, j] for i, j in panels if i > row and j == column]
     to_the_left = [panels[i, j] for i, j in panels if i == row and j < column]

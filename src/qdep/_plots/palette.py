@@ -13,13 +13,16 @@ LEANINGS = {
     "changes direction": "#6a3d9a",
     "by category": "#1b7f5c",
 }
-"""The colour of each way in which a dependence can lean. The first two end the scale of q̄_n."""
+"""The colour of each way in which a dependence can lean. The first two end q̄_n's colour scale."""
 
-# The places of those in LEANINGS.
+# The place of each leaning in LEANINGS.
 _POSITIVE, _NEGATIVE, _CHANGES_DIRECTION, _BY_CATEGORY = range(len(LEANINGS))
 
 _NOISE = 3.0
-"""Noise seldom takes √n·q̄_n past this."""
+"""Three standard errors of √n·q̄_n at one point. A whole surface of noise can pass it somewhere.
+
+It only chooses a colour, and has no bearing on a p-value.
+"""
 
 _X = np.linspace(-1, 1, 17)
 """The points at which a curved mark is traced."""
@@ -48,9 +51,10 @@ def leanings(
 ) -> Ints:
     """Return the place in `LEANINGS` of each test's result.
 
-    A `nominal` pair differs by category. Otherwise the omnibus test's pattern decides, where it
-    names a shape. Otherwise the larger side of q̄_n does, unless the other is over half as large
-    and more than noise could give.
+    A `nominal` pair differs by category. Otherwise the omnibus test's pattern decides, unless it
+    is none or local: a trend gives its sign, and any other shape changes direction. Otherwise the
+    sign is that of q̄_n's larger extreme; but it changes direction if the opposite extreme is over
+    half as large, and over `_NOISE`/√n.
     """
     leaning = np.where(q_max < -q_min, _NEGATIVE, _POSITIVE)
     weaker_side = np.minimum(q_max, -q_min)

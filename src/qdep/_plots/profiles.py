@@ -27,7 +27,7 @@ _UPWARD_DIMS = ("lat", "latitude", "y", "rlat", "northing")
 
 # The labels that fit along a map's axis, where they are not numbers in order.
 _MOST_MAP_TICKS = 12
-_LONGEST_MAP_TICK = 14
+_LONGEST_MAP_TICK = 14  # In characters.
 
 _ABOVE_LEGEND_POINTS = 36
 """How far a map's title is raised, to clear its legend."""
@@ -99,7 +99,7 @@ def _map_dims(result: xr.Dataset) -> tuple[Hashable, Hashable]:
 
 
 def _adjustment_of(result: xr.Dataset) -> str:
-    """Say how a result's p-values were adjusted. Only those of lags are, without an attr for it."""
+    """Say how a result's p-values were adjusted. `lags` adjusts them, but records no "adjust"."""
     if "adjust" in result.attrs:
         return result.attrs["adjust"]
     return "lags" if "pvalue_adjusted" in result else "none"
@@ -119,7 +119,7 @@ def _lay_out_axis(axis: Axis, result: xr.Dataset, dim: Hashable) -> Floats:
     if is_numeric and coordinate.size > 1:
         steps = np.diff(coordinate.astype(float))
         if np.all(steps > 0) or np.all(steps < 0):
-            # Edges lie halfway between cells, and the outer cells are symmetric.
+            # Edges lie halfway between cells, and an outer cell is centred on its coordinate.
             first_edge = coordinate[0] - steps[0] / 2
             later_edges = coordinate + np.append(steps, steps[-1]) / 2
             return np.append(first_edge, later_edges)

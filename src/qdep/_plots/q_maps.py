@@ -32,7 +32,10 @@ _EXTRA_WIDTH = 1.4
 _EXTRA_HEIGHT = 0.8
 
 _SLICE_LEVELS = {3: (0.1, 0.3, 0.5, 0.7, 0.9), 4: (0.25, 0.5, 0.75)}
-"""By the number of variables, where those after the first two are sliced: 5 panels, or 3 × 3."""
+"""The levels at which to hold each variable after the first two, by the number of variables.
+
+Three variables get 5 panels, and four get 3 × 3.
+"""
 
 _MOST_SLICES = 5
 """A variable with no more levels than this is sliced at all of them."""
@@ -212,7 +215,7 @@ def _draw_slices(
 
 
 def _slice_indices(levels: Floats, wanted_levels: Floats) -> list[int]:
-    """Choose where to slice a variable: at all of few levels, or else nearest to those wanted."""
+    """Return the indices to slice at: of all levels if few, or else of those nearest the wanted."""
     if levels.size <= _MOST_SLICES:
         return list(range(levels.size))
     nearest = np.abs(levels[:, None] - wanted_levels).argmin(axis=0)

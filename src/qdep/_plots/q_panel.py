@@ -16,13 +16,16 @@ from qdep._tools.types import Floats
 _Transform = Callable[..., Any]
 
 _STEP_TOLERANCE = 1.5
-"""A gap up to this many times a step between levels counts as one more such step."""
+"""A distance up to this many times a step between levels counts as about equal to that step.
+
+It decides both whether a grid is even, and whether it reaches 0 and 1.
+"""
 
 _LONE_LEVEL_STEP = 0.05
 """The width that a level is given when it has no neighbour to measure by."""
 
 _NEARLY_WHOLE = 0.9
-"""An axis that covers less of the levels from 0 to 1 could miss the usual ticks."""
+"""An axis that spans less of (0, 1) could miss the usual ticks, so it is ticked at its levels."""
 
 _MOST_LEVEL_TICKS = 5
 """As many as the usual ticks, from 0 to 1 in quarters."""
@@ -55,7 +58,7 @@ class PanelAxis(NamedTuple):
     def lay_out(
         self, axis: Axis, set_scale: Callable[..., object], set_limits: Callable[..., object]
     ) -> None:
-        """Show only what was estimated, and give each of uneven levels equal room."""
+        """Limit the axis to the levels that were estimated, and space uneven levels evenly."""
         if self.categories:
             style.category_axis(axis, self.categories)
             return
@@ -95,13 +98,13 @@ def _level_text(level: float) -> str:
     """Write a level to two significant digits, not counting the nines that lead one near 1."""
     digits = 2
     if level >= 0.5:
-        distance_to_one = max(1 - level, 1e-9)
+        distance_to_one = max(1 - level, 1e-9)  # Keeps the log finite.
         digits = 1 + int(1 - np.log10(distance_to_one))
     return f"{level:.{digits}g}"
 
 
 def centred_norm(values: Floats, vmax: float | None) -> Normalize:
-    """Return a colour scale that is centred on 0, and ends at `vmax` or at the largest size."""
+    """Return a colour scale that is centred on 0, and ends at `vmax` or the largest |value|."""
     if vmax is None:
         largest = float(np.max(np.abs(values), initial=0, where=~np.isnan(values)))
         vmax = largest if largest > 0 else 1.0

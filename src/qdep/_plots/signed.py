@@ -24,7 +24,7 @@ _DEEPEST_FADED = 0.06
 
 _FADED_CELL = "#f2f2f2"
 _FADED_BAR = 0.82
-"""A grey that is darker than a faded cell's, since a bar must be seen against white."""
+"""A grey, from 0 for black to 1. It is darker than a faded cell, to be seen against white."""
 
 _SCALE_DARKNESS = 0.7
 """The colour bar stands for every hue, so it runs towards a grey that is this far from white."""
@@ -82,6 +82,7 @@ class SignedTests(NamedTuple):
 
     @property
     def significant(self) -> Bools:
+        """The tests in full colour. They include any that has a strength but no p-value."""
         return self.tested & ~self.faded
 
     @property
@@ -92,7 +93,7 @@ class SignedTests(NamedTuple):
 
     @property
     def depth(self) -> Floats:
-        """How much of its hue each test gets, from 0 to 1."""
+        """How much of its hue each test gets, from 0 for the background to 1 for the full hue."""
         share = np.clip(np.nan_to_num(self.strength) / self.scale_end, 0, 1)
         faded_depth = _DEEPEST_FADED * share
         significant_depth = _PALEST_DEPTH + (1 - _PALEST_DEPTH) * share

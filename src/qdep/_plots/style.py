@@ -41,11 +41,11 @@ _LONGEST_COLUMN_NAME = 24
 """In characters, where a title or a legend's entry names both columns."""
 
 # What fits along an axis of categories.
-_LONGEST_CATEGORY = 18
-_MOST_CATEGORY_TICKS = 30
-_MOST_IN_SMALL_TYPE = 12
+_LONGEST_CATEGORY = 18  # In characters.
+_MOST_CATEGORY_TICKS = 30  # With more, only evenly spaced categories are named.
+_MOST_IN_SMALL_TYPE = 12  # More get still smaller type.
 
-# Upright ticks take this much for each character, and their margins and the axis's label the rest.
+# The height of upright ticks: so much for each character, plus their margins and the axis's label.
 _POINTS_PER_CHARACTER = 5
 _POINTS_BESIDES_UPRIGHT_TICKS = 26
 
@@ -57,7 +57,11 @@ _COLOUR_BAR_BOUNDS = (1.04, 0, 0.045, 1)
 
 
 def result_dims(result: xr.DataArray | xr.Dataset, fewest: int = 2) -> list[Hashable]:
-    """Return the dimensions that qdep made, in their order. Others must be down to one cell."""
+    """Return the dimensions that qdep made, such as levels or lags, in their original order.
+
+    Their coordinates are numbered by the attr "qdep_axis". Raise if there are under `fewest`, if
+    any other dimension is longer than 1, or if the result is empty.
+    """
     axis_numbers = {}
     uncut_dims = []
     for dim in result.dims:
@@ -106,7 +110,7 @@ def categories_of(result: xr.DataArray | xr.Dataset, dim: Hashable) -> list[Any]
 
 def column_names(result: xr.Dataset) -> list[str]:
     """Return the names of the columns that a result is of, short enough to share a line."""
-    labels = ast.literal_eval(result.attrs["columns"])
+    labels = ast.literal_eval(result.attrs["columns"])  # They are stored as one string.
     return [shortened(name, _LONGEST_COLUMN_NAME) for name in label_texts(labels)]
 
 

@@ -21,19 +21,19 @@ from qdep._tools.types import Floats, Ints
 _FIGURE_SIZE = (11, 10)
 
 _MOST_DOTS = 20_000
-"""More would merge into a blot, so their density is drawn where it can be."""
+"""More dots would merge into a blot, so their density is drawn instead where it can be."""
 
 _FAINTEST_DOT = 0.02
-"""Where it cannot, the dots fade as they grow in number, down to this opacity."""
+"""Over `_MOST_DOTS`, dots of ranks fade as they grow in number, down to this opacity."""
 
-# Areas of dots, in square points. The rows share one amount of ink, within limits for each.
+# Areas in square points. Each of n dots gets _INK / n, but no less or more than these limits.
 _INK = 2000
 _SMALLEST_DOT = 2
 _LARGEST_DOT = 22
 _EXTRA_DATA_DOT = 2  # A dot of the data is this much larger than one of the ranks.
 
-# A dot for many equal rows is larger. The largest goes by how many dots share the panel.
-_INK_FOR_EQUAL_ROWS = 20_000
+# A dot that stands for several equal rows is larger. These limit the area of the largest.
+_INK_FOR_EQUAL_ROWS = 20_000  # It is divided by the number of dots.
 _LARGEST_DOT_FOR_EQUAL_ROWS = 500
 _LEAST_GROWTH = 4  # Even in a full panel, it may have this many times the area of a single row.
 
@@ -41,7 +41,7 @@ _STRATUM_COLOURS = 10
 """The colours of the map "tab10". More strata than that are not told apart."""
 
 _JITTER_RANGE = (0.15, 0.85)
-"""The part of a category's band that its rows fill, which leaves a gap to the next."""
+"""The part of a category's band that its rows fill, which keeps the bands apart."""
 
 # An axis of dates or text names all of a few values, or else some of many.
 _MOST_VALUES_NAMED = 7
@@ -52,10 +52,11 @@ _ROWS_PER_RECTANGLE = 25
 _FEWEST_BINS = 3
 _MOST_BINS = 48
 
-# Its scale ends at this quantile, so that a few dense corners do not wash out the rest. But it
-# reaches twice the density of independence at least, so that noise does not look like a pattern.
 _DARKEST_QUANTILE = 0.97
+"""A density's grey scale ends at this quantile, so that dense corners do not wash out the rest."""
+
 _LEAST_DARKEST_DENSITY = 2
+"""The scale reaches this many times independence's density, so that noise is not exaggerated."""
 
 _ROUNDING = 1e-12
 """Levels that differ by less than this are equal but for rounding."""
@@ -93,6 +94,7 @@ def _dot_area(n: int) -> float:
 def _jittered(margin: Margin) -> Floats:
     """Put each row of a nominal column at a random place in its category's band."""
     assert margin.categories
+    # Seeded by the label, so that a row has the same place in the panels of data and of ranks.
     rng = np.random.default_rng(seeds.derive(margin.label))
     offsets = rng.uniform(*_JITTER_RANGE, size=margin.n)
     return (margin.values + offsets) / len(margin.categories)
@@ -110,6 +112,7 @@ def _draw_data(ax: Axes, x: Margin, y: Margin, strata: Ints | None) -> None:
     distinct_points, counts = np.unique(x_places + 1j * y_places, return_counts=True)
     single_area = _EXTRA_DATA_DOT + _dot_area(x_places.size)
     shows_density = distinct_points.size > _MOST_DOTS
+    # Strata are coloured only as dots, and only if there is a colour for each.
     if strata is not None and (shows_density or strata.max(initial=0) >= _STRATUM_COLOURS):
         strata = None
 
@@ -159,6 +162,7 @@ def _place_on_axis(axis: Axis, margin: Margin) -> Floats:
     names_all_values = distinct_values.size <= _MOST_VALUES_NAMED
     tick_count = distinct_values.size if names_all_values else _TICKS_FOR_MANY_VALUES
     tick_codes = np.unique(np.linspace(0, codes.max(), tick_count).round())
+    # The quantile at the share of rows up to a code is that code's value.
     tick_levels = np.array([np.mean(codes <= code) for code in tick_codes])
     ticks = margin.quantile_texts(tick_levels)
     axis.set_ticks(tick_codes, ticks, fontsize="small", **style.as_text(ticks))
@@ -177,10 +181,10 @@ def _areas_by_count(counts: Ints, single_area: float) -> Floats:
 
 
 def _draw_ranks(ax: Axes, ranks: pd.DataFrame, x: Margin, y: Margin, ties: str) -> None:
-    """Draw each row at its two levels; or their density, for heavy ties or very many rows."""
+    """Draw a dot for each row; or a density, for wide checkerboard ties or very many rows."""
     has_wide_blocks = x.wide_block_edges.size > 0 or y.wide_block_edges.size > 0
     shows_blocks = ties == "checkerboard" and has_wide_blocks
-    # A density goes by the order of the values, which gives the ranks only of plain columns.
+    # The density ranks the values anew, which would ignore categories, strata or covariates.
     can_draw_density = x.levels_have_values and y.levels_have_values
     if can_draw_density and (shows_blocks or len(ranks) > _MOST_DOTS):
         _draw_rank_density(ax, x, y, len(ranks))
@@ -218,7 +222,7 @@ def _draw_rank_dots(ax: Axes, ranks: pd.DataFrame, x: Margin, y: Margin) -> None
 
 
 def _draw_rank_density(ax: Axes, x: Margin, y: Margin, n: int) -> None:
-    """Shade each rectangle of levels by its rows, over those that independence would give it."""
+    """Shade each rectangle of levels by its count of rows, over the count under independence."""
     bins = int(np.clip(np.sqrt(n / _ROWS_PER_RECTANGLE), _FEWEST_BINS, _MOST_BINS))
     x_edges = _edges_between_ties(x, bins)
     y_edges = _edges_between_ties(y, bins)

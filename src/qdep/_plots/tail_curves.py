@@ -29,7 +29,7 @@ _FIGURE_SIZE = (6.8, 5)
 
 # The axis of levels is logarithmic, so distances along it are factors.
 _DODGE = 1.03
-"""Between the intervals of two corners at one level, so that they do not overlap."""
+"""The distance between two corners' intervals at one level, so that they do not overlap."""
 _OVERHANG = 1.15
 """How far the curve of independence runs past the first and the last level."""
 
@@ -38,7 +38,10 @@ _ROUNDING = 1e-12
 
 
 def draw_tails(result: xr.Dataset, ax: Axes | None) -> Axes:
-    """Draw the two corners that the correlation favours, and any other above independence."""
+    """Draw the corners that the correlation favours, and any whose interval clears independence.
+
+    Here a level is the share of the rows in a tail, so it is at most 0.5.
+    """
     check_kind(result, ("tails",), "tails")
     level_dim, corner_dim = style.result_dims(result)
     result = result.sortby(level_dim)
@@ -52,7 +55,8 @@ def draw_tails(result: xr.Dataset, ax: Axes | None) -> Axes:
     upper = style.values_along(result["upper"], dims)
     gaussian = style.values_along(result["gaussian"], dims)
 
-    # A normal law gives opposite corners equal chances, so two of them tie for the largest.
+    # A normal law gives opposite corners equal chances, so two tie for the largest; or all four,
+    # if the correlation is 0.
     gaussian_totals = np.nansum(gaussian, axis=1)
     is_favoured = gaussian_totals >= gaussian_totals.max() - _ROUNDING
     # Under independence, the chance is the level itself.

@@ -15,13 +15,14 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 _BATCH_AXES = ("samples", "n")
 
 _MIN_N = 4
-"""τ* is a mean over the sets of four points."""
+"""τ* is a mean over the sets of four points. The other statistics share its limit."""
 
 
 def checked_perms(perms: ArrayLike, max_n: int | None = None) -> Ints:
     """Check a batch of samples, and return it as a writable, contiguous array of int64.
 
     Kernels use the ranks as indices without checking them, and compile again for each layout.
+    Only the ranks' range is checked: the caller must see that each sample is a permutation.
     """
     ranks = np.asarray(perms)
     is_batch_of_integers = ranks.ndim == len(_BATCH_AXES) and ranks.dtype.kind in "iu"

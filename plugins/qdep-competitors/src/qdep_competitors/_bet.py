@@ -1,6 +1,6 @@
 """Binary expansion tests (BET), after Zhang. See Appendix A.5 of Ćmiel and Ledwina.
 
-The first `depth` binary digits of a rank over n cut each axis into 2^depth bins. A digit counts as
+The first `depth` binary digits of rank/n cut each axis into 2^depth bins. A digit counts as
 +1 if it is set, and as −1 if not. An *interaction* multiplies some digits of x with some digits of
 y, and its *symmetry statistic* S is the sum of that product over the points. Under independence,
 S/√n is about standard normal.
@@ -39,8 +39,9 @@ def bins_of_ranks(n: int, depth: int) -> Ints:
 def symmetry_statistics(perm: Ints, bins: Ints, out: Ints) -> None:
     """Fill `out`, shaped (2^depth, 2^depth), with the symmetry statistics of one sample.
 
-    The set bits of the two indices choose the digits of x and of y. The highest bit stands for
-    the first digit.
+    `bins` comes from `bins_of_ranks`. The set bits of the two indices choose the digits of x and of
+    y, and the highest bit stands for the first digit. An index of 0 chooses no digit, so the first
+    row and column are no interactions.
     """
     flat = out.reshape(out.size)
     flat[:] = 0
@@ -73,9 +74,9 @@ def _reduce_by_depth(perms: Ints, bins: Ints, depth: int) -> tuple[Floats, Float
             step = n_bins >> (k + 1)
             for x_digits in range(step, n_bins, step):
                 for y_digits in range(step, n_bins, step):
-                    size = float(abs(statistics[x_digits, y_digits]))
-                    largest[sample, k] = max(largest[sample, k], size)
-                    sum_of_squares[sample, k] += size * size
+                    magnitude = float(abs(statistics[x_digits, y_digits]))
+                    largest[sample, k] = max(largest[sample, k], magnitude)
+                    sum_of_squares[sample, k] += magnitude * magnitude
     return largest, sum_of_squares
 
 
@@ -87,7 +88,7 @@ class _Interactions(NamedTuple):
     sum_of_squares: Floats
     """The sum of S²/n of each sample."""
     counts: Ints
-    """The number of interactions."""
+    """The number of interactions up to the depth k, which is (2^k − 1)² for every sample."""
 
 
 def _summarise_interactions(perms: ArrayLike, depth: int) -> _Interactions:
@@ -124,11 +125,12 @@ def _log_chi2_tail(value: Floats, freedom: Ints) -> Floats:
 
 
 def maxbet(perms: ArrayLike, *, depth: int = _DEFAULT_DEPTH) -> Floats:
-    """Compute Max BET, which refers the largest symmetry statistic to the normal law."""
+    """Compute Max BET, which refers the largest |S|/√n to the normal law."""
     from scipy.special import log_ndtr
 
     interactions = _summarise_interactions(perms, depth)
     # Bonferroni's factor counts both signs, the depths, and the interactions that a depth adds.
+    # `largest` covers the shallower ones too, harmlessly: their own depth has a smaller factor.
     n_added = np.diff(interactions.counts, prepend=0)
     log_pvalues = np.log(2 * depth * n_added) + log_ndtr(-interactions.largest)
     return -np.min(log_pvalues, axis=1)

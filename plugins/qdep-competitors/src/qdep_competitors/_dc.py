@@ -11,7 +11,7 @@ from qdep_competitors._arrays import Floats, Ints, checked_perms
 from qdep_competitors._compiling import kernel
 
 MAX_N = 10_000
-"""A draw takes n²/2 steps, and a test takes thousands of draws."""
+"""A limit on time: a draw takes n²/2 steps, and a test takes thousands of draws."""
 
 
 def _median_lag(n: int) -> float:
@@ -19,13 +19,14 @@ def _median_lag(n: int) -> float:
     # A lag of k occurs in n − k pairs.
     pairs_up_to_lag = np.cumsum(np.arange(n - 1, 0, -1))
     n_pairs = pairs_up_to_lag[-1]
+    # The middle one or two of the sorted distances, counted from 1.
     middle_places = [(n_pairs + 1) // 2, n_pairs // 2 + 1]
     middle_lags = np.searchsorted(pairs_up_to_lag, middle_places) + 1
     return middle_lags.mean()
 
 
 def _gaussian_by_lag(n: int) -> Floats:
-    """Evaluate K at the lags from 0 to n − 1. Its width is the median lag."""
+    """Evaluate K at the lags from 0 to n − 1. Its standard deviation is the median lag."""
     return np.exp(-0.5 * (np.arange(n) / _median_lag(n)) ** 2)
 
 

@@ -15,7 +15,7 @@ from qdep_competitors._compiling import kernel
 from qdep_competitors._fenwick import N_WEIGHTS, insert, sums_below
 
 _MAX_DIRECT_N = 255
-"""Up to here a sum of n distances fits 16 bits, and n² vectorised steps beat a tree."""
+"""Up to here a sum of n distances fits a uint16, and n² vectorised steps beat a Fenwick tree."""
 
 _LANES = 64
 """The samples that are summed side by side, which fill a whole number of vector registers."""

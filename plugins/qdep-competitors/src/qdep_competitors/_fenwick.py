@@ -2,7 +2,7 @@
 
 A tree is an array shaped (n + 1, N_WEIGHTS) that starts as zeros. Node k holds the sums over the
 ranks from k − b to k − 1, where b is the lowest set bit of k. The sums are floats, since int64
-would overflow. Nodes are indexed as unsigned, which spares numba's test for a negative index.
+would overflow at a large n. Unsigned indices spare numba's test for a negative one.
 """
 
 import numpy as np

@@ -16,15 +16,21 @@ from qdep_competitors._arrays import Floats, Ints, checked_perms
 from qdep_competitors._compiling import kernel
 
 MAX_N = 5000
-"""The cumulative table takes 2n² bytes for each thread, and a draw n² steps."""
+"""The cumulative table takes 2n² bytes for each thread, and a draw n² steps.
+
+The table's counts are int16, so this must stay below 2^15.
+"""
 
 
 @kernel
 def _sum_around_point(perm: Ints, i: int, below: Ints, weights: Floats, windows: Ints) -> float:
     """Sum χ²/(n − 2) over the windows around the point i.
 
-    ``below[x, y]`` counts the points whose ranks are under x and under y. `weights` has a margin's
-    factor in χ², by the window's extent. `windows` is scratch space, shaped (4, n).
+    Of the N = n − 2 other points, let r be inside a window in x, c in y, and a in both. Then
+    χ²/N = (N·a − r·c)² / (r(N − r)·c(N − c)), and ``weights[r + 2]`` is 1/(r(N − r)).
+
+    ``below[x, y]`` counts the points whose ranks are under x and under y. `windows` is scratch
+    space, shaped (4, n).
     """
     n = perm.size
     centre = perm[i]
@@ -60,7 +66,7 @@ def _sum_chi_squares(perms: Ints) -> Floats:
     statistics = np.empty(n_samples)
 
     # A window's extent counts its two points as well. One that holds none of the other points, or
-    # all of them, keeps the weight 0; so does that of a point with itself.
+    # all of them, keeps the weight 0; so does the window with j = i, whose extent is 1.
     weights = np.zeros(n + 1)
     for n_inside in range(1, n_others):
         weights[n_inside + 2] = 1 / (n_inside * (n_others - n_inside))

@@ -42,7 +42,8 @@ class BetPattern:
     Attributes
     ----------
     pattern : str
-        The bits of x, then those of y: ``"11-10"`` is A₁A₂B₁.
+        The bits of x, then those of y: ``"11-10"`` multiplies the first two binary digits of x
+        and the first of y. Zhang writes it A₁A₂B₁.
     statistic : int
         Its symmetry statistic: the points in its white cells less those in its blue cells.
     pvalue : float
@@ -52,7 +53,7 @@ class BetPattern:
     statistics : pandas.Series
         All nine symmetry statistics, by pattern.
     pseudo_observations : pandas.DataFrame
-        The ranks over n.
+        The ranks, from 1, divided by n.
 
     Examples
     --------
@@ -132,23 +133,23 @@ def _statistics_by_pattern(pseudo_observations: pd.DataFrame, bins: Ints) -> pd.
     return pd.Series(statistics, name="S")
 
 
-def _exact_tail(n: int, x_positives: int, y_positives: int, size: int) -> float:
-    """Compute P(|S| ≥ size) under independence, from the numbers of positive signs on each axis.
+def _exact_tail(n: int, x_positives: int, y_positives: int, threshold: int) -> float:
+    """Compute P(|S| ≥ threshold) under independence, from each axis's number of positive signs.
 
     S is a constant plus four times the number of points at which both signs are positive, and that
-    number is hypergeometric.
+    number is hypergeometric. At a threshold of 0 the two tails can overlap, and add up to over 1.
     """
     from scipy.stats import hypergeom
 
     both_positive = hypergeom(n, x_positives, y_positives)
     offset = n - 2 * x_positives - 2 * y_positives
-    upper_tail_start = math.ceil((size - offset) / 4)
-    lower_tail_end = math.floor((-size - offset) / 4)
+    upper_tail_start = math.ceil((threshold - offset) / 4)
+    lower_tail_end = math.floor((-threshold - offset) / 4)
     return float(both_positive.sf(upper_tail_start - 1) + both_positive.cdf(lower_tail_end))
 
 
 def _bonferroni_pvalue(statistic: int, bins: Ints) -> float:
-    """Bound the chance that any of the nine patterns has a statistic of this size."""
+    """Bound the chance that any of the nine patterns has a statistic at least this far from 0."""
     n = len(bins)
     positives = [int(np.sum(signs[bins] > 0)) for signs in _SIGNS.values()]
     bound = sum(
@@ -164,7 +165,7 @@ def _bonferroni_pvalue(statistic: int, bins: Ints) -> float:
 def bet_pattern(
     x: ArrayLike, y: ArrayLike, *, nan_policy: Literal["omit", "raise"] = "omit", rng: _Rng = 0
 ) -> BetPattern:
-    """Choose, of the nine patterns at depth 2, the one with the largest symmetry statistic.
+    """Choose, of the nine patterns at depth 2, the one whose symmetry statistic is farthest from 0.
 
     Parameters
     ----------

@@ -27,7 +27,7 @@ def _centred_steps(d: int) -> NDArray[np.int64]:
 
 
 def _tails(n: int, d: int) -> NDArray[np.float64]:
-    """Return d levels that are evenly spaced in logit, from 2/n to 1 − 2/n."""
+    """Return d levels that are evenly spaced in logit, from 2/n to 1 − 2/n if n ≥ 8 and d > 1."""
     lowest_level = min(_ROWS_BEYOND_TAILS / n, _MAX_LOWEST_LEVEL)
     highest_logit = np.log((1 - lowest_level) / lowest_level)
     logits = highest_logit * _centred_steps(d) / max(d - 1, 1)
