@@ -12,7 +12,7 @@ from qdep._statistics.surface import samples_per_batch
 from qdep._tools.types import Combine, Floats, Ints
 
 _PAIR_BATCHES_PER_BATCH = 32
-"""A batch makes one kernel call for each pair. Together they may last as long as this many."""
+"""A batch runs every pair's statistic. It may last this many times as long as a pair's batch."""
 
 _RANK_BATCHES_PER_BATCH = 8
 """A batch may hold this many times the usual ranks, since a kernel reads only two columns."""
@@ -26,7 +26,7 @@ def combined(statistics: ArrayLike, combine: Combine) -> Floats:
 
 
 def statistic_of_pair(statistic: Statistic, perms: Ints, first: int, second: int) -> Floats:
-    """Apply a pair's statistic to two of the columns of each sample."""
+    """Apply a pair's statistic to two of the columns of each sample, with ``first < second``."""
     pair_perms = np.empty((len(perms), 1, statistic.n), np.int64)
     pair_of(perms, first, second, pair_perms)
     return statistic(pair_perms)
@@ -36,6 +36,7 @@ class AllPairs(Statistic):
     """The combined statistics of the pairs of m columns.
 
     `of_pairs` has the statistic of each pair, in the order (0, 1), (0, 2), ..., (1, 2), ...
+    If they all have a key it must be the same one, since only the first's enters `key`.
     """
 
     def __init__(self, of_pairs: Sequence[Statistic], m: int, combine: Combine) -> None:

@@ -17,14 +17,17 @@ from qdep._tools.cache import CACHE
 from qdep._tools.runner import Runner
 from qdep._tools.types import Floats, Ints
 
-_CALIBRATION_SEED = seeds.derive("calibration")
-"""Fixed, so that a plugin's statistic is the same function of the ranks whatever `rng` is."""
+_FIXED_SEED = seeds.derive("calibration")
+"""The seed of the calibration draws, and of the order of equal levels from different strata.
+
+It is fixed, so that a plugin's statistic is the same function of the ranks whatever `rng` is.
+"""
 
 _FEWEST_CALIBRATION_DRAWS = 499
 """Fewer would be quicker, but weigh a plugin's components more unevenly. That costs only power."""
 
 _MOST_VALUE_SAMPLES_PER_BATCH = 64
-"""A test on values is called from Python for each sample, so even small samples take time."""
+"""A test on values is called from Python for each sample, so more would delay Ctrl-C at any n."""
 
 _INFINITY_HINT = (
     " It was given infinite values: find them with np.isinf, and replace them with NaN."
@@ -32,14 +35,14 @@ _INFINITY_HINT = (
 
 
 def rank_statistic(method: Method, design: Design, runner: Runner) -> Statistic:
-    """Bind any test on ranks to a design."""
+    """Bind a built-in test, or a plugin's test on ranks, to a design."""
     method.check_columns(design.m, design.nominal_count)
     method.check_rows(design.n)
     if method.is_omnibus:
         return Omnibus(method, design)
     if method.is_builtin:
         return SurfaceStatistic(method, design)
-    statistic = RankStatistic(method, design.n, method.levels(design.n, 2), runner)
+    statistic = PluginRankStatistic(method, design.n, method.levels(design.n, m=2), runner)
     if design.has_strata:
         return _MergedStrata(statistic, design)
     return statistic
@@ -60,6 +63,7 @@ def _checked_result(
     elif not has_right_shape and allow_components:
         fault = f"the shape {values.shape}, not ({samples},) or ({samples}, k)"
     elif not has_right_shape:
+        # A test on values is called once for each sample, so the first axis is not the plugin's.
         fault = f"the shape {values.shape[1:]}, not a single float"
     elif np.isnan(values).any():
         fault = "NaN"
@@ -76,20 +80,20 @@ def _plugin_keywords(method: Method) -> dict[str, Any]:
     return keywords
 
 
-class RankStatistic(Statistic):
+class PluginRankStatistic(Statistic):
     """A plugin's statistic of a pair's ranks.
 
-    A plugin may return several components for each sample. Fixed draws then put them on one
-    scale, and the largest is the statistic. That is an ordinary statistic, so its own null gives
-    its p-value.
+    A plugin may return several *components* for each sample. Fixed *calibration* draws then give
+    each a rough p-value, and the statistic is −log of the smallest. Its own null gives the test's
+    p-value, as for any other statistic.
     """
 
     def __init__(self, method: Method, n: int, levels: Floats, runner: Runner) -> None:
         self._method = method
         self.n = n
         self.m = 2
-        # The cost is unknown, so allow for one that grows as n².
-        self.batch_size = samples_per_batch(n, self.m, max(n * n // 4, 1))
+        # The cost is unknown. Guess n²/4: too high a guess only makes the batches small.
+        self.batch_size = samples_per_batch(n, self.m, work=max(n * n // 4, 1))
 
         self._keywords = _plugin_keywords(method)
         grid_key: Hashable = None
@@ -98,7 +102,8 @@ class RankStatistic(Statistic):
             self._keywords |= {"levels": levels, "t": t}
             grid_key = (levels.tobytes(), t)
 
-        # A call that asks for no p-value still gets the statistic of a call with the defaults.
+        # The calibration takes `n_resamples` draws, within limits, so the statistic depends on that
+        # option. With 0, it takes as many as a call with the defaults.
         draws = N_RESAMPLES if method.draws == 0 else method.draws
         self._calibration_draws = min(max(draws, _FEWEST_CALIBRATION_DRAWS), N_RESAMPLES)
         self.key = (
@@ -113,8 +118,8 @@ class RankStatistic(Statistic):
 
     def __call__(self, perms: Ints) -> Floats:
         components = self._components(perms)
-        expected_count = 1 if self._combination is None else len(self._combination.parts)
-        if components.shape[1] != expected_count:
+        calibrated_count = 1 if self._combination is None else len(self._combination.parts)
+        if components.shape[1] != calibrated_count:
             raise ValueError(
                 f"The statistic of the method {self._method.test} returned a shape whose "
                 "number of columns changes from one batch to another."
@@ -135,7 +140,7 @@ class RankStatistic(Statistic):
 
         def draw(batch: slice) -> Floats:
             numbers = np.arange(batch.start, batch.stop)
-            return self._components(shuffles(_CALIBRATION_SEED, numbers, self.n, self.m))
+            return self._components(shuffles(_FIXED_SEED, numbers, self.n, self.m))
 
         component_count = draw(slice(0, 1)).shape[1]
         if component_count == 1:
@@ -147,7 +152,8 @@ class RankStatistic(Statistic):
 class ValueStatistic(Statistic):
     """A plugin's statistic of one pair's values.
 
-    A sample reorders the rows of x if `moves_x`, and otherwise those of y.
+    Here `perms` holds indices of rows, not ranks. They reorder x if `moves_x`, and otherwise y.
+    The caller chooses that by `ColumnSets.moves_first_column`, so that (x, y) and (y, x) agree.
     """
 
     def __init__(self, method: Method, x: Floats, y: Floats, moves_x: bool) -> None:
@@ -160,7 +166,8 @@ class ValueStatistic(Statistic):
         self.n = x.size
         self.m = 2
         self.key = None
-        batch_size = samples_per_batch(self.n, self.m, self.n**2)
+        # The cost is unknown. Guess n², as for a test on the distances between all the rows.
+        batch_size = samples_per_batch(self.n, self.m, work=self.n**2)
         self.batch_size = min(batch_size, _MOST_VALUE_SAMPLES_PER_BATCH)
 
     def __call__(self, perms: Ints) -> Floats:
@@ -191,12 +198,16 @@ class _MergedStrata(Statistic):
         self.batch_size = statistic.batch_size
         self.key = None if design.key is None else (statistic.key, design.key)
 
-        low, high = design.spans(0)
+        # A plugin's design has no tie blocks, so the strata alone fix the spans, and x's serve y.
+        low, high = design.spans(axis=0)
         middles = (low + high) / 2
         # Each column breaks the ties between strata its own way, or they would look dependent.
-        x_breaks, y_breaks = np.random.default_rng(_CALIBRATION_SEED).random((2, design.n))
-        self._x_order = np.lexsort((x_breaks, middles))
-        self._merged_y_ranks = np.argsort(np.lexsort((y_breaks, middles)))
+        x_tie_breakers, y_tie_breakers = np.random.default_rng(_FIXED_SEED).random((2, design.n))
+        # Each order lists the ranks by their middles. Its inverse gives each rank's merged rank.
+        self._x_order = np.lexsort((x_tie_breakers, middles))
+        y_order = np.lexsort((y_tie_breakers, middles))
+        self._merged_y_ranks = np.argsort(y_order)
 
     def __call__(self, perms: Ints) -> Floats:
+        # Put the rows in the merged order of x, and replace each y rank by its merged rank.
         return self._statistic(self._merged_y_ranks[perms[..., self._x_order]])

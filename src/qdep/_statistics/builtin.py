@@ -1,8 +1,9 @@
 """T_n, V_n, the omnibus test and the dyadic grid, registered through the hooks of plugins.
 
 The library itself binds these tests to a design in `binding`. The functions here are what users
-and plugins find in the records, so they check their arguments. Each takes `perms` as a plugin's
-statistic does: shaped (B, n), with the ranks of y in the order of x.
+and plugins find in the records, so they check `perms`, `levels` and `t`. Each takes `perms` as a
+plugin's statistic does: B samples shaped (B, n), with the ranks of y in the order of x. Each sample
+must be a permutation of 0..n − 1, though only its range is checked.
 """
 
 import math
@@ -67,7 +68,7 @@ def tn(
     t: float | None = None,
     alternative: Alternative = "two-sided",
 ) -> Floats:
-    """Return T_n of each row of `perms`."""
+    """Return T_n of each sample in `perms`."""
     if t is None:
         return _scaled_top_mean(perms, levels, grids.default_t(np.shape(perms)[-1]), alternative)
     return _scaled_top_mean(perms, levels, checks.fraction("t", t), alternative)
@@ -79,12 +80,12 @@ def vn(
     levels: ArrayLike | None = None,
     alternative: Alternative = "two-sided",
 ) -> Floats:
-    """Return V_n of each row of `perms`."""
+    """Return V_n of each sample in `perms`."""
     return _scaled_top_mean(perms, levels, t=None, alternative=alternative)
 
 
 def omnibus(perms: ArrayLike, *, levels: ArrayLike | None = None, t: float | None = None) -> Floats:
-    """Return the omnibus statistic of each row of `perms`."""
+    """Return the omnibus statistic of each sample in `perms`."""
     samples = _checked_samples(perms)
     n = samples.shape[-1]
     grid = _checked_levels(levels, n)

@@ -43,7 +43,7 @@ class ColumnSets(NamedTuple):
 
     @property
     def time_order(self) -> Ints | None:
-        """The order of the rows in time, or None if it is the order they came in."""
+        """The order of the rows in time, or None if the conditions give none."""
         return self.conditions.time_order
 
     @property
@@ -55,7 +55,7 @@ class ColumnSets(NamedTuple):
     def cannot_be_adjusted(self) -> Bools:
         """Whether each set has only nominal columns, though there are covariates.
 
-        A nominal column has no residuals, so the covariates' effect would stay in them all.
+        A nominal column has no residuals, so the covariates' effect would stay in the whole set.
         """
         if self.conditions.covariates is None:
             return np.zeros(len(self.members), bool)
@@ -107,7 +107,7 @@ class ColumnSets(NamedTuple):
     def moves_first_column(self, indices: Ints) -> Bools:
         """Return whether the null of each of these sets moves its first column, or its second.
 
-        The columns' keys decide, so that (x, y) and (y, x) meet the same samples.
+        The column with the larger key moves, so that (x, y) and (y, x) get the same p-value.
         """
         keys = self.columns.keys[self.members[indices, :2]]
         return keys[:, 0] > keys[:, 1]
@@ -118,6 +118,7 @@ class ColumnSets(NamedTuple):
         mid_ranks = mid_ranks_of_counts(np.bincount(codes))[codes]
         if not self.columns.has_strata:
             return mid_ranks / max(codes.size, 1) - 0.5
+        # Codes, and so mid-ranks, run through one stratum after another.
         strata = self.columns.strata[rows]
         sizes = np.bincount(strata)
         starts = np.cumsum(sizes) - sizes
@@ -149,7 +150,7 @@ class ColumnSets(NamedTuple):
             unshared |= self.sizes < complete_size
         if columns.nominal.any():
             first = self.members[:, 0]
-            both_are_nominal = columns.nominal[self.members[:, 1]]
+            both_are_nominal = columns.nominal[self.members[:, 1]]  # If the second is, both are.
             unshared |= both_are_nominal
             if not columns.has_strata:
                 # A value that the other column misses changes the size of a category.
@@ -182,7 +183,7 @@ class ColumnSets(NamedTuple):
 def form_column_sets(
     columns: Ranked, members: Ints, conditions: Conditions, min_periods: int, runner: Runner
 ) -> ColumnSets:
-    """Count the usable rows of each row of `members`, and look for constant columns."""
+    """Form the sets that `members` lists: count their usable rows, and find constant columns."""
     members = np.require(members, np.int32, ["C", "W"])
     sizes, constant_column = columns.count_usable_rows(members, runner)
     return ColumnSets(columns, members, sizes, constant_column, sizes >= min_periods, conditions)

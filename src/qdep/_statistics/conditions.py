@@ -9,7 +9,7 @@ import numpy as np
 from qdep._tools.types import Bools, Floats, Ints, TimeOrders
 
 _SEASON_NAMES = ("month", "season", "quarter", "week", "weekday", "dayofweek", "hour")
-"""The names of the parts of a calendar's cycles, as a user would give them in `within=`."""
+"""The labels in `within=` that suggest seasons."""
 
 
 class Categories(NamedTuple):
@@ -22,7 +22,7 @@ class Categories(NamedTuple):
     shown
         The codes, in the order in which to show them.
     pooled
-        How many rare categories share the last code.
+        How many rare categories share the last code, or 0 if none were pooled.
     """
 
     labels: tuple[Hashable, ...]
@@ -62,13 +62,13 @@ class Conditions:
 
     @property
     def time_order(self) -> Ints | None:
-        """The order of the rows in time, or None if it is the order they came in."""
+        """The first of `time_orders`, or None if there is none."""
         if not self.time_orders:
             return None
         return self.time_orders[0]
 
     def rows_in_time(self, rows: int) -> Ints:
-        """Return the rows in their order in time, which by default is the order they came in."""
+        """Return 0..rows − 1 in `time_order`, or unchanged if there is none."""
         if self.time_order is None:
             return np.arange(rows)
         return self.time_order
@@ -82,17 +82,17 @@ class Conditions:
 
     @property
     def named_as_seasons(self) -> bool:
-        """Whether every label in `within` names a part of a cycle, as "time.month" does."""
+        """Whether every label in `within` suggests seasons, as "Month" and "time.month" do."""
         names = [str(label).rpartition(".")[2].casefold() for label in self.within]
         return all(name in _SEASON_NAMES for name in names)
 
     @property
     def are_separate_series(self) -> bool:
-        """Whether each stratum is a series of its own, as subjects are and months are not.
+        """Whether the strata are separate series that come one after another.
 
-        That takes at least two strata, each of which ends before the next begins. Strata that take
-        turns are seasons of one series. So are those marked `seasonal`, since the months of a
-        single year follow one another just as subjects do.
+        That takes at least two strata, each of which ends before the next begins. The months of a
+        single year do that too, so strata marked `seasonal` are excepted. It is False for any
+        strata that take turns, even if they are shops that were logged in turn.
         """
         if self.seasonal:
             return False
@@ -106,7 +106,7 @@ class Conditions:
 
     @property
     def series_lengths(self) -> Ints | None:
-        """The number of rows in each of the separate series, or None if the rows are not such."""
+        """The number of rows in each stratum if `are_separate_series`, and otherwise None."""
         if not self.are_separate_series:
             return None
         return np.bincount(self.strata_in_time())

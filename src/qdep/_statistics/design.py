@@ -15,7 +15,7 @@ PAIR_SIZE = 2
 
 
 class DistinctSpans(NamedTuple):
-    """The levels at which some spans start and end, and the index of each rank's span."""
+    """An axis's `spans` without repeats: the rank r has ``low[of_rank[r]]``, and so for `high`."""
 
     low: Floats
     high: Floats
@@ -35,9 +35,10 @@ class Design:
         The numbers of rows and of columns.
     tie_blocks
         For each axis, the ranks at which its tie blocks start, followed by n; or None if it has no
-        ties. It may be empty if no axis has any.
+        ties, or they were broken at random. The tuple may be empty if every axis would have None.
     categories
-        For each nominal axis, the category of each of its tie blocks.
+        For each nominal axis, the category of each of its tie blocks. A category has one block in
+        each stratum in which it occurs.
     strata_starts
         The ranks at which the strata start, followed by n; or None if there are no strata.
     shared
@@ -75,7 +76,10 @@ class Design:
 
     @functools.cached_property
     def key(self) -> Hashable:
-        """The design's share of a cache key, or None if nothing should be cached for it."""
+        """The design's share of a cache key, or None if nothing should be cached for it.
+
+        That of a simple design leaves out m, which the rest of the cache key must fix.
+        """
         if self.is_simple:
             return self.n
         if not self.shared:
@@ -112,7 +116,10 @@ class Design:
         return np.repeat(np.column_stack([edges[:-1], sizes]), sizes, axis=0)
 
     def spans(self, axis: int) -> tuple[Floats, Floats]:
-        """Return the levels at which each rank's tie block starts and ends, inside its stratum."""
+        """Return each rank's *span*: the levels at which its tie block starts and ends.
+
+        Both arrays are shaped (n,). The levels run from 0 to 1 inside each stratum.
+        """
         edges = self.tie_edges(axis)
         block_sizes = np.diff(edges)
         block_start = np.repeat(edges[:-1], block_sizes)
@@ -123,9 +130,9 @@ class Design:
         return low, high
 
     def distinct_spans(self, axis: int) -> DistinctSpans:
-        """Return each of an axis's `spans` once. Strata of one size and no ties share theirs."""
+        """Return each of an axis's `spans` once. Untied strata of one size have equal ones."""
         low, high = self.spans(axis)
-        # Complex numbers sort as pairs do, and faster than the rows of an array.
+        # A complex number packs (low, high) into one value, which sorts faster than with axis=0.
         spans, of_rank = np.unique(low + 1j * high, return_inverse=True)
         return DistinctSpans(spans.real, spans.imag, of_rank)
 

@@ -53,10 +53,10 @@ def estimate(
 ) -> Floats:
     """Return q̄_n, or C̄_n if `copula`, shaped (column sets, levels of each axis...).
 
-    An axis's levels may come in any order, and may repeat. Those of a nominal column are its
-    codes. The result is NaN for a column set that cannot be tested, and for an absent category.
+    An axis's levels may come in any order, and may repeat. Those of a nominal column are all its
+    codes. Every column set must have its nominal columns in the same places.
+    The result is NaN for a column set that cannot be tested, and for an absent category.
     """
-    # Every column set has the same kinds of columns, so the first speaks for all.
     is_nominal = column_sets.columns.nominal[column_sets.members[:1]].ravel().tolist()
     if is_nominal == [False, True]:  # A design has its nominal column first.
         swapped = column_sets._replace(members=column_sets.members[:, ::-1].copy())
@@ -91,6 +91,6 @@ def estimate(
     # Rounding must not take a value out of its range.
     if copula:
         np.clip(values, 0, 1, out=values)
-    elif len(levels) == PAIR_SIZE:
+    elif len(levels) == PAIR_SIZE:  # Only a pair's q̄_n is a correlation.
         np.clip(values, -1, 1, out=values)
     return values

@@ -17,7 +17,7 @@ DEFAULT = "dyadic"
 """The name of the default grid."""
 
 MAX_POINTS = 2**24
-"""The limit on any grid, which is filled whole: one surface of this size takes 128 MiB."""
+"""The most points in any grid. A surface is held whole, and one of this size takes 128 MiB."""
 
 _MAX_DEFAULT_D = 255
 """With this cap the cost stays linear in n. A finer grid helps only in the far tails."""
@@ -29,7 +29,7 @@ _MAX_DEFAULT_COLUMNS = 10
 """With more columns, even three levels on each axis exceed `_MAX_DEFAULT_POINTS`."""
 
 _ROUNDING = 1e-14
-"""The relative error that is forgiven in a product of two floats."""
+"""The relative error that `top_count` forgives in tK, and well above that of one rounding."""
 
 
 def dyadic(n: int, d: int) -> Floats:
@@ -47,7 +47,7 @@ def default_d(n: int, m: int = 2) -> int:
     exponent = max(n, 4).bit_length() - 2  # ⌊log₂(n/2)⌋, and at least 1.
     d = min(2**exponent - 1, _MAX_DEFAULT_D)
     while d**m > _MAX_DEFAULT_POINTS:
-        d //= 2
+        d //= 2  # From 2^k − 1 to 2^(k − 1) − 1.
     return d
 
 

@@ -28,7 +28,7 @@ class SurfaceTest(RankTest):
 class MaximumTest(SurfaceTest):
     """The record of V_n, which takes the largest value alone, and so has no use for `t`."""
 
-    trims = False
+    trims = False  # Read by `Method.uses_t`. No other record has it.
 
 
 class OmnibusTest(SurfaceTest):
@@ -60,7 +60,8 @@ class Method:
     Attributes
     ----------
     test
-        The test's record. It is held itself, since a Dask worker may not know it by name.
+        The test's record, with its provider. A name would not do, since a Dask worker may not have
+        registered it.
     options
         The keywords for a plugin's statistic.
     grid
@@ -68,14 +69,15 @@ class Method:
     d, t
         The user's number of levels and trimming level, or None for the defaults.
     alternative, ties
-        The options of those names.
+        The user's `alternative=` and `ties=`.
     draws
-        The call's number of draws, which limits the effort of putting a plugin's components on
-        one scale.
+        The call's `n_resamples`. Here it sets only how many draws calibrate the components of a
+        plugin's statistic: see `binding`.
     default_d
         The d to use, if the user gave none, in place of the one that n would give.
     scaled_for
-        The number of rows for which the omnibus test weighs its parts, if not the design's.
+        In a `Statistic.stand_in`, the original's number of rows, by which the omnibus test scores
+        its T_n. Otherwise None.
     options_key
         The cache key of `options`. It is made once, and copies of the method keep it.
     """
@@ -189,9 +191,10 @@ class Method:
                 raise TypeError(f"A column has categories with no order, {objection}")
 
     def check_pair(self, m: int, nominal: int) -> None:
-        """Check the columns of a call with one column set, which must then use the grid.
+        """Do `check_columns`, and refuse a chosen grid or d if both columns are nominal.
 
-        In a matrix, other pairs can use a grid that two nominal columns ignore.
+        It is for calls that test the same m variables throughout, even if m is over 2. In a matrix,
+        other pairs can use the grid that two nominal columns ignore.
         """
         self.check_columns(m, nominal)
         both_are_nominal = nominal == PAIR_SIZE
@@ -223,8 +226,8 @@ class Method:
     def check(self, also_refused: Mapping[str, bool]) -> None:
         """Refuse the options that this test cannot honour.
 
-        `also_refused` says the same of options that other records hold, by their names in the
-        message.
+        `also_refused` is for options that a `Method` does not hold. It maps each, as the message
+        should name it, to whether it must be refused.
         """
         if self.d is not None and not isinstance(self.grid, Provided):
             raise ValueError("d cannot be given with an array of levels as the grid. Leave d out.")

@@ -1,4 +1,7 @@
-"""The map between the entries of a matrix and the distinct pairs that are tested for it."""
+"""Which distinct pair is tested for each entry of a matrix.
+
+Here `rows` and `columns` are the matrix's: each lists the numbers of some variables, none twice.
+"""
 
 from typing import Any, NamedTuple
 
@@ -45,7 +48,8 @@ class Pairs(NamedTuple):
     @classmethod
     def of(cls, rows: Ints, columns: Ints, symmetric: bool) -> "Pairs":
         """List the pairs of a matrix with these variables as its rows and its columns."""
-        # The kernel finds an entry's mirror image through these, and finds none where they are −1.
+        # Each variable's row and column, by which the kernel finds the entry (y, x) of (x, y).
+        # Where they are −1 it finds none, and lists a new pair.
         variable_count = max(rows.max(), columns.max()) + 1
         row_of = np.full(variable_count, -1, np.int64)
         column_of = np.full(variable_count, -1, np.int64)
@@ -63,7 +67,7 @@ class Pairs(NamedTuple):
     def spread(self, of_pairs: NDArray[Any], of_variables: NDArray[Any]) -> NDArray[Any]:
         """Build matrices from the values of each pair, and of each variable against itself.
 
-        Both run along the last axis, which becomes the two axes of the matrix.
+        The pairs and the variables run along the last axis, which becomes the matrix's two axes.
         """
         # With the variables reversed at the end, the place −1 − v finds the variable v.
         values = np.concatenate([of_pairs, of_variables[..., ::-1]], axis=-1)
@@ -78,7 +82,7 @@ class Pairs(NamedTuple):
 
     def mirrored(self) -> Bools:
         """Mark the entries whose row is the second variable of their pair."""
-        # A spare entry at the end serves all the negative places.
+        # Every negative place is raised to −1, which reads a spare entry at the end.
         first_of_pair = np.append(self.members[:, 0], -1)
         row_is_second = first_of_pair[np.maximum(self.places, -1)] != self.rows[:, None]
         return (self.places >= 0) & row_is_second

@@ -16,15 +16,17 @@ from qdep._statistics.design import PAIR_SIZE, Design
 from qdep._tools.runner import Runner
 from qdep._tools.types import Bools, Floats, Ints, Ties
 
-# Batches are large enough to hide Python's overhead, and short enough that Ctrl-C is heard.
 _VALUES_PER_RANKING_BATCH = 2**17
+"""Enough to hide Python's overhead, and few enough that Ctrl-C is heard."""
+
 _ROWS_PER_COUNTING_BATCH = 2**24
+"""The rows of all a batch's column sets. Counting is far cheaper than sorting, so it takes more."""
 
 _HARMFUL_SHIFT = 0.05
 """A column is suspect if ordering by rounding error could move T_n by about this much."""
 
 _SHORT_COLUMN_DIVISOR = 30
-"""Below its square in rows, near ties count for less, so that a few pairs raise no alarm."""
+"""Under 30² rows, n/30 replaces √n in that shift, so that a few near ties raise no alarm."""
 
 
 class Ranked(NamedTuple):
@@ -36,20 +38,23 @@ class Ranked(NamedTuple):
     Attributes
     ----------
     keys
-        The seed that breaks each column's ties. Keys also give columns an order of their own.
+        The seed that breaks each column's ties. Keys also sort columns, so that a result does not
+        depend on the order in which they were given.
     codes, ranks
         Each row's code and rank, or −1 where its value is missing.
     order
         The row that has each rank. Only a column's first `counts` entries are meaningful.
     counts
-        The number of values that are not missing.
+        Each column's number of values that are not missing.
     tie_shares
-        The chance that two rows of one stratum are tied. It is 0 for a nominal column, unless
-        that is constant.
+        The chance that two rows of one stratum have equal values. It is 0 for a nominal column,
+        unless that is constant.
     values
-        The values themselves, for tests that need more than ranks. Otherwise it has no rows.
+        The values, for tests that need more than ranks: adjusted for any covariates, and centred
+        inside any strata. Unless they were kept, the shape is (columns, 0).
     rounding_suspects
-        The distinct values of a column that may be ordered by rounding error, or else None.
+        For a column in which rounding error may have ordered many rows, its distinct finite
+        values. For any other, None.
     raw_codes
         The codes from before strata and covariates. For a nominal column, its categories.
     distinct_counts
@@ -95,7 +100,7 @@ class Ranked(NamedTuple):
         return without_singletons(is_complete, self.strata)
 
     def count_usable_rows(self, members: Ints, runner: Runner) -> tuple[Ints, Ints]:
-        """Return each column set's number of usable rows, and a column constant on them or −1."""
+        """Return each column set's number of usable rows, and a member constant on them, or −1."""
         sizes = np.empty(len(members), np.int32)
         constant_column = np.empty(len(members), np.int32)
 
@@ -132,8 +137,8 @@ class Ranked(NamedTuple):
     def in_design_order(self, members: Ints, ties: Ties) -> Ints:
         """Order each column set as its design needs, and otherwise by its keys.
 
-        In a pair a nominal column leads. Under checkerboard ties, so does the column with fewer
-        tie blocks.
+        In a pair a nominal column leads. Failing that, in a pair with checkerboard ties, the column
+        with fewer distinct raw codes leads.
         """
         members = self.in_key_order(members)
         keeps_ties = ties == "checkerboard"
@@ -144,9 +149,9 @@ class Ranked(NamedTuple):
             precedence = np.where(self.nominal, 0, self.distinct_counts)
         else:
             precedence = np.where(self.nominal, 0, 1)
-        first, second = precedence[members].T
-        order_matters = self.has_ties(members) | (second == 0)
-        must_swap = (second < first) & order_matters
+        first_precedence, second_precedence = precedence[members].T
+        order_matters = self.has_ties(members) | (second_precedence == 0)
+        must_swap = (second_precedence < first_precedence) & order_matters
         return np.where(must_swap[:, None], members[:, ::-1], members)
 
     def design(self, column_set: Ints, ties: Ties, shared: bool) -> Design:
@@ -197,8 +202,8 @@ class Ranked(NamedTuple):
     def mid_rank_series(self, columns: Ints, sequence: Ints) -> Floats:
         """Return each column's centred mid-ranks, with the rows in the order `sequence`.
 
-        Missing values are skipped, and as many zeros fill the end. Each stratum is centred by
-        itself, and stretched to the range of the whole column.
+        The shape is (columns, rows). Gaps are skipped, and zeros pad the end. Each stratum is
+        centred by itself, and stretched to the range of the whole column.
         """
         all_series = np.empty((columns.size, self.rows))
         kernels.mid_ranks(self.codes, columns, sequence, all_series, np.empty(self.rows))
@@ -223,7 +228,7 @@ def mid_ranks_of_counts(counts: Ints) -> Floats:
 
 
 def _block_edges(codes: Ints) -> Ints:
-    """Return the ranks at which each code that occurs starts, followed by their total."""
+    """Return the rank at which each code that occurs starts, followed by the number of rows."""
     counts = np.bincount(codes)
     return np.append(0, np.cumsum(counts[counts > 0]))
 
@@ -233,8 +238,8 @@ def rank_columns(
 ) -> Ranked:
     """Rank columns, with no strata or covariates.
 
-    Each of `blocks` is shaped (columns, rows), with NaN where a value is missing. `keys` seed the
-    breaking of ties, with one for each column of all the blocks.
+    `blocks` are arrays shaped (columns, rows), with NaN where a value is missing. Their columns
+    are numbered on from one array to the next, and `keys` has a seed for each, to break its ties.
     """
     column_count = len(keys)
     rows = blocks[0].shape[1]
@@ -308,7 +313,8 @@ def _rank_into(ranked: Ranked, first_column: int, values: Floats) -> None:
     scratch = (np.empty(rows), np.empty(rows, np.int32))
     kernels.rank_sorted(values, sorter, ranked.keys[columns], *outputs, *scratch)
 
-    # Two rows are nearly tied if rounding error could explain their difference.
+    # Two rows are nearly tied if rounding error could explain their difference. The shift in T_n is
+    # taken to be √n times the share of such pairs.
     possible_shift = near_tie_shares * np.minimum(np.sqrt(counts), counts / _SHORT_COLUMN_DIVISOR)
     for index in np.flatnonzero(possible_shift >= _HARMFUL_SHIFT):
         column = values[index]
@@ -325,7 +331,7 @@ def joined(first: Ranked, second: Ranked) -> Ranked:
 
 
 class TwinsApart(NamedTuple):
-    """Columns and column sets in which no two members break their ties alike.
+    """The result of `with_twins_apart`: column sets in which no member has a twin.
 
     Attributes
     ----------
@@ -345,7 +351,8 @@ class TwinsApart(NamedTuple):
 def with_twins_apart(columns: Ranked, members: Ints, runner: Runner) -> TwinsApart:
     """Rank anew each member of a column set that is the twin of an earlier member.
 
-    Twins have the same key and the same ties, which would be broken alike and pass for dependence.
+    Twins are tied columns with the same key and, but for gaps, the same codes. Their ties would be
+    broken alike, and pass for dependence.
     """
     column_count = len(columns.keys)
     earlier_twins = _count_earlier_twins(columns, members)
@@ -358,7 +365,7 @@ def with_twins_apart(columns: Ranked, members: Ints, runner: Runner) -> TwinsApa
     copies = columns._replace(
         **{name: getattr(columns, name)[twins] for name in _PER_COLUMN_FIELDS}
     )
-    new_keys = copies.keys ^ earlier_twins[is_twin]
+    new_keys = copies.keys ^ earlier_twins[is_twin]  # A different key for each twin in a set.
     reranked = rank_columns([np.where(copies.codes < 0, np.nan, copies.codes)], new_keys, runner)
     copies = copies._replace(keys=new_keys, ranks=reranked.ranks, order=reranked.order)
 

@@ -1,4 +1,7 @@
-"""Putting statistics on one scale: minus the log of their null tail probability."""
+"""Putting statistics on one scale: their *score*, minus the log of their null tail probability.
+
+The omnibus test's scores of ranks are another thing, in `omnibus.rank_scores`.
+"""
 
 import numpy as np
 
@@ -13,7 +16,8 @@ _TOLERANCE = 1e-10
 _SLOPE_SPAN = 4
 """The slope of the extrapolated tail is that of this last stretch of scores.
 
-It covers about the e⁴ ≈ 55 largest draws. More would be steadier, but further from the tail.
+Without ties it covers about the e⁴ ≈ 55 largest draws. More would be steadier, but further from
+the tail.
 """
 
 
@@ -27,7 +31,7 @@ def with_tolerance(values: Floats | float, scale: Floats | float) -> Floats:
 
 
 def scale_of(draws: Floats) -> float:
-    """Return the median size of the finite draws, as the `scale` of `with_tolerance`."""
+    """Return the median absolute value of the finite draws, as a `scale` for `with_tolerance`."""
     sizes = np.abs(draws[np.isfinite(draws)])
     if sizes.size == 0:
         return 0.0
@@ -36,10 +40,11 @@ def scale_of(draws: Floats) -> float:
 
 
 class TailScore:
-    """A continuous, increasing estimate of −log P(draw ≥ x), and its inverse.
+    """A continuous estimate of −log P(draw ≥ x), and its inverse.
 
-    Past the largest draw it goes on as an exponential tail would. No test's validity rests on its
-    accuracy: whatever uses it is calibrated on other draws.
+    It is 0 up to the smallest draw, and then increases. Past the largest draw it goes on as an
+    exponential tail would. No test's validity rests on its accuracy: whatever uses it is
+    calibrated on other draws.
     """
 
     def __init__(self, draws: Floats) -> None:
@@ -55,7 +60,7 @@ class TailScore:
     def _final_slope(self) -> float:
         """Return how fast the score grows with the value, among the largest draws."""
         first_in_span = int(np.searchsorted(self._scores, self._scores[-1] - _SLOPE_SPAN))
-        start = max(first_in_span - 1, 0)
+        start = max(first_in_span - 1, 0)  # One earlier, in case the span holds only one value.
         run = self._values[-1] - self._values[start]
         if run == 0:
             return 1.0
@@ -83,6 +88,9 @@ class Combination:
         self.nbytes = sum(score.nbytes for score in self.parts)
 
     def largest(self, values: Floats) -> Floats:
-        """Return each row's largest score, which is minus the log of its smallest p-value."""
+        """Return each sample's largest score, from `values` shaped (samples, statistics).
+
+        That is minus the log of its smallest p-value.
+        """
         scores = [score(column) for score, column in zip(self.parts, values.T, strict=True)]
         return np.max(scores, axis=0)

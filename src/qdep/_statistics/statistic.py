@@ -15,7 +15,7 @@ from qdep._statistics.surface import Surface, shuffles
 from qdep._tools.types import Floats, Ints
 
 STAND_IN_ROWS = 2**16
-"""From here on, more rows hardly change the tail of a top mean on a given grid."""
+"""The size of a `stand_in`. More rows cost more, and hardly change the tail on a given grid."""
 
 
 class ObservedFields(TypedDict):
@@ -45,7 +45,8 @@ class Statistic(abc.ABC):
     batch_size
         How many samples to pass in one call.
     key
-        Equal for statistics that share a null. It is None if the null depends on the data.
+        Equal for statistics that share a null. It is None if the null should not be cached, since
+        it depends on these particular data.
     """
 
     n: int
@@ -68,11 +69,14 @@ class Statistic(abc.ABC):
 
     @property
     def surface_statistic(self) -> "SurfaceStatistic | None":
-        """The top mean of q̄_n that a built-in test is or holds. Other tests have none."""
+        """T_n or V_n itself, or the omnibus test's T_n. It is None for any other statistic."""
         return None
 
     def threshold_for_bound(self, pvalue: float) -> float:
-        """Return what the statistic must reach before a bound on its top mean gives `pvalue`."""
+        """Return the least statistic that may get `pvalue` from the bound on `surface_statistic`.
+
+        It matters only where T_n is one part among several.
+        """
         return -np.inf
 
     def observe(self, perms: Ints) -> ObservedFields:
@@ -80,14 +84,16 @@ class Statistic(abc.ABC):
         return {"statistic": self(perms)}
 
     def null_draws(self, seed: int, draws: Ints, at_least: float = -np.inf) -> Floats:
-        """Return the statistic of the uniform permutations that have the numbers `draws`.
+        """Return the statistic of the null draws that have the numbers `draws`.
 
+        They follow the law of uniform permutations of all the rows, ignoring any strata. A subclass
+        may draw them in a cheaper form, so they need not be the samples that `shuffles` gives.
         A value below `at_least` may be replaced by any other value below it.
         """
         return self(shuffles(seed, draws, self.n, self.m))
 
     def exact_above(self, perms: Ints, at_least: Floats) -> Floats:
-        """Return each sample's statistic, or an upper bound on it that is below `at_least`."""
+        """Return each sample's statistic, or an upper bound below its entry in `at_least`."""
         values = self.upper_bounds(perms, at_least)
         may_reach = values >= at_least
         if not may_reach.any():
@@ -105,11 +111,14 @@ class Statistic(abc.ABC):
         return self(perms)
 
     def upper_bounds(self, perms: Ints, near: Floats) -> Floats:
-        """Return bounds that cost less than the statistic, and are tightest near these values."""
+        """Return a cheap upper bound on each sample's statistic, or inf if there is none.
+
+        A sample's bound is tightest if its statistic is close to its entry in `near`.
+        """
         return np.full(len(perms), np.inf)
 
     def stand_in(self) -> "Statistic":
-        """Return a statistic of fewer rows whose far tail is the same or slightly heavier.
+        """Return a statistic of fewer rows whose far tail is about the same, or slightly heavier.
 
         One that has no such stand-in returns itself.
         """
@@ -157,7 +166,7 @@ class SurfaceStatistic(Statistic):
         return self.of_reduced(self.surface.reduce_tables(tables, self.reduction))
 
     def reduction_above(self, at_least: float) -> Reduction:
-        """Return the reduction that is exact only where the statistic reaches `at_least`."""
+        """Return a reduction that may give only an upper bound, if that is below `at_least`."""
         return self.reduction._replace(at_least=float(at_least / math.sqrt(self.n)))
 
     @property

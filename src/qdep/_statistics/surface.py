@@ -27,9 +27,11 @@ from qdep._statistics.engines.stratified import reduce_stratified, stratified_se
 from qdep._statistics.engines.sweeping import Sweeper
 from qdep._tools.types import Alternative, Floats, Ints
 
-# A walk costs n·d and a sweep n + d², with a larger constant. So a walk is the faster up to some
-# number of rows for each level, where a very small grid costs as much as one of `LANES` levels.
 _WALK_ROWS_PER_LEVEL = 24
+"""Up to about this n/d, a walk's n·d steps take less time than a sweep's n + d² slower ones.
+
+A grid of under `LANES` levels counts as one of `LANES`, since it still takes whole vectors.
+"""
 
 _WALK_MOST_ROWS = 1023
 """Up to here a walk's float32 is exact for every sample on the default grid."""
@@ -37,19 +39,26 @@ _WALK_MOST_ROWS = 1023
 _WALK_NULLS_MOST_LEVELS = 127
 """On finer grids a sweep, which has cheaper ways to draw, is the faster for null draws."""
 
-# A walk's bound is tightest when its threshold is the smallest value in the top mean. That lies
-# near the first of these shares of the mean, or just under it where the top is one value.
 _THRESHOLD_SHARE = 0.87
+"""A guess at the smallest value in a top mean, as a share of that mean.
+
+A walk's bound holds with any threshold, but is tightest when the threshold is that value.
+"""
+
 _THRESHOLD_SHARE_OF_MAXIMUM = 0.999
+"""Where the top is one value, the threshold lies just under it."""
 
 _TYPICAL_SPREAD = 0.9
-"""The spread of √n·q̄_n over one null surface: mostly under 1, since neighbours are alike."""
+"""A guess at the standard deviation of √n·q̄_n over one null surface. It affects only speed.
+
+It is under 1, since neighbouring points are alike.
+"""
 
 _LARGEST_TOP_SHARE = 0.99
 """This keeps a normal quantile finite where the top is the whole grid."""
 
 _BATCH_WORK = 2**22
-"""The work of a batch, in about the cost of one row: milliseconds, so that Ctrl-C is heard."""
+"""The work of a batch, where handling a row is 1. It takes milliseconds, so Ctrl-C is heard."""
 
 _BATCH_RANKS = 2**17
 """The most ranks in a batch, which at 1 MiB can stay in the processor's cache."""
@@ -62,7 +71,10 @@ _SIDES = {"two-sided": 0, "greater": 1, "less": -1}
 
 
 def bin_ranges(x_bins: Ints, y_bins: Ints) -> Reduction:
-    """Return the reduction to each diagram cell's range. Bins are given by their first levels."""
+    """Return the reduction to each diagram cell's minimum and maximum.
+
+    On each axis, the bin b holds the levels with the indices ``bins[b]:bins[b + 1]``.
+    """
     return Reduction(BIN_RANGES, x_bins=x_bins.astype(np.int64), y_bins=y_bins.astype(np.int64))
 
 
@@ -74,7 +86,7 @@ def shuffles(seed: int, draws: Ints, n: int, m: int) -> Ints:
 
 
 def samples_per_batch(n: int, m: int, work: int) -> int:
-    """Return the size of a batch of samples that each cost `work`.
+    """Return the size of a batch of samples that each cost as much as handling `work` rows.
 
     It is large enough to hide Python's overhead, and small enough for the cache and for Ctrl-C.
     """
@@ -127,6 +139,7 @@ class Surface:
 
         d = len(self.levels[-1])
         is_square = design.is_pair and level_bytes[0] == level_bytes[1]
+        # Even: a simple pair, with the levels j/(d + 1) on both axes.
         self._is_even = (
             design.is_simple and is_square and level_bytes[0] == grids.dyadic(self.n, d).tobytes()
         )
@@ -194,7 +207,7 @@ class Surface:
     def reduce(
         self, perms: Ints, reduction: Reduction, *, ranged: bool = False, rough: bool = False
     ) -> Floats:
-        """Return one row for each sample, which holds what `reduction` keeps of its surface.
+        """Return what `reduction` keeps of each sample's surface, shaped (samples, values kept).
 
         A top mean is followed by the surface's minimum and maximum, which can be trusted only if
         `ranged`. A `rough` top mean is right to only six digits.
@@ -234,7 +247,7 @@ class Surface:
             out[inexact] = swept
 
     def upper_bounds(self, perms: Ints, reduction: Reduction, near: Floats) -> Floats:
-        """Return cheap upper bounds on the top means, which are tightest near these values.
+        """Return a cheap upper bound on each top mean, tightest where that is close to `near`.
 
         Only the walk has such bounds. Elsewhere they are infinite.
         """
@@ -264,7 +277,8 @@ class Surface:
             width = self.points
         return np.empty((samples, width))
 
-    # Surfaces of null draws, which need not be drawn as permutations.
+    # Surfaces of null draws. They follow the law of permutations of all the rows, ignoring any
+    # strata, but may be drawn in a cheaper form.
 
     @property
     def sweeps_nulls(self) -> bool:

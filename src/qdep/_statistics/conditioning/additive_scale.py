@@ -10,10 +10,10 @@ from qdep._statistics.conditioning.spline_fit import SplineFit
 from qdep._tools.types import Floats, Ints
 
 _MOST_PIECES = 12
-"""The scale has n^⅓ linear pieces, up to this many. Each costs a regression for every column."""
+"""The scale has n^⅓ linear pieces, up to this many. More bend better, but each costs a fit."""
 
 _NEWTON_STEPS = 25
-"""A fixed number, so that a column's result does not depend on the others in its batch."""
+"""There is no test of convergence, lest a column's result depend on the others in its batch."""
 
 _RIDGE = 1e-6
 """This keeps a slope finite where the covariates explain its piece entirely."""
@@ -26,7 +26,7 @@ _SMALLEST_TAIL = 1e-12
 
 
 def ranks_down_columns(values: Floats | Ints) -> Ints:
-    """Return the rank of each value in its column, from 0."""
+    """Return the rank of each value in its column, from 0. Ties fall as `argsort` leaves them."""
     ranks = np.empty(values.shape, np.int64)
     np.put_along_axis(ranks, values.argsort(axis=0), np.arange(len(values))[:, None], axis=0)
     return ranks
@@ -46,7 +46,8 @@ def on_best_scale(ranks: Ints, fit: SplineFit) -> tuple[Floats, Floats]:
     rows_per_piece, _ = np.histogram(normal_scores, edges)
 
     # A piece is the score clipped to its range, so a scale is a sum of pieces times their slopes.
-    # Residuals are linear too, so those of the pieces give those of any scale.
+    # The scale's residuals are the same sum of the pieces' residuals. Both arrays of pieces are
+    # shaped (rows, columns, pieces).
     pieces = np.clip(normal_scores[:, None], edges[:-1], edges[1:])[ranks]
     piece_residuals = fit.residuals(pieces.reshape(n, -1)).reshape(pieces.shape)
     grams = piece_residuals.transpose(1, 2, 0) @ piece_residuals.transpose(1, 0, 2)
@@ -58,10 +59,10 @@ def on_best_scale(ranks: Ints, fit: SplineFit) -> tuple[Floats, Floats]:
 
 
 def _likeliest_slopes(grams: Floats, rows_per_piece: Ints) -> Floats:
-    """Return the slopes c that minimise ½·RSS − Σ log c over the rows, by Newton's method.
+    """Return the slopes c that minimise ½·cᵀ·gram·c − Σ rows_per_piece·log c, by Newton's method.
 
-    The second term is the Jacobian of the scale. `grams` holds the cross-products of the pieces'
-    residuals, shaped (columns, pieces, pieces), so that RSS is cᵀ·gram·c.
+    The first term is half the residual sum of squares, since `grams` holds the cross-products of
+    the pieces' residuals, shaped (columns, pieces, pieces). The second is the scale's log Jacobian.
     """
     identity = np.eye(rows_per_piece.size)
     grams = grams + _RIDGE * identity
@@ -89,9 +90,10 @@ def with_ties_ordered(ranks: Ints, codes: Ints, fit: SplineFit) -> Ints:
     quantile = (ranks - block_start + 0.5) / (block_end - block_start)
     for _ in range(_ROUNDS_FOR_TIES):
         values, residuals = on_best_scale(ranks, fit)
-        sd = fit.residual_sd(residuals) + 1e-9  # A perfect fit has none.
+        sd = fit.residual_sd(residuals) + 1e-9  # A perfect fit would divide by 0.
 
         # The chance, under each row's law, of a value below its block's start and below its end.
+        # That law's mean is the fitted value, `values - residuals`.
         cuts = _cuts_between_ranks(values)
         low = ndtr((np.take_along_axis(cuts, block_start, axis=0) - values + residuals) / sd)
         high = ndtr((np.take_along_axis(cuts, block_end, axis=0) - values + residuals) / sd)
@@ -115,7 +117,7 @@ def _tie_block_edges(codes: Ints) -> tuple[Ints, Ints]:
 
 
 def _cuts_between_ranks(values: Floats) -> Floats:
-    """Return the midpoints of each column's successive values, between −∞ and ∞: n + 1 rows."""
+    """Return −∞, the midpoints of each column's sorted values, and ∞: (n + 1, columns)."""
     ordered = np.sort(values, axis=0)
     midpoints = (ordered[1:] + ordered[:-1]) / 2
     return np.pad(midpoints, ((1, 1), (0, 0)), constant_values=(-np.inf, np.inf))

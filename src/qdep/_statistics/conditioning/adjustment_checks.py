@@ -12,22 +12,23 @@ from qdep._statistics.conditioning.additive_scale import ranks_down_columns
 from qdep._statistics.conditioning.spline_fit import indicators
 from qdep._tools.types import Bools, Floats, Ints
 
-# Residuals are compared between bins of each covariate, and between the cells of each two. More
-# bins would see finer effects, with fewer rows in each.
 _BINS_ALONE = 8
+"""Residuals are compared between bins of each covariate. More see finer effects, on fewer rows."""
+
 _BINS_CROSSED = 4
+"""They are also compared between the table cells of each two covariates, with this many a side."""
 
 _MOST_CROSSED = 6
-"""Only this many covariates are crossed, since their pairs grow as the square."""
+"""Only the first so many covariates are crossed, since their pairs grow as the square."""
 
 _MOMENTS = 4
 """The Legendre polynomials that are compared: for the mean, spread, skew and tails."""
 
 _FALSE_ALARM = 1e-3
-"""The chance, at most, that a well adjusted column is said to depend on the covariates still."""
+"""The alpha of `still_depends` for one column, by χ² approximations and Bonferroni's correction."""
 
 _ROWS_PER_TURN = 20
-"""A curve with this many rows for each turn is smooth. Noise turns at two rows in three."""
+"""A curve with this many rows for each peak or trough counts as smooth. Noise has 1.5."""
 
 _FEWEST_OFF_MEDIAN = 5
 """With fewer rows off its median, a column is a rare event that could be monotone by chance."""
@@ -50,9 +51,10 @@ def still_depends(residuals: Floats, levels: Floats) -> Bools:
     scores = np.polynomial.legendre.legvander(uniform, _MOMENTS)[..., 1:] * inverse_sds
 
     pvalues = []
-    for cell_of_row in _partitions(levels):
-        sizes = np.bincount(cell_of_row)
-        sums = indicators(cell_of_row).T @ scores.reshape(n, -1)
+    for bin_of_row in _partitions(levels):
+        # For each column and moment, Σ sum²/size over the bins is about χ², as in Kruskal–Wallis.
+        sizes = np.bincount(bin_of_row)
+        sums = indicators(bin_of_row).T @ scores.reshape(n, -1)
         chi_squares = (sums**2 / np.maximum(sizes, 1)[:, None]).sum(axis=0).reshape(-1, _MOMENTS)
         freedom = max(np.count_nonzero(sizes) - 1, 1)
         pvalues.append(chdtrc(freedom, chi_squares.max(axis=1)))
@@ -61,7 +63,7 @@ def still_depends(residuals: Floats, levels: Floats) -> Bools:
 
 
 def _partitions(levels: Floats) -> Iterator[Ints]:
-    """Yield each row's cell, for each way of cutting the rows by one or two covariates."""
+    """Yield each row's bin in each covariate, and then its table cell in each crossed two."""
     yield from (_BINS_ALONE * levels).astype(np.int64)
     coarse_bins = (_BINS_CROSSED * levels[:_MOST_CROSSED]).astype(np.int64)
     for first, second in itertools.combinations(coarse_bins, 2):
@@ -69,7 +71,7 @@ def _partitions(levels: Floats) -> Iterator[Ints]:
 
 
 def is_determined(values: Floats, codes: Ints, covariates: Floats) -> Bools:
-    """Return whether each column is a function of one covariate, or a weighted sum of several."""
+    """Return whether each column looks like a function of one covariate, or is linear in all."""
     determined = np.zeros(values.shape[1], bool)
     for covariate in covariates:
         determined |= _is_function_of(covariate, codes)
@@ -79,10 +81,11 @@ def is_determined(values: Floats, codes: Ints, covariates: Floats) -> Bools:
 
 
 def _is_function_of(covariate: Floats, codes: Ints) -> Bools:
-    """Return whether each column is a function of this covariate.
+    """Return whether each column looks like a function of this covariate.
 
     Equal values of the covariate must give equal values of the column. But any column passes that
-    if the covariate never repeats, so it must repeat often, or the column be smooth or monotone.
+    if the covariate never repeats, so most rows must repeat another's value, or else the column
+    must be smooth or monotone in the covariate.
     """
     n = len(codes)
     order = np.argsort(covariate)

@@ -15,7 +15,7 @@ _VALUES_PER_FIT = 2**16
 """More values would share the cost of a fit's splines more widely, but take more memory."""
 
 _ROUNDING = 1e-12
-"""A share of tied rows that is this close to 1 is 1: the column is constant in each stratum."""
+"""A share of tied pairs that is this close to 1 is 1: the column is constant in each stratum."""
 
 
 def rank_under(
@@ -111,6 +111,7 @@ def _batches_with_equal_gaps(ranked: Ranked, columns: Ints) -> list[Ints]:
 def _ranked_inside_strata(ranked: Ranked, strata: Ints, runner: Runner) -> Ranked:
     """Rank again, by stratum and then by value. Any values that are kept are centred in place."""
     is_missing = ranked.codes < 0
+    # Every code is below the number of rows, so the stratum outweighs it.
     by_stratum_then_code = np.where(is_missing, np.nan, strata * float(ranked.rows) + ranked.codes)
     inside = rank_columns([by_stratum_then_code], ranked.keys, runner)
 

@@ -24,19 +24,26 @@ from qdep._tools.types import Bools, Floats, Ints
 _FEWEST_KNOTS = 2
 """With knots only at its two ends, a spline is a single cubic."""
 
-# Knots are given up until each term has the first number of rows, lest the curves follow the
-# noise. Where even single cubics leave fewer than the second, no fit is tried.
 _ROWS_PER_TERM = 4
+"""Knots are given up until each term has this many rows, lest the curves follow the noise."""
+
 _FEWEST_ROWS_PER_TERM = 3
+"""If even single cubics leave fewer rows than this for each term, no fit is tried."""
 
 _ROWS_TO_FIT_ALONE = 100
-"""A stratum with this many rows for each covariate gets curves of its own."""
+"""A stratum with this many rows for each covariate can have curves of its own.
+
+Those can follow an effect that differs between strata, but are noisier than shared ones.
+"""
 
 _HEAVY_TIE_SHARE = 0.02
 """A tie over this share of the rows is worth the several more fits that order its rows."""
 
 _MOST_SIGNAL = 2.0
-"""Times n^¼, this ratio of the covariates' effect to the noise takes a level of 5% to about 8%."""
+"""A column is nearly determined if sd(covariates' effect)/sd(noise) is over this times n^¼.
+
+At that ratio, a test at 5% rejects about 8% of the time.
+"""
 
 _LOG_OFFSET = 0.1
 """This share of its mean is added to |residual|, so that those near 0 do not dominate its log."""
@@ -65,7 +72,10 @@ def fewest_rows(covariates: int) -> int:
 
 
 def _term_count(covariates: int, knots: int) -> int:
-    """Count a fit's free terms: a constant, each covariate's splines, and each two's product."""
+    """Count a fit's free terms: a constant, the splines, and the product of each two covariates.
+
+    A covariate has knots + 2 splines, but they add up to the constant.
+    """
     return 1 + covariates * (knots + 1) + math.comb(covariates, 2)
 
 
@@ -74,7 +84,8 @@ def adjusted_columns(
 ) -> tuple[Floats, Ints]:
     """Return the residuals of columns that have no gaps, and each column's `Fault`.
 
-    A column that cannot be adjusted becomes constant.
+    `strata` has each row's stratum, and is all 0 if there are none. A column gets residuals of 0 if
+    it is determined, is constant inside every stratum, or has too few rows.
     """
     n, column_count = values.shape
     strata = _renumbered(strata)
@@ -193,7 +204,7 @@ def _location_fit(normal_scores: Floats, knots: int, strata: Ints) -> SplineFit:
 
 
 def _fitted_spread(residuals: Floats, normal_scores: Floats, knots: int) -> Floats:
-    """Return each residual's typical size, from a fit of its log with half of the knots."""
+    """Return each residual's typical size, from a fit of log |residual| with half of the knots."""
     sizes = abs(residuals)
     # The last term keeps the log finite where every residual is 0.
     log_sizes = np.log(sizes + _LOG_OFFSET * sizes.mean(axis=0) + 1e-300)
@@ -204,7 +215,7 @@ def _fitted_spread(residuals: Floats, normal_scores: Floats, knots: int) -> Floa
 
 
 def _noise_by_rank(n: int) -> Floats:
-    """Return a normal value for each of n ranks, with no pattern among them.
+    """Return a pseudo-random standard normal value for each of n ranks, by hashing the rank.
 
     They need no seed, and they change sign if the ranks are reversed, as residuals do.
     """

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 _DEGREE = 3
 
 _RIDGE = 1e-8
-"""Enough to settle terms that repeat others, and splines over no rows, yet bias nothing else."""
+"""Enough to settle terms that repeat others, and splines over no rows, with negligible bias."""
 
 
 def indicators(codes: Ints) -> "csr_array":
@@ -42,7 +42,7 @@ class SplineFit:
     """A regression on fixed terms, which can be applied to any columns shaped (rows, columns).
 
     Each of `terms` is shaped (rows, some terms). `strata` numbers each row's stratum, from 0 and
-    with none left out. Their means are removed by centring, since they can be very many.
+    with none left out. Strata can be very many, so they are centred, and not given a term each.
     """
 
     def __init__(self, terms: list["csr_array"], strata: Ints) -> None:
@@ -60,6 +60,7 @@ class SplineFit:
         self._inverse_gram = np.linalg.inv(centred_gram + _RIDGE * np.diag(1 + np.diag(gram)))
 
         stratum_count = strata.max() + 1
+        # The trace of the hat matrix, which does not count terms that repeat others.
         effective_terms = np.sum(self._inverse_gram * centred_gram)
         self._residual_freedom = max(strata.size - stratum_count - effective_terms, 1)
 

@@ -15,7 +15,7 @@ from qdep._tools.types import Floats, Ints
 _CACHE_LINE_BYTES = 64
 
 _SPARE_ITEMS = 32
-"""A cache line's worth of int16, the smallest items that are aligned."""
+"""Room to move an array's start by a whole cache line, even for int16, the smallest type used."""
 
 
 def aligned(size: int, dtype: type) -> NDArray[Any]:
@@ -46,7 +46,7 @@ def scratch_for(size: int) -> Scratch:
     """
     vectors = size // LANES
     keys = aligned(size, np.int16)
-    flags = np.empty(vectors + 4 * LANES, np.int16)
+    flags = np.empty(vectors + 4 * LANES, np.int16)  # The kernel reads them 64 at a time.
     listed = np.empty(vectors, np.int64)
     places = np.empty(2 * size, np.int64)
     candidates = np.empty(2 * size)
@@ -54,7 +54,10 @@ def scratch_for(size: int) -> Scratch:
 
 
 def stored_width(d: int) -> int:
-    """Return the length of a sweep's row of d levels: whole vectors, with a place to spare."""
+    """Return the length in which a sweep stores a grid's row of d levels.
+
+    It is whole vectors, with at least one spare place, for the ranks that lie above every level.
+    """
     return (d // LANES + 1) * LANES
 
 
@@ -82,7 +85,7 @@ def sweep_scratch_for(rows: int, columns: int, dtype: type) -> SweepScratch:
     lengths = {
         "histogram": 2 * width,
         "two rows": 2 * width,
-        "grid": rows * width + LANES**2,
+        "grid": rows * width + LANES**2,  # The kernel reads past the last row.
         "tops": rows * LANES,
     }
     # The lengths are whole vectors, so one aligned array keeps all four aligned.

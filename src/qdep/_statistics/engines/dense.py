@@ -40,6 +40,7 @@ class Crosstab:
         self._y_category = design.category_by_rank(1)
         x_sizes = np.bincount(self._x_category)
         y_sizes = np.bincount(self._y_category)
+        # φ = (count − expected)·scale, for each table cell.
         self._scale = np.outer(inverse_sd(x_sizes / n), inverse_sd(y_sizes / n)) / n
 
         self.tables: Tables | None = None
@@ -56,6 +57,7 @@ class Crosstab:
 
     @functools.cached_property
     def _stratum_of_rank(self) -> Ints:
+        """The number of each rank's stratum."""
         return np.repeat(np.arange(self._stratum_sizes.size), self._stratum_sizes)
 
     @functools.cached_property
@@ -78,10 +80,10 @@ class Crosstab:
         y_ranks = perms[:, 0]
         if self._has_strata and self._mixes_strata(y_ranks):
             return self._scale * np.stack([self._centred_counts(ranks) for ranks in y_ranks])
-        rows, columns = self._scale.shape
-        counts = np.zeros((len(perms), rows * columns), np.int32)
-        count_tables(perms, self._x_category * columns, self._y_category, counts)
-        return self.of_tables(counts.reshape(-1, rows, columns))
+        height, width = self._scale.shape
+        counts = np.zeros((len(perms), height * width), np.int32)
+        count_tables(perms, self._x_category * width, self._y_category, counts)
+        return self.of_tables(counts.reshape(-1, height, width))
 
     def of_tables(self, counts: Ints) -> Floats:
         """Return φ for each table of counts."""
@@ -92,10 +94,13 @@ class Crosstab:
         return bool((self._stratum_of_rank[y_ranks] != self._stratum_of_rank).any())
 
     def _centred_counts(self, y_ranks: Ints) -> Floats:
-        """Return one sample's table, with each value centred on the stratum that it came from."""
-        rows, columns = self._scale.shape
-        x = np.eye(rows)[self._x_category] - self._x_shares[self._stratum_of_rank]
-        y = np.eye(columns)[self._y_category] - self._y_shares[self._stratum_of_rank]
+        """Return one sample's table, less what is expected in the strata that its values came from.
+
+        It sums the products of the categories' indicators, each centred inside its own stratum.
+        """
+        height, width = self._scale.shape
+        x = np.eye(height)[self._x_category] - self._x_shares[self._stratum_of_rank]
+        y = np.eye(width)[self._y_category] - self._y_shares[self._stratum_of_rank]
         return x.T @ y[y_ranks]
 
 

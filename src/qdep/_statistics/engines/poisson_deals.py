@@ -15,7 +15,10 @@ from qdep._tools.cache import CACHE
 from qdep._tools.types import Ints
 
 _LOOSE_CARDS_MARGIN = 40
-"""A deal leaves about √(n·d) cards loose, give or take √n. Its deck has this many times that."""
+"""A deck has room for this many times √(n·d) cards, since the kernel checks no bounds.
+
+Mending the totals leaves about √(n·d) rows *loose*, as cards and not counts, give or take √n.
+"""
 
 
 def dealt_samples(seed: int, draws: Ints, n: int, x: Axis, y: Axis, setup: Sweep) -> Samples:
@@ -48,9 +51,9 @@ def dealt_samples(seed: int, draws: Ints, n: int, x: Axis, y: Axis, setup: Sweep
 
 def _cell_count_law(n: int, bin_count: int) -> Poisson:
     """Tabulate the Poisson law of a cell's count, for sampling by inversion."""
-    # Aim each row of cells half a standard deviation short, as adding is cheaper than removing.
-    row_total = n / bin_count
-    mean = (row_total - math.sqrt(row_total) / 2) / bin_count
+    # Aim each x bin's total half a standard deviation short, as adding is cheaper than removing.
+    bin_total = n / bin_count
+    mean = (bin_total - math.sqrt(bin_total) / 2) / bin_count
 
     # Ten standard deviations, and a margin for small means, leave out a negligible tail.
     counts = np.arange(int(mean + 10 * math.sqrt(mean)) + 20)
@@ -59,7 +62,8 @@ def _cell_count_law(n: int, bin_count: int) -> Poisson:
     cumulative = np.cumsum(np.exp(log_chances - log_chances.max()))
     bounds = (cumulative / cumulative[-1] * 2.0**WORD_BITS).astype(np.int64)
 
-    # The guide gives the count from a random word's first bits, wherever those settle it.
+    # The guide gives the count from a random word's first bits, wherever those settle it. Elsewhere
+    # it is negative: the bitwise complement of the count from which the kernel must search.
     bucket_width = 2 ** (WORD_BITS - GUIDE_BITS)
     bucket_starts = np.arange(2**GUIDE_BITS) * bucket_width
     smallest_count = np.searchsorted(bounds, bucket_starts, "right")

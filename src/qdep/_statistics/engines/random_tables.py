@@ -28,12 +28,13 @@ def log_factorials() -> Floats:
 class Tables:
     """A source of random tables of counts with fixed margins, as under independence.
 
-    `x_sizes` are the totals of a table's rows, and `y_sizes` those of its columns.
+    The margins `x_sizes` and `y_sizes` count the rows in each class or category of x and of y.
     """
 
     def __init__(self, x_sizes: Ints, y_sizes: Ints) -> None:
         self.shape = (x_sizes.size, y_sizes.size)
         self._n = int(x_sizes.sum())
+        # The scales turn a table's cumulated counts into q̄_n, for `largest_corners`.
         x_scale = inverse_sd(np.cumsum(x_sizes)[:-1] / self._n)
         y_scale = inverse_sd(np.cumsum(y_sizes)[:-1] / self._n)
         no_scratch = y_sizes[:0]
@@ -41,7 +42,7 @@ class Tables:
 
     @classmethod
     def if_cheaper(cls, x_sizes: Ints, y_sizes: Ints, shuffled_rows: int) -> "Tables | None":
-        """Return a source of tables, or None if shuffling this many rows costs less."""
+        """Return a source of tables, or None if they are large and shuffling costs less."""
         cells = x_sizes.size * y_sizes.size
         if cells > max(shuffled_rows / ROWS_PER_CELL, _FEW_CELLS):
             return None

@@ -1,7 +1,8 @@
 """The arrays that tell the kernels how ranks are weighted at a set of levels.
 
 A rank's weight rises from 0 to 1 as the level crosses its tie block: see "Definitions" and "Ties"
-in docs/method.md. Each kernel's record, in `_kernels`, says what its fields mean.
+in docs/method.md. Each kernel's record, in `_kernels`, says what its fields mean. Scales are padded
+with NaN, so that the padding of a grid is never among its largest values.
 """
 
 import functools
@@ -58,16 +59,17 @@ def copula_variance(levels: Sequence[Floats]) -> Floats:
 class Axis(NamedTuple):
     """One column's ranks, cut into classes whose members have equal weights at every level.
 
-    A class is either a tie block that a level falls inside, or all the ranks between two levels.
+    A class is either a tie block or single rank that a level falls inside, or all the ranks that
+    lie wholly between two successive levels.
 
     Attributes
     ----------
     breaks
         The class c has the ranks ``breaks[c]:breaks[c + 1]``.
     touched
-        For each class, the first level at which its weight is positive.
+        For each class, the index of the first level at which its weight is positive, or d if none.
     full
-        For each class, the first level at which its weight is 1.
+        The same for a weight of 1. So ``full - touched`` levels fall inside the class.
     fraction
         For each level, the weight of the class that it falls inside, or 0 if it lies between two.
     """
@@ -131,7 +133,8 @@ def walk_setup(n: int, d: int) -> Walk:
     is_padding = np.arange(numerators.size) >= d
     scale = 1 / np.sqrt(numerators * (denominator - numerators))
 
-    # Along y: for each strip of levels, the distinct rows of weights, and each rank's row.
+    # Along y: for each strip of levels, the distinct rows of weights, and where each rank's starts.
+    # The *key* of a value is its rounding to int16, by which `_kernels.select` finds the largest.
     weights = []
     key_weights = []
     offset = np.empty((strip_count, n), np.int32)
@@ -173,9 +176,9 @@ def walk_setup(n: int, d: int) -> Walk:
 
 
 def _strip_weights(n: int, numerators: Ints, denominator: int) -> tuple[Ints, Ints]:
-    """Return the distinct rows of centred weights at some levels, and the row of each rank.
+    """Return the ranks' distinct centred weights w − v at the levels v, and each rank's index.
 
-    The weights are multiplied by the levels' denominator.
+    The weights are shaped (distinct, levels), and are multiplied by the levels' denominator.
     """
     positions = n * numerators
     rounded_down = positions // denominator
@@ -198,7 +201,7 @@ def sweep_setup(n: int, levels: Floats, nominal: bool, x: Axis, y: Axis, dtype: 
     is_straddling = y.full > y.touched
     place_of_class = (places[y.touched] + places.size * is_straddling).astype(np.uint16)
 
-    # Where several levels fall inside one class, the later ones copy its count from the first.
+    # Where several levels fall inside one y class, the later ones copy its count from the first.
     first_level = y.touched[y.class_at(positions)]
     later_levels = np.flatnonzero((y.fraction > 0) & (first_level < np.arange(d)))
     copies = np.column_stack([places[later_levels], places[first_level[later_levels]]])
@@ -260,7 +263,7 @@ def table_setup(design: Design, levels: Sequence[Floats], copula: bool) -> Table
         ramp_end[k, axis.touched[wide]] = axis.full[wide] - 1
         fraction[k, : axis.fraction.size] = axis.fraction
 
-    # These are as large as the grid and ignore ties, so designs with different ties share them.
+    # The centre and scale are as large as the grid and ignore ties, so designs of one n share them.
     level_bytes = [axis_levels.tobytes() for axis_levels in levels]
     key = ("standardisation", n, copula, *level_bytes)
     centre, scale = CACHE.get(key, lambda: _standardisation(n, levels, copula))

@@ -37,12 +37,12 @@ def reduce_stratified(
     perms: Ints, setup: Ramps | RampWalk, reduction: Reduction, out: Floats
 ) -> None:
     """Write the reduced surface of each sample to `out`."""
-    rows = setup.x_level.size
+    grid_rows = setup.x_level.size
     if isinstance(setup, Ramps):
-        scratch = buffers.sweep_scratch_for(rows, setup.columns, np.float64)
+        scratch = buffers.sweep_scratch_for(grid_rows, setup.columns, np.float64)
         ramp_grids(perms, setup, reduction, scratch, out)
     else:
-        size = buffers.padded_size(rows * setup.columns)
+        size = buffers.padded_size(grid_rows * setup.columns)
         offsets = np.empty(setup.rank.size, np.uint32)
         grid = buffers.aligned(size + LANES, np.float64)
         walk_ramps(perms, setup, reduction, offsets, grid, buffers.scratch_for(size), out)
@@ -51,8 +51,8 @@ def reduce_stratified(
 def _ramp_terms(design: Design, axis: int, levels: Floats) -> tuple[Ints, Floats]:
     """Return the two terms of each rank's ramp.
 
-    The first array, shaped (n, 2), has the level at which each term begins. The second, shaped
-    (n, 2, 2), has each term's slope and base.
+    The first array, shaped (n, 2), has the index of the level at which each term begins. The
+    second, shaped (n, 2, 2), has each term's slope and base.
     """
     low, high = design.spans(axis)
     first_touched = np.searchsorted(levels, low, "right")
@@ -62,6 +62,7 @@ def _ramp_terms(design: Design, axis: int, levels: Floats) -> tuple[Ints, Floats
     # base is then its weight at the first level that touches it.
     is_sloped = first_full > first_touched + 1
     slope = np.where(is_sloped, 1 / (high - low), 0.0)
+    # The appended 1 serves the ranks above every level.
     first_weight = (np.append(levels, 1)[first_touched] - low) / (high - low)
     base = np.where(is_sloped, -low * slope, np.minimum(first_weight, 1))
 
@@ -108,13 +109,13 @@ def _sweep_setup(design: Design, x_levels: Floats, y_levels: Floats) -> Ramps:
 
 
 def _walk_setup(design: Design, y_levels: Floats, sweep: Ramps) -> RampWalk:
-    """Prepare a walk, which takes x as the sweep does, and y as whole rows of weights."""
+    """Prepare a walk, which takes x as the sweep does, and each y ramp's weights at every level."""
     # Strata of one size have the same ramps, which are stored once.
     low, high, ramp_of_rank = design.distinct_spans(1)
     weights = np.clip((y_levels - low[:, None]) / (high - low)[:, None], 0, 1)
     standardised = (weights - y_levels) * inverse_sd(y_levels)
 
-    # Cut each row into vectors, and store the first vectors of all the rows, then the second...
+    # Cut each ramp's weights into vectors. Store every ramp's first vector, then its second...
     padded = np.pad(standardised, ((0, 0), (0, -y_levels.size % LANES)))
     vectors = padded.reshape(len(padded), -1, LANES).swapaxes(0, 1)
     stored = buffers.aligned_copy(vectors, np.float64).reshape(len(vectors), -1)

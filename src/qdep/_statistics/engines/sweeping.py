@@ -18,8 +18,8 @@ from qdep._statistics.engines.poisson_deals import dealt_samples
 from qdep._statistics.engines.random_tables import ROWS_PER_CELL, Tables
 from qdep._tools.types import Floats, Ints
 
-# Poisson counts are the cheapest null draws between these numbers of rows for each cell of the
-# grid. With fewer it is shuffling, and with more, hypergeometric tables.
+# For an untied pair on an even grid, null draws are dealt as Poisson counts while n/(d + 1)² lies
+# in this range. Below it shuffling is cheaper, and above it hypergeometric tables are.
 _DEAL_FROM = 1
 _DEAL_UP_TO = 2048
 
@@ -29,21 +29,27 @@ _LARGE_FIRST_CLASS = 1 / 3
 Its counts are what the other classes leave, which spares shuffling its rows.
 """
 
-# Rough costs of a null draw, in rows shuffled, which only size the batches. Every draw fills the
-# rows of the grid at which classes of x end, and the few that those leave unsettled fill the rest.
+# Rough costs of one cell of the grid in a null draw, in rows shuffled. They only size the batches.
 _WORK_PER_DEALT_CELL = 2
 _WORK_PER_SWEPT_CELL = 1 / 8
-_SHARE_UNSETTLED = 1 / 8
 
-# A null with atoms needs a draw's last digits to tell whether it equals the statistic. It is taken
-# to have none if the top mean has this many values, and each tied axis this many classes.
+_SHARE_UNSETTLED = 1 / 8
+"""A guess at the share of draws that fill the whole grid, which also only sizes the batches.
+
+Where x has few classes, the others are settled by a bound, from the grid's rows at their ends.
+"""
+
+# A null with atoms needs float64, to tell whether a draw equals the statistic. It is taken to have
+# none if the top mean averages this many values and, unless `is_even`, each axis has this many
+# classes.
 _SMOOTH_FROM_TOP = 16
 _SMOOTH_FROM_CLASSES = 40
 
-# Up to these numbers of rows, float32 holds the counts all but exactly: on an even grid without
-# ties, and on any other.
 _FLOAT32_MOST_EVEN_ROWS = 2**19
+"""Up to here float32 holds the counts all but exactly, if `is_even` and d + 1 is a power of 2."""
+
 _FLOAT32_MOST_ROWS = 2**15
+"""The limit with ties or uneven levels, whose fractions need more of float32's digits."""
 
 _BOUND_TOLERANCE = 1e-9
 """A bound must miss a value by more than this share of it, which rounding cannot explain."""

@@ -1,4 +1,4 @@
-"""The omnibus statistic: the log of the sum, over its parts, of weight/p.
+"""The omnibus statistic: log Σ weight/p, over T_n and the most extreme part of each family.
 
 One part is T_n, which is called the *local* part. The others are *smooth*, or for two nominal
 columns are Pearson's χ². See "The omnibus test" in docs/method.md.
@@ -23,7 +23,7 @@ from qdep._tools.cache import CACHE
 from qdep._tools.types import Floats, Ints
 
 _PEARSON = 0
-"""The place among the parts that χ² takes, where it is the only one."""
+"""The index of Pearson's χ² in the array of parts. A crosstab leaves the other places unused."""
 
 
 class _Family(NamedTuple):
@@ -76,7 +76,11 @@ _WEIGHTING_BY_NOMINAL_COUNT = (_TWO_ORDERED, _ONE_NOMINAL, _TWO_NOMINAL)
 
 
 def _pearson_laws(design: Design) -> PartLaws:
-    """Return the null law of Pearson's χ², from Haldane's variance, which rare categories raise."""
+    """Return the null law of Pearson's χ²: a scaled χ² with its mean, and Haldane's variance.
+
+    The variance is 2·mean + Π (Σ 1/p − k² − 2k + 2)/n, over the two columns' k categories with the
+    shares p. Rare categories raise it. A negative factor is taken as 0.
+    """
     mean = 1
     unevenness = 1.0
     for axis in (0, 1):
@@ -172,7 +176,7 @@ class Omnibus(Statistic):
         return self._smooth.scores_for_sweep(surface.sweeper)
 
     def _local_giving_half_of(self, values: Floats) -> Floats:
-        """Return the T_n whose weight/p is half of the sum that gives each of these values."""
+        """Return the T_n whose weight/p is ½·exp(value), for each of these omnibus values."""
         law = self._law
         scores = values - math.log(2) - math.log(law.weight[-1])
         return law.step * np.interp(scores, law.local, np.arange(law.local.size))
@@ -189,7 +193,8 @@ class Omnibus(Statistic):
         return self._local.null_batch_size
 
     def threshold_for_bound(self, pvalue: float) -> float:
-        # Two ordered columns have the largest total weight, so this serves every design.
+        # This is the statistic if every part has that p-value. Two ordered columns have the largest
+        # total weight, so theirs serves every design.
         return math.log(sum(_TWO_ORDERED.weights) / pvalue)
 
     def observe(self, perms: Ints) -> ObservedFields:
@@ -217,7 +222,8 @@ class Omnibus(Statistic):
         samples = surface.sweeper.draw(seed, draws)
         parts = self._smooth.of_samples(samples, self._scores_for_sweep)
 
-        # While T_n gives under half of the sum that matters, a cheap bound on it may settle a draw.
+        # Below this threshold T_n gives under half of the sum that a draw needs to reach
+        # `at_least`. There the sweep may return a cheap upper bound in its place.
         threshold = 0.0
         if at_least > 0:
             threshold = float(self._local_giving_half_of(np.array(at_least)))
@@ -225,7 +231,7 @@ class Omnibus(Statistic):
         local_or_bound = self._local.of_reduced(reduced)
         values = self._combine(parts, local_or_bound)
 
-        # A draw that may have reached the value only through that bound needs T_n itself.
+        # A draw that may have reached `at_least` only through that bound needs T_n itself.
         unsettled = (values >= at_least) & (local_or_bound < threshold)
         if unsettled.any():
             local = self._local.null_draws(seed, draws[unsettled])

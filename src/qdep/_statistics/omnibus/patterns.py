@@ -15,16 +15,16 @@ from qdep._tools.types import Floats, Ints
 # Sizes are on the scale of a squared normal deviate. The thresholds choose only the word, and have
 # no bearing on a p-value.
 _STANDS_OUT = 6.5
-"""A size that noise gives to a part about one time in a hundred."""
+"""Unless a smooth size reaches this, the pattern is local. χ²₁ does so about one time in 100."""
 
 _UNMISTAKABLE = 4 * _STANDS_OUT
-"""A smooth part of this size keeps the lattice from naming the pattern."""
+"""The lattice cannot name the pattern if any other smooth part has this size."""
 
 _LOCAL_LEAD = 2
 """The pattern is local if T_n² is over this many times the largest smooth size."""
 
 _LATTICE_LEAD = 3
-"""The lattice names the pattern if it is over this many times every other size."""
+"""The lattice makes the pattern wavy only if it is over this many times every other size."""
 
 
 class Pattern(enum.IntEnum):
@@ -73,7 +73,10 @@ _SIGNED_PARTS = slice(_IF_POSITIVE.size)
 
 
 def reversed_patterns(codes: Ints) -> Ints:
-    """Return how x behaves against y. Where y is U-shaped in x, x spreads out as y grows."""
+    """Turn patterns of y against x into those of x against y.
+
+    For example, where y is U-shaped in x, x spreads out as y grows.
+    """
     return _REVERSED[codes]
 
 
@@ -84,7 +87,8 @@ def patterns_of(parts: Floats, local: Floats, law: Law) -> Ints:
 
     # Start from the largest of the signed parts.
     sizes = squares.copy()
-    sizes[:, moments.TREND] *= 2  # A tight trend has extremes in common too, so it counts twice.
+    # A tight trend raises the spread's part too, so the trend counts twice to keep the lead.
+    sizes[:, moments.TREND] *= 2
     samples = np.arange(len(parts))
     leader = sizes.argmax(axis=1)
     is_negative = deviates[samples, leader] < 0
@@ -114,7 +118,10 @@ def patterns_of(parts: Floats, local: Floats, law: Law) -> Ints:
 
 
 def _size_beyond(explained: Floats, part: int, parts: Floats, law: Law) -> Floats:
-    """Return the size of a χ² part, less what simpler parts explain and what noise could."""
+    """Return the size of a χ² part, less what simpler parts explain and what noise could.
+
+    Noise is allowed the part's null mean and two standard deviations.
+    """
     squared_unit = law.unit[moments.TREND] ** 2
     size = parts[:, part] * squared_unit
     null_mean = squared_unit / max(law.unit[part], 1e-300)

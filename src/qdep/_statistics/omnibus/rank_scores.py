@@ -23,10 +23,10 @@ They are those of the finest default grid, so that T_n can use the same draw.
 """
 
 _MOST_EXACT_ROWS = 2 * (_CLASS_LEVELS.size + 1)
-"""With more rows, most classes average several ranks, and one table of scores serves every n."""
+"""Up to here each n has its own table of scores. Beyond, averaging hides the difference."""
 
 _TABULATED_RANKS = 2**12
-"""The number of ranks in that table: sixteen between each two levels."""
+"""The ranks in the table that serves every larger n: sixteen between each two levels."""
 
 _MOST_CACHED_BLOCKS = 2**12
 """The tie blocks are part of a cache key, so a column with more of them is not cached."""
@@ -41,7 +41,8 @@ _CONSTANT_VARIANCE = 1e-14
 class Spectrum(NamedTuple):
     """The null moments of a sum of squared cosine terms, from the cosines' covariance matrix.
 
-    `trace` is the sum of the variances, and `sum_of_squares` that of all the squared entries.
+    `trace` is the sum of the variances, and `sum_of_squares` that of all the squared entries. Were
+    the terms normal, their sum of squares would have the mean trace and variance 2·sum_of_squares.
     """
 
     trace: float
@@ -74,7 +75,7 @@ class ScoredClasses(NamedTuple):
         return float(np.sum(self.shares * values))
 
     def excess_kurtosis(self, score: int) -> float:
-        """Return how far a standardised score's kurtosis is above the normal's, or 0."""
+        """Return how far the standardised score with this index has a kurtosis above 3, or 0."""
         return max(self.mean(np.square(self.scores[:, score] ** 2)) - 3, 0)
 
     def spectrum(self, count: int) -> Spectrum:
@@ -121,8 +122,8 @@ def _build_classes(design: Design, axis: int) -> ScoredClasses:
         breaks=breaks,
     )
 
-    # Averaging has shrunk the scores. And with uneven ties a trend would pass for a bend, unless
-    # the square is made orthogonal to the line.
+    # Averaging has shrunk the scores, so scale them again; `spectrum` allows for it in the cosines.
+    # With uneven ties a trend would pass for a bend, unless the square is orthogonal to the line.
     linear = classes.scores[:, LINEAR]
     square = classes.scores[:, SQUARE]
     _scale_to_unit_variance(linear, classes)
@@ -160,7 +161,8 @@ def _mean_scores(n: int, low: Floats, high: Floats) -> Floats:
 def _score_integrals(n: int) -> Floats:
     """Return the integral of each standardised score of n ranks, up to the levels 0, 1/n, ... 1.
 
-    The last row is repeated, so that interpolation at the level 1 has a next row to read.
+    The shape is (n + 2, WIDTH). The last row is repeated, so that interpolation at the level 1 has
+    a next row to read.
     """
     from scipy.special import ndtri
 

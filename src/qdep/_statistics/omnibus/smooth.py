@@ -24,10 +24,14 @@ _SCORES_OF_PART = {
 }
 """The score of x and the score of y, in each part that is a single sum of products."""
 
-# A part with no more null variance than this, or cosines with no more, are constant but for
-# rounding. The bend of a binary column is such a part. It is left out.
 _CONSTANT_PART = 1e-9
+"""Up to this null variance, or null mean for a χ², a part is 0 but for rounding, and is left out.
+
+The bend in a binary column is such a part.
+"""
+
 _CONSTANT_WAVES = 1e-12
+"""Waves are left out too if their cosines' variances add up to no more than this."""
 
 
 class PartLaws(NamedTuple):
@@ -41,7 +45,8 @@ class PartLaws(NamedTuple):
     freedom
         The degrees of freedom of a part that is χ², and 0 for one that is normal.
     jump
-        The size of the Poisson steps by which rare, large scores make the tail heavier.
+        Rare, large scores make a part's tail heavier than normal. So it is taken as a Poisson count
+        with steps of this many standard deviations, or as normal if this is 0.
     """
 
     unit: Floats
@@ -65,7 +70,8 @@ class Smooth:
         self._y = scored_classes(design, 1)
         self.nbytes = 2 * self._y.scores.nbytes + 16 * design.n  # Roughly, for the cache.
 
-        # The kernel takes x as runs of ranks, each of which has a row of `_x_scores`.
+        # The kernel takes x as runs of ranks, between `_x_breaks`. `_x_row_of_run` picks each run's
+        # row of the flat `_x_scores`; for a nominal x that is just 1/size of the run's category.
         self._x_order: Ints | None = None
         self._x_breaks: Ints
         self._x_row_of_run: Ints
@@ -137,6 +143,7 @@ def _ordered_laws(design: Design, x: ScoredClasses, y: ScoredClasses) -> PartLaw
         if variance > _CONSTANT_PART:
             laws.unit[part] = variance**-0.5
         kurtosis = x.excess_kurtosis(x_score) * y.excess_kurtosis(y_score)
+        # A Poisson count with steps of this size has the sum's excess kurtosis, about kurtosis/n.
         laws.jump[part] = np.sqrt(kurtosis / design.n)
 
     # A sum of squares of such sums gets Satterthwaite's χ², of the same mean and variance.
@@ -163,12 +170,14 @@ def _nominal_laws(
 ) -> PartLaws:
     """Return the null laws of Kruskal and Wallis's sums, which are about χ²."""
     # A tie block of x is one category's rows in one stratum. Its total of y's scores is that of a
-    # sample without replacement, and the sum divides its square by the size of the category.
+    # sample without replacement, with the variance size·(1 − share)·s². Kruskal and Wallis's sum
+    # divides each category's squared total by its size, so its mean is Σ block_weights·s².
     edges = design.tie_edges(0)
     block_starts = edges[:-1]
     block_sizes = np.diff(edges)
     stratum_of_block = np.searchsorted(design.stratum_edges, block_starts, "right") - 1
-    share_of_stratum = block_sizes / design.stratum_of_rank[block_starts, 1]
+    size_of_stratum = design.stratum_of_rank[block_starts, 1]
+    share_of_stratum = block_sizes / size_of_stratum
     size_of_category = category_sizes[category_by_rank[block_starts]]
     block_weights = block_sizes * (1 - share_of_stratum) / size_of_category
 
