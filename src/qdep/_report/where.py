@@ -216,7 +216,7 @@ def strongest_contrast(
     margins_product = x_counts * (n - x_counts) * y_counts * (n - y_counts)
     phi = (n * joint_counts - x_counts * y_counts) / np.sqrt(np.maximum(margins_product, 1))
     if phi.size == 0 or phi.max() <= 0:
-        return Contrast(0.0, "No single split of the two columns shows it.")
+        return Contrast(0.0, "No single split of the two columns shows it")
 
     i, j = _most_telling_events(phi, x_counts, y_counts, n)
     conditional, overall = _percentages(joint_counts[i, j] / x_counts[i, 0], y_counts[j] / n)
