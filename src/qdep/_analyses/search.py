@@ -43,7 +43,7 @@ _FEWEST_DRAWS = 400
 """However many pairs there are, the first round must tell which of them are promising."""
 
 _PROMISING = 0.01
-"""The second round takes the p-values up to this. Larger ones stay as they are: rough, but valid."""
+"""The second round takes the p-values up to this. Larger ones stay rough, but are valid."""
 
 _FLOOR_MARGIN = 8
 """The floor is kept this many times below the p-value that decides, so that one has a few hits."""
