@@ -1,0 +1,1 @@
+"""Tests whose cases are units, such as subjects or schools, and not rows."""
