@@ -89,7 +89,7 @@ def describe_short_blocks(column_sets: ColumnSets, label_of: LabelOf, scheme: Bl
     stride = 1 + indices.size // _MOST_SETS_EXAMINED
     indices = indices[::stride]
     needed = persistence.shortest_blocks(column_sets, indices)
-    is_short = needed > scheme.longest_block(column_sets.sizes[indices])
+    is_short = needed > scheme.longest_blocks(column_sets, indices)
     if is_short.sum() <= _MOST_SHORT_BY_CHANCE * is_short.size:
         return ""
 

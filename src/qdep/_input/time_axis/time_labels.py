@@ -17,6 +17,14 @@ _EPOCH_YEAR = 1970
 # The seasons as xarray names them, by their months. The first starts in December.
 _SEASONS = ("DJF", "MAM", "JJA", "SON")
 
+# The fields of a time that have several names, with the current one first. Which of them an index
+# has, or warns of, depends on its kind and on the versions of pandas and xarray.
+_SYNONYMS = (
+    ("day_of_week", "dayofweek", "weekday"),
+    ("day_of_year", "dayofyear"),
+    ("days_in_month", "daysinmonth"),
+)
+
 # Parsing is slow, so text is parsed as dates only if its first rows start like 2020-01.
 _ISO_DATE = r"\d{4}-\d\d(-\d\d|$)"
 _PREVIEWED_ROWS = 20
@@ -169,11 +177,42 @@ def _coordinates_that_may_be_times(
 
 def part_of(times: pd.Index | None, name: str) -> pd.Index | None:
     """Return a field of each time, such as its "month" or "season". None if there is no such."""
-    if name == "season":
-        months = part_of(times, "month")
-        if months is None:
-            return None
-        season_numbers = months % 12 // 3  # December counts as month 0.
-        return season_numbers.map(dict(enumerate(_SEASONS)))
-    field = getattr(times, name, None)
-    return field if isinstance(field, pd.Index) else None
+    if times is None:
+        return None
+    times = _with_fields(times)
+    if name in ("season", "quarter"):
+        return _part_from_months(times, name)
+    spellings = next((synonyms for synonyms in _SYNONYMS if name in synonyms), (name,))
+    for spelling in spellings:
+        field = getattr(times, spelling, None)
+        # cftime's fields are plain arrays, as are pandas' flags, such as "is_month_end".
+        if isinstance(field, pd.Index | np.ndarray):
+            return pd.Index(field)
+    return None
+
+
+def _with_fields(times: pd.Index) -> pd.Index:
+    """Convert dates that are Python's, Arrow's or cftime's to an index that has their fields."""
+    if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex) or times.empty:
+        return times
+    if times.dtype.kind == "M" or times.inferred_type in ("date", "datetime"):
+        # Dropping each zone keeps the local time, even where the zones differ.
+        codes, distinct = times.factorize()
+        local = pd.DatetimeIndex([pd.Timestamp(time).tz_localize(None) for time in distinct])
+        return local.take(codes, fill_value=pd.NaT)
+    if all(type(time).__module__.startswith("cftime") for time in times):
+        return xr.CFTimeIndex(times.to_numpy())
+    return times
+
+
+def _part_from_months(times: pd.Index, name: str) -> pd.Index | None:
+    """Return each time's "season" or "quarter"."""
+    if name == "quarter" and isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
+        return times.quarter  # A period's may be that of a fiscal year.
+    months = part_of(times, "month")
+    if months is None:
+        return None
+    if name == "quarter":
+        return (months - 1) // 3 + 1
+    season_numbers = months % 12 // 3  # December counts as month 0.
+    return season_numbers.map(dict(enumerate(_SEASONS)))

@@ -77,6 +77,31 @@ class _SeriesPools(NamedTuple):
         return self.series[self.edges[-1] :, 1]
 
 
+def _lengths_of_series(column_sets: ColumnSets, indices: Ints) -> list[Ints]:
+    """Return the lengths of the separate series, for each of these column sets.
+
+    They count the values of a set's fullest column, since lags move a column whole, and blocks that
+    are too long do less harm than ones that are too short.
+    """
+    columns = column_sets.columns
+    members = column_sets.members[indices]
+    fullest = members[np.arange(len(members)), columns.counts[members].argmax(axis=1)]
+    by_column = {}
+    for column in np.unique(fullest):
+        lengths = np.bincount(columns.strata[columns.codes[column] >= 0])
+        # A test drops the rows that are alone in their stratum.
+        by_column[column] = lengths[lengths > 1]
+    return [by_column[column] for column in fullest]
+
+
+def _rows_per_cut(lengths: Ints) -> float:
+    """Return the rows for each cut that rotation makes. Exchanging series whole makes none."""
+    rotated_count = _SeriesPools.of(np.append(0, np.cumsum(lengths))).rotated_lengths.size
+    if not rotated_count:
+        return math.inf
+    return lengths.sum() / rotated_count
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class InTime(Scheme):
     """A scheme that moves each column set's own rows, as one series or as several."""
@@ -231,7 +256,11 @@ class Blocks(InTime):
     def fitted_to(self, column_sets: ColumnSets, indices: Ints) -> Iterator[tuple[Self, Ints]]:
         rows = column_sets.columns.rows
         if not self.block_size:
-            sizes = persistence.block_sizes(column_sets, indices)
+            longest_series = column_sets.sizes[indices]
+            if column_sets.conditions.are_separate_series:
+                by_column_set = _lengths_of_series(column_sets, indices)
+                longest_series = np.array([lengths.max(initial=1) for lengths in by_column_set])
+            sizes = persistence.block_sizes(column_sets, indices, longest_series)
         elif 2 * self.block_size <= rows:
             sizes = np.full(indices.size, self.block_size)
         else:
@@ -247,6 +276,19 @@ class Blocks(InTime):
         if self.block_size:
             return self.block_size
         return persistence.longest_block(n)
+
+    def longest_blocks(self, column_sets: ColumnSets, indices: Ints) -> Any:
+        """Return the longest block that each of these column sets may get, or one for them all.
+
+        In separate series, it is the mean length of the stretches that stay whole.
+        """
+        if not column_sets.conditions.are_separate_series:
+            return self.longest_block(column_sets.sizes[indices])
+        by_column_set = _lengths_of_series(column_sets, indices)
+        longest = np.array([_rows_per_cut(lengths) for lengths in by_column_set])
+        if self.block_size:
+            return np.where(np.isinf(longest), longest, np.minimum(longest, self.block_size))
+        return longest
 
     def draw_count(self, n: int, m: int) -> int:
         # There are n rotations, and for each, (blocks − 1)! orders of the blocks around the circle.
@@ -264,7 +306,7 @@ class Blocks(InTime):
         elif self.block_size:
             shortest_block = self.block_size
         else:
-            n = lengths.sum()
+            n = lengths.max()
             shortest_block = min(math.isqrt(n), persistence.longest_block(n))
         return max(int(lengths.max() // shortest_block), 1)
 

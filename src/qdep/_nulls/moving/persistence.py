@@ -7,6 +7,7 @@ G is in rows, and is called the *memory* here. See "Blocks, lags and intervals" 
 `series` holds centred mid-ranks, shaped (columns, rows), and `counts` the number of values in each.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -38,21 +39,35 @@ def shortest_blocks(column_sets: ColumnSets, indices: Ints) -> Floats:
     return _memory_of_sets(column_sets, indices) / _TOLERATED_LOSS
 
 
-def block_sizes(column_sets: ColumnSets, indices: Ints) -> Ints:
-    """Choose a block size for each of these column sets: √n or more, capped at `longest_block`."""
-    n = column_sets.sizes[indices]
-    wanted = np.maximum(_memory_of_sets(column_sets, indices) / _AIMED_LOSS, np.sqrt(n))
-    # Round up to a power of √2, so that many cells of a map get one size and meet the same draws.
-    exponent = np.ceil(2 * np.log2(wanted)) / 2
-    rounded = np.ceil(2**exponent)
-    return np.minimum(rounded, longest_block(n)).astype(np.int64)
+def block_sizes(column_sets: ColumnSets, indices: Ints, lengths: Ints) -> Ints:
+    """Choose a block size for each of these column sets, whose longest series has these `lengths`.
+
+    It is √length or more, capped at `longest_block`. Separate series are often short, and that cap
+    would cut each into pieces that lose much. So their blocks grow beyond it until the loss is
+    tolerable, if need be to the whole series, which is then only rotated.
+    """
+    memory = _memory_of_sets(column_sets, indices)
+    wanted = _rounded_up(np.maximum(memory / _AIMED_LOSS, np.sqrt(lengths)))
+    longest = longest_block(lengths)
+    if column_sets.conditions.are_separate_series:
+        tolerable = _rounded_up(np.maximum(memory / _TOLERATED_LOSS, 1))
+        longest = np.clip(tolerable, longest, lengths)
+    return np.minimum(wanted, longest).astype(np.int64)
+
+
+def _rounded_up(sizes: Floats) -> Floats:
+    """Round up to a power of √2, so that many cells of a map get one size and the same draws."""
+    exponent = np.ceil(2 * np.log2(sizes)) / 2
+    return np.ceil(2**exponent)
 
 
 def _memory_of_sets(column_sets: ColumnSets, indices: Ints) -> Floats:
     """Estimate G for each column set, from the two of its columns that have the most memory."""
     distinct, places = np.unique(column_sets.members[indices], return_inverse=True)
+    series_lengths = column_sets.conditions.series_lengths
+    series_count = 1 if series_lengths is None else series_lengths.size
     by_column = measure_each(
-        _memory_of_ranks_and_distances,
+        functools.partial(_memory_of_ranks_and_distances, series_count=series_count),
         column_sets.columns,
         distinct.astype(np.int64),
         column_sets.rows_in_time,
@@ -64,14 +79,19 @@ def _memory_of_sets(column_sets: ColumnSets, indices: Ints) -> Floats:
     return np.sqrt(two_longest.prod(axis=1).max(axis=1))
 
 
-def _memory_of_ranks_and_distances(series: Floats, counts: Ints) -> Floats:
+def _memory_of_ranks_and_distances(series: Floats, counts: Ints, series_count: int) -> Floats:
     """Estimate G of each series and of its distances from the middle, shaped (columns, 2)."""
     distances = distances_from_middle(series, counts)
-    return np.column_stack([_memory(series, counts), _memory(distances, counts)])
+    return np.column_stack(
+        [_memory(series, counts, series_count), _memory(distances, counts, series_count)]
+    )
 
 
-def _memory(series: Floats, counts: Ints) -> Floats:
-    """Estimate G of each series against an independent one with the same autocorrelations."""
+def _memory(series: Floats, counts: Ints, series_count: int) -> Floats:
+    """Estimate G of each series against an independent one with the same autocorrelations.
+
+    Each is made of `series_count` separate ones, which lie end to end.
+    """
     n = np.maximum(counts, 2)
     correlations = _autocorrelations(series)
     lags = np.arange(1, correlations.shape[1] + 1)
@@ -85,7 +105,9 @@ def _memory(series: Floats, counts: Ints) -> Floats:
     # take G of the AR(1) process that has this first lag φ, whose bias is about −(1 + 3φ)/n. There
     # r_k = φ^(2k), and so G = 2·r_1 / (1 − r_1²).
     first = correlations[:, 0]
-    unbiased = first + (1 + 3 * first) / n
+    # Separate series are each centred by themselves, so the bias is that of their mean length.
+    mean_length = np.maximum(n / series_count, 2)
+    unbiased = first + (1 + 3 * first) / mean_length
     first_product = np.minimum(abs(unbiased), _HIGHEST_CORRELATION) ** 2
     from_first_lag = 2 * first_product / (1 - first_product**2)
     return np.maximum(from_all_lags, from_first_lag)
