@@ -6,7 +6,7 @@ The manual's figures rest on the order in which a generator draws from its `rng`
 order changes the figures.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import dask.array
@@ -226,6 +226,13 @@ def stratified_normals(runs: int, strata: NDArray[np.integer], rng: Generator) -
     return noise + 5 * effects[:, strata]
 
 
+def unit_normals(runs: int, units: NDArray[np.integer], share: float, rng: Generator) -> Floats:
+    """Draw independent pairs with this `share` of their variance between the rows' `units`."""
+    effects = independent_normals(runs, units.max() + 1, rng)[..., units]
+    noise = independent_normals(runs, units.size, rng)
+    return np.sqrt(share) * effects + np.sqrt(1 - share) * noise
+
+
 # Series, also shaped (2, runs, n)
 # --------------------------------
 
@@ -261,6 +268,11 @@ def panel_ar1(runs: int, subjects: int, steps: int, phi: float, rng: Generator) 
     """Draw independent AR(1) series for several subjects, laid out one subject after another."""
     series = independent_ar1(runs * subjects, steps, phi, rng)
     return series.reshape(2, runs, subjects * steps)
+
+
+def unequal_panel_ar1(runs: int, lengths: Iterable[int], phi: float, rng: Generator) -> Floats:
+    """Draw independent AR(1) series of these lengths, laid out one after another."""
+    return np.concatenate([independent_ar1(runs, n, phi, rng) for n in lengths], axis=-1)
 
 
 def independent_garch(runs: int, n: int, rng: Generator) -> Floats:

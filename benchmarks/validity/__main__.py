@@ -39,6 +39,7 @@ TABLES = {
     "against_classics": Table("categories.md", categories.power_against_classics),
     "within": Table("groups.md", conditions.level_within_strata),
     "given": Table("groups.md", conditions.level_given_covariates),
+    "between": Table("groups.md", conditions.level_between_units),
     "blocks": Table("time.md", conditions.level_on_series),
     "intervals": Table("time.md", intervals.coverage),
 }

@@ -1,4 +1,4 @@
-"""The level where rows are not exchangeable: in strata, with covariates, and in time."""
+"""The level where rows are not exchangeable: in strata or units, with covariates, and in time."""
 
 from functools import partial
 
@@ -21,6 +21,14 @@ from benchmarks.validity.runs import (
 # The runs of one seed share their covariates. Long columns cost more, and so get fewer seeds.
 _RUNS_PER_SEED = 100
 _SEED_COUNT_BY_N = {400: 40, 4000: 15}
+
+# Units have from 1 to this many rows, evenly on a log scale.
+_LARGEST_UNIT = 30
+_SEEDS_OF_UNITS = 5
+_RUNS_PER_SEED_OF_UNITS = 400
+
+# A binary column is 1 in the quarter of the rows whose normal value exceeds this.
+_UPPER_QUARTILE = stats.norm.isf(0.25)
 
 
 def _level_in_shuffled_strata(stratum_size: int) -> dict[str, str]:
@@ -62,12 +70,59 @@ def _level_in_separate_series(subjects: int, steps: int) -> dict[str, str]:
     return level_row(f"{subjects} subjects of {steps} AR(1) steps, blocks", pvalues)
 
 
+def _level_in_unequal_series(subjects: int, shortest: int, longest: int) -> dict[str, str]:
+    lengths = np.linspace(shortest, longest, subjects).astype(int)
+    pvalues = simulate_pvalues(
+        partial(data.unequal_panel_ar1, lengths=lengths, phi=0.8),
+        runs=4000,
+        coords={"g": np.repeat(np.arange(subjects), lengths)},
+        within="g",
+        resample="blocks",
+        n_resamples=1999,
+    )
+    return level_row(f"{subjects} subjects of {shortest} to {longest} AR(1) steps, blocks", pvalues)
+
+
 def level_within_strata() -> pd.DataFrame:
     """Measure the level of ``within=``, on shuffled strata, on seasons and on separate series."""
     rows = [_level_in_shuffled_strata(stratum_size) for stratum_size in (2, 10, 100)]
     rows.append(_level_in_seasons())
     rows.append(_level_in_separate_series(subjects=30, steps=10))
     rows.append(_level_in_separate_series(subjects=4, steps=100))
+    rows.append(_level_in_unequal_series(subjects=20, shortest=10, longest=50))
+    rows.append(_level_in_unequal_series(subjects=5, shortest=30, longest=300))
+    return pd.DataFrame(rows)
+
+
+def _level_beside_rows(unit_count: int, share: float, method: str, *, binary: bool) -> str:
+    """Format the level of ``between=``, with that of a test of the plain rows in brackets."""
+    of_units = []
+    of_rows = []
+    for seed in range(_SEEDS_OF_UNITS):
+        rng = np.random.default_rng(seed)
+        sizes = ((_LARGEST_UNIT + 1) ** rng.random(unit_count)).astype(int)
+        units = np.repeat(np.arange(unit_count), sizes)
+        columns = data.unit_normals(_RUNS_PER_SEED_OF_UNITS, units, share, rng)
+        if binary:
+            columns = columns > _UPPER_QUARTILE
+        dataset = as_dataset(columns, {"unit": units})
+        of_units.append(pvalues_of_runs(dataset, between="unit", method=method, rng=seed))
+        # Plain rows have a costly null, and their level needs few digits.
+        of_rows.append(pvalues_of_runs(dataset, method=method, rng=seed, n_resamples=499))
+    return f"{percent_rejected(of_units)} ({percent_rejected(of_rows, decimals=0)})"
+
+
+def level_between_units() -> pd.DataFrame:
+    """Measure the level of ``between=``, on units of very unequal sizes."""
+    rows = []
+    for unit_count in (30, 200, 1000):
+        for words, share in (("A half", 0.5), ("A tenth", 0.1)):
+            row = {"Units": f"{unit_count:,}", "Variance between them": words}
+            for kind in ("continuous", "binary"):
+                for method in ("tn", "omnibus"):
+                    level = _level_beside_rows(unit_count, share, method, binary=kind == "binary")
+                    row[f"`{method}`, {kind}"] = level
+            rows.append(row)
     return pd.DataFrame(rows)
 
 

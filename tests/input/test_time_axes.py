@@ -84,3 +84,50 @@ def test_pooled_series_warn_and_are_not_shifted(arrange):
 def test_pooled_dimensions_warn():
     with pytest.warns(qdep.AutocorrelationWarning, match="one series at a time"):
         panel(0.8).to_xarray().qdep.test("x", "y", dim=["day", "site"], n_resamples=9)
+
+
+def in_cftime(days):
+    return xr.date_range(str(days[0].date()), periods=len(days), use_cftime=True)
+
+
+@pytest.mark.parametrize("part", ["month", "season", "quarter", "weekday", "day_of_week"])
+@pytest.mark.parametrize(
+    "convert",
+    [
+        in_cftime,
+        lambda days: pd.MultiIndex.from_product([["a"], in_cftime(days)], names=["site", "time"]),
+        lambda days: pd.Index(days.date),
+        lambda days: pd.Index(days.date, dtype="date32[pyarrow]"),
+        lambda days: days.astype("timestamp[ms][pyarrow]"),
+        pd.DatetimeIndex.to_period,
+    ],
+)
+def test_every_kind_of_date_has_the_parts_of_a_time(series, convert, part):
+    expected = series.qdep.q("x", "y", within=f"time.{part}")
+    converted = series.set_axis(convert(DAYS))
+    xr.testing.assert_identical(converted.qdep.q("x", "y", within=f"time.{part}"), expected)
+
+
+@pytest.mark.parametrize("part", ["month", "quarter", "weekday"])
+def test_a_cftime_coordinate_has_the_parts_of_a_time(series, part):
+    dataset = series.rename_axis("time").to_xarray().assign_coords(time=in_cftime(DAYS))
+    expected = series.qdep.q("x", "y", within=f"time.{part}")
+    xr.testing.assert_identical(dataset.qdep.q("x", "y", within=f"time.{part}"), expected)
+
+
+def pooled_test(lengths, phi):
+    rng = np.random.default_rng(0)
+    x, y = np.hstack([autoregressive(rng, 2, length, phi) for length in lengths])
+    subject = np.repeat(np.arange(len(lengths)), lengths)
+    return qdep.test(x, y, within=subject, resample="blocks", n_resamples=19)
+
+
+def test_blocks_follow_the_lengths_of_pooled_series():
+    lengths = range(70, 101)
+    assert pooled_test(lengths, phi=0).block_size == 12  # √100, rounded up to a power of √2.
+    with pytest.warns(qdep.ShortSeriesWarning):
+        assert pooled_test(lengths, phi=0.99).block_size == 100
+
+
+def test_series_that_are_exchanged_whole_are_never_too_short():
+    pooled_test([40] * 6, phi=0.99)

@@ -147,6 +147,7 @@ UNUSUAL_VALUES = {
     "ordered_only": False,
     "within": "shop",
     "given": "age",
+    "between": "subject",
     "min_periods": 9,
     "share_nulls": "auto",
     "method": "vn",

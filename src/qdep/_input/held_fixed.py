@@ -16,12 +16,12 @@ from qdep._statistics.conditions import Categories, Conditions
 from qdep._tools.messages import listing
 from qdep._tools.types import Floats, Ints, TimeOrders
 
-HOLDING_OPTIONS = ("within", "given")
-"""The options that hold variables fixed."""
+HOLDING_OPTIONS = ("within", "given", "between")
+"""The options that name variables which describe the rows, and are not tested."""
 
 
 class Held(NamedTuple):
-    """A variable that is held fixed by the `option` "within" or "given".
+    """A variable that is held fixed by the `option` "within" or "given", or names units: "between".
 
     `values` is a NumPy or pandas array with one value for each row. `missing` has the numbers that
     are declared to stand for a missing value.
@@ -36,7 +36,7 @@ class Held(NamedTuple):
 def held_arguments(
     reading: Reading, labels: Collection[Hashable] = (), rows: int | None = None
 ) -> list[tuple[str, Any]]:
-    """Return an (option, label or array) pair for each thing that `within` or `given` holds.
+    """Return an (option, label or array) pair for each thing that the `HOLDING_OPTIONS` name.
 
     A tuple is one label if it is among the table's `labels`. An Index is one array if it is as long
     as the table's `rows`. Otherwise either is a list of labels.
@@ -66,30 +66,39 @@ def check_not_tested(held: Collection[Held], tested: Collection[Hashable]) -> No
         if variable.label in list(tested):
             raise ValueError(
                 f"Column {variable.label!r} is named in {variable.option}= and is tested too, but "
-                "what is held fixed cannot vary. Leave it out of one of them."
+                f"{why_not_tested(variable.option)}. Leave it out of one of them."
             )
+
+
+def why_not_tested(option: str) -> str:
+    """Return the clause that says why what this option names cannot be tested too."""
+    if option == "between":
+        return "it only tells the units apart"
+    return "what is held fixed cannot vary"
 
 
 def conditions_of(
     held: Collection[Held],
     orders: Callable[[Ints | None], TimeOrders],
     categories: Mapping[Hashable, Categories],
+    between: tuple[Hashable, ...] = (),
 ) -> Conditions:
     """Gather what is known of the rows.
 
     ``orders(strata)`` gives their orders in time, from each row's stratum, or from None to ignore
-    strata. It raises a ValueError if the call needs series and the rows make none.
+    strata. It raises a ValueError if the call needs series and the rows make none. If each row
+    stands for a unit, `between` has the labels of what made the units.
     """
     stratum_labels = []
     stratum_codes = []
     covariate_labels = []
     covariates = []
     for variable in held:
-        _check_not_empty(variable)
-        covariate = _as_covariate(variable)
+        check_not_empty(variable)
+        covariate = as_covariate(variable)
         if covariate is None:
             stratum_labels.append(variable.label)
-            stratum_codes.append(_codes_of(variable))
+            stratum_codes.append(codes_of(variable))
         else:
             covariate_labels.append(variable.label)
             covariates.append(covariate)
@@ -100,7 +109,6 @@ def conditions_of(
     time_orders = orders(strata)
     if strata is not None:
         strata = _numbered_in_time(strata, time_orders)
-        _check_some_share_a_stratum(strata, stratum_labels)
 
     conditions = Conditions(
         time_orders=time_orders,
@@ -108,14 +116,18 @@ def conditions_of(
         covariates=np.stack(covariates) if covariates else None,
         within=tuple(stratum_labels),
         given=tuple(covariate_labels),
+        between=between,
         categories=categories,
     )
+    if strata is not None:
+        _check_some_share_a_stratum(strata, conditions)
     if covariates:
         _check_rows_for_covariates(conditions, rows=covariates[0].size)
     return with_seasons_marked(conditions, is_one_series=lambda: _is_one_series(orders))
 
 
-def _check_not_empty(variable: Held) -> None:
+def check_not_empty(variable: Held) -> None:
+    """Refuse a variable whose values are all missing."""
     if len(variable.values) and pd.isna(variable.values).all():
         raise ValueError(
             f"Column {variable.label!r}, which {variable.option}= names, is empty. "
@@ -123,7 +135,7 @@ def _check_not_empty(variable: Held) -> None:
         )
 
 
-def _as_covariate(variable: Held) -> Floats | None:
+def as_covariate(variable: Held) -> Floats | None:
     """Return a covariate's values, or None if the variable makes strata.
 
     All of `within` does, and so does a nominal variable in `given`.
@@ -138,7 +150,7 @@ def _as_covariate(variable: Held) -> Floats | None:
         return None
 
 
-def _codes_of(variable: Held) -> Ints:
+def codes_of(variable: Held) -> Ints:
     """Return a code for each row's value, with −1 for a missing one."""
     codes, distinct = factorized(variable.values, variable.label)
     warn_of_look_alikes(variable.label, distinct)
@@ -161,12 +173,13 @@ def _numbered_in_time(strata: Ints, time_orders: TimeOrders) -> Ints:
     return renumbered
 
 
-def _check_some_share_a_stratum(strata: Ints, labels: list[Hashable]) -> None:
+def _check_some_share_a_stratum(strata: Ints, conditions: Conditions) -> None:
     largest = np.bincount(strata[strata >= 0]).max(initial=0)
     if strata.size and largest <= 1:
         raise ValueError(
-            f"No group by {listing(labels)} has more than one row, so there is nothing to compare "
-            "inside them. Use coarser groups; or for a quantity, given=."
+            f"No group by {listing(conditions.within)} has more than one {conditions.case}, so "
+            "there is nothing to compare inside them. "
+            "Use coarser groups; or for a quantity, given=."
         )
 
 
@@ -174,10 +187,11 @@ def _check_rows_for_covariates(conditions: Conditions, rows: int) -> None:
     complete_rows = conditions.known_rows(rows).sum()
     needed = fewest_rows(len(conditions.given))
     if complete_rows < needed:
+        cases = f"{conditions.case}s"
         raise ValueError(
-            f"Too many covariates for the rows: adjusting for {listing(conditions.given)} needs at "
-            f"least {needed:,} rows that miss none of them, and there are {complete_rows:,}. "
-            "Use fewer covariates, or more rows."
+            f"Too many covariates for the {cases}: adjusting for {listing(conditions.given)} needs "
+            f"at least {needed:,} {cases} that miss none of them, and there are {complete_rows:,}. "
+            f"Use fewer covariates, or more {cases}."
         )
 
 

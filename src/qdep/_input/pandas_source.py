@@ -11,15 +11,15 @@ import xarray as xr
 
 from qdep._input import time_axis
 from qdep._input.aligning import aligned_series
+from qdep._input.between.cases import RowCases, cases_of
 from qdep._input.columns import NoOrderError, declared_missing
 from qdep._input.held_fixed import (
     HOLDING_OPTIONS,
     Held,
     check_not_tested,
-    conditions_of,
     held_arguments,
+    why_not_tested,
 )
-from qdep._input.nominal import read_column
 from qdep._input.selection import Selection, check_enough_variables, positions
 from qdep._input.variables import MapLayout, Source, Stack, Variables, identities_of, labels_of
 from qdep._options.settings import Reading
@@ -42,19 +42,22 @@ class FrameSource(Source):
         tested = positions(self._frame.columns, names)
         held = self.held(reading)
         check_not_tested(held, names)
+        cases = cases_of(held, reading)
         categories: dict[Hashable, Categories] = {}
-        arrays = tuple(self._floats(position, reading, categories) for position in tested)
-        return Variables(
+        arrays = tuple(self._floats(position, cases, categories) for position in tested)
+        variables = Variables(
             labels=tuple(self._frame.columns.take(tested)),
             arrays=arrays,
-            layout=self._layout(reading, held, categories),
+            layout=self._layout(cases, categories),
             shown=lambda k: self._values(tested[k]),
         )
+        return cases.of_variables(variables)
 
     def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
         frame = self._frame
         held = self.held(reading)
         selection = Selection.of(frame.columns, columns, against, held)
+        cases = cases_of(held, reading)
         categories: dict[Hashable, Categories] = {}
         all_float64 = all(dtype == np.dtype(np.float64) for dtype in set(frame.dtypes))
         if all_float64 and not declared_missing(frame):
@@ -62,11 +65,12 @@ class FrameSource(Source):
             selection.leave_out(faults={}, reading=reading)  # It checks that there is a matrix.
             values = frame.to_numpy().T[selection.needed]
         else:
-            values = self._read_selection(selection, reading, categories)
-        return selection.stack(values, self._layout(reading, held, categories), self._values)
+            values = self._read_selection(selection, cases, categories)
+        stack = selection.stack(values, self._layout(cases, categories), self._values)
+        return cases.of_stack(stack)
 
     def held(self, reading: Reading) -> list[Held]:
-        """Fetch the variables that `within` and `given` hold fixed."""
+        """Fetch the variables that `within`, `given` and `between` name."""
         arguments = held_arguments(reading, self._frame.columns, len(self._frame))
         return [self._fetch_held(option, argument) for option, argument in arguments]
 
@@ -99,17 +103,18 @@ class FrameSource(Source):
         return self._frame.iloc[:, position].array
 
     def _floats(
-        self, position: int, reading: Reading, categories: dict[Hashable, Categories] | None
+        self, position: int, cases: RowCases, categories: dict[Hashable, Categories] | None
     ) -> Floats:
         # tolist gives Python's own scalars, which read better in messages than NumPy's.
         (label,) = self._frame.columns[position : position + 1].tolist()
         missing = declared_missing(self._frame)
-        return read_column(self._values(position), label, reading.raw, missing, categories)
+        return cases.read_column(self._values(position), label, missing, categories)
 
     def _read_selection(
-        self, selection: Selection, reading: Reading, categories: dict[Hashable, Categories]
+        self, selection: Selection, cases: RowCases, categories: dict[Hashable, Categories]
     ) -> Floats:
         """Read the selected columns into one array, and leave out those that cannot be ranked."""
+        reading = cases.reading
         floats = {}
         faults = {}
         for position in selection.needed:
@@ -117,22 +122,21 @@ class FrameSource(Source):
             if selection.takes_nominal(position, reading):
                 place_for_categories = categories
             try:
-                floats[position] = self._floats(position, reading, place_for_categories)
+                floats[position] = self._floats(position, cases, place_for_categories)
             except NoOrderError as fault:
                 faults[position] = fault
         selection.leave_out(faults, reading)
         return np.stack([floats[position] for position in selection.needed])
 
-    def _layout(
-        self, reading: Reading, held: list[Held], categories: dict[Hashable, Categories]
-    ) -> MapLayout:
+    def _layout(self, cases: RowCases, categories: dict[Hashable, Categories]) -> MapLayout:
+        reading = cases.reading
         if reading.dim is not None or reading.across is not None:
             raise TypeError("dim and across are for xarray: a table's observations are its rows.")
         # Lags have a check of their own, and with strata the dates may start anew in each.
         if reading.in_time and not reading.lagged and reading.within is None:
             self._check_row_order()
         orders = functools.partial(time_axis.orders_of_index, self._frame.index, reading)
-        return MapLayout(conditions=conditions_of(held, orders, categories), times=self._times)
+        return MapLayout(conditions=cases.conditions(orders, categories), times=self._times)
 
     def _times(self) -> pd.Index | None:
         times = time_axis.times_of(self._frame.index)
@@ -166,30 +170,32 @@ class ArraySource(Source):
         tested_values = all_values[: len(tested)]
         held_values = all_values[len(tested) :]
 
-        categories: dict[Hashable, Categories] = {}
-        arrays = tuple(
-            read_column(values, label, reading.raw, declared_missing(array), categories)
-            for array, label, values in zip(tested, labels, tested_values, strict=True)
-        )
         held = []
         for k, (option, array) in enumerate(held_arrays):
             label = _name_of(array, default=f"array {k + 1}")
             held.append(Held(option, label, held_values[k], declared_missing(array)))
+        cases = cases_of(held, reading)
 
+        categories: dict[Hashable, Categories] = {}
+        arrays = tuple(
+            cases.read_column(values, label, declared_missing(array), categories)
+            for array, label, values in zip(tested, labels, tested_values, strict=True)
+        )
         orders = functools.partial(time_axis.orders_of_index, index, reading)
         layout = MapLayout(
-            conditions=conditions_of(held, orders, categories),
+            conditions=cases.conditions(orders, categories),
             times=lambda: time_axis.or_row_numbers(time_axis.times_of(index), index),
         )
-        return Variables(
+        variables = Variables(
             labels, arrays, layout, identities_of(tested), shown=lambda k: tested_values[k]
         )
+        return cases.of_variables(variables)
 
 
 class SeriesSource(ArraySource):
     """A Series, which is the first variable.
 
-    `within` and `given` may name levels of its index, or parts of its times.
+    `within`, `given` and `between` may name levels of its index, or parts of its times.
     """
 
     implied_variables = 1
@@ -209,6 +215,7 @@ class SeriesSource(ArraySource):
             reading,
             within=_with_index_read("within", reading.within, index),
             given=_with_index_read("given", reading.given, index),
+            between=_with_index_read("between", reading.between, index),
         )
         return super().variables(tested, reading)
 
@@ -257,7 +264,7 @@ def _with_index_read(option: str, value: Any, index: pd.Index) -> Any:
 
 
 def _held_arrays(reading: Reading, tested: Sequence[Any]) -> list[tuple[str, Any]]:
-    """Return an (option, array) pair for each array that `within` or `given` holds."""
+    """Return an (option, array) pair for each array in `within`, `given` or `between`."""
     held = [
         (option, array)
         for option in HOLDING_OPTIONS
@@ -266,8 +273,7 @@ def _held_arrays(reading: Reading, tested: Sequence[Any]) -> list[tuple[str, Any
     for option, array in held:
         if any(array is other for other in tested):
             raise ValueError(
-                f"An array is given as {option}= and is tested too, but what is held fixed "
-                "cannot vary."
+                f"An array is given as {option}= and is tested too, but {why_not_tested(option)}."
             )
     return held
 

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from qdep._input import time_axis
-from qdep._input.held_fixed import Held, conditions_of
+from qdep._input.between.cases import RowCases
 from qdep._input.variables import MapLayout
 from qdep._options.settings import Reading
 from qdep._statistics.conditions import Categories
@@ -58,8 +58,7 @@ def all_sizes(variables: Sequence[xr.DataArray]) -> dict[Hashable, int]:
 def layout_of(
     variables: Sequence[xr.DataArray],
     dims: list[Hashable],
-    reading: Reading,
-    held: Sequence[Held],
+    cases: RowCases,
     categories: Mapping[Hashable, Categories],
     across: Hashable | None = None,
 ) -> MapLayout:
@@ -75,12 +74,12 @@ def layout_of(
     coords = _with_even_chunks(_kept_coordinates(variables, consumed))
 
     pooled = {name: sizes[name] for name in dims}
-    orders = functools.partial(time_axis.orders_of_dims, variables, pooled, reading)
+    orders = functools.partial(time_axis.orders_of_dims, variables, pooled, cases.reading)
     return MapLayout(
         dims=kept,
         shape=tuple(sizes[name] for name in kept),
         coords=coords.coords,
-        conditions=conditions_of(held, orders, categories),
+        conditions=cases.conditions(orders, categories),
         times=lambda: _times(variables, dims),
     )
 

@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from qdep._input import time_axis
 from qdep._input.aligning import aligned_arrays
+from qdep._input.between.cases import RowCases, cases_of
 from qdep._input.columns import NoOrderError, as_floats, declared_missing
 from qdep._input.held_fixed import Held, check_not_tested, held_arguments
-from qdep._input.nominal import read_column
 from qdep._input.selection import Selection, check_enough_variables, positions
 from qdep._input.variables import Source, Stack, Variables, identities_of, labels_of
 from qdep._input.xarray_layout import all_dims, all_sizes, layout_of, observation_dims
@@ -34,7 +35,7 @@ _TEXT_OR_OBJECT_KINDS = "OUST"
 
 
 class _HeldArray(NamedTuple):
-    """A variable that the `option` "within" or "given" names, before it is flattened to rows."""
+    """A variable that an `option` such as "within" names, before it is flattened to rows."""
 
     option: str
     array: xr.DataArray
@@ -62,20 +63,27 @@ class DatasetSource(Source):
         variables = {position: dataset[selection.labels[position]] for position in selection.needed}
         dims = observation_dims(all_dims(list(variables.values())), reading)
         pooled = {name: dataset.sizes[name] for name in dims}
+        cases = cases_of(_flattened(held_arrays, pooled), reading)
 
         categories: dict[Hashable, Categories] = {}
-        floats = self._read_selection(selection, variables, pooled, reading, categories)
+        floats, faults = self._read_selection(selection, variables, pooled, cases, categories)
+        readable = {position: variables[position] for position in floats}
+        lacking = _lacking_dims(readable, _dims_of_cases(held_arrays, pooled))
+        for position in selection.paired_among(lacking):
+            faults[position] = _repetition_error(selection.labels[position], lacking[position])
+        selection.leave_out(faults, reading)
         tested = [variables[position] for position in selection.needed]
-        layout = layout_of(tested, dims, reading, _flattened(held_arrays, pooled), categories)
+        layout = layout_of(tested, dims, cases, categories)
 
         full_sizes = dict(zip(layout.dims, layout.shape, strict=True))
         full_sizes[dims[0]] = math.prod(pooled.values())
         broadcast = [floats[position].set_dims(full_sizes).data for position in selection.needed]
-        return selection.stack(
+        stack = selection.stack(
             np.stack(broadcast, axis=-2),
             layout,
             shown=lambda position: _values_by_row(variables[position], pooled),
         )
+        return cases.of_stack(stack)
 
     def _select(self, columns: Labels, against: Labels, held_arrays: list[_HeldArray]) -> Selection:
         dataset = self._dataset
@@ -92,14 +100,15 @@ class DatasetSource(Source):
         selection: Selection,
         variables: dict[int, xr.DataArray],
         pooled: dict[Hashable, int],
-        reading: Reading,
+        cases: RowCases,
         categories: dict[Hashable, Categories],
-    ) -> dict[int, xr.Variable]:
-        """Read the selected variables by position, and leave out those that cannot be ranked.
+    ) -> tuple[dict[int, xr.Variable], dict[int, NoOrderError]]:
+        """Read the selected variables by position, with the faults of those that cannot be ranked.
 
         In what is returned, all the pooled dimensions are flattened into one, which has the name of
         the first. The categories of nominal variables are entered in `categories`.
         """
+        reading = cases.reading
         row_dim = next(iter(pooled))
         floats = {}
         faults = {}
@@ -113,17 +122,12 @@ class DatasetSource(Source):
             try:
                 if not selection.is_named(position) and not is_wanted_text:
                     self._check_sweepable(variable)
-                values = _floats(variable, label, kept, pooled, reading, place_for_categories)
+                values = _floats(variable, label, kept, pooled, cases, place_for_categories)
             except NoOrderError as fault:
                 faults[position] = fault
             else:
                 floats[position] = xr.Variable([*kept, row_dim], values)
-
-        lacking = _lacking_dims({position: variables[position] for position in floats}, pooled)
-        for position in selection.paired_among(lacking):
-            faults[position] = _repetition_error(selection.labels[position], lacking[position])
-        selection.leave_out(faults, reading)
-        return floats
+        return floats, faults
 
     def _check_sweepable(self, variable: xr.DataArray) -> None:
         """Refuse bounds and chunked objects, which are tested only if the user names them."""
@@ -158,8 +162,7 @@ class DataArraySource(Source):
         check_enough_variables(arrays, reading)
         lagged_dims = observation_dims(all_dims(arrays), reading) if reading.lagged else []
         aligned = aligned_arrays(arrays, lagged_dims=lagged_dims)
-        variables = _broadcast(aligned, labels_of(aligned), aligned, reading)
-        return dataclasses.replace(variables, identities=identities_of(aligned))
+        return _broadcast(aligned, labels_of(aligned), aligned, reading, identities_of(aligned))
 
     def stack(self, columns: Labels, against: Labels, reading: Reading) -> Stack:
         array = self._array
@@ -170,6 +173,7 @@ class DataArraySource(Source):
             array = array.isel({across: selection.needed})
         pooled = {name: array.sizes[name] for name in dims}
         kept = [name for name in array.dims if name not in (*dims, across)]
+        cases = cases_of(_flattened(_held_arrays([array], reading), pooled), reading)
 
         categories: dict[Hashable, Categories] = {}
         may_be_text = array.chunks is None and array.dtype.kind in _TEXT_OR_OBJECT_KINDS
@@ -177,21 +181,20 @@ class DataArraySource(Source):
         if may_be_text and takes_nominal:
             # Each variable has categories of its own, so they are read one by one.
             by_variable = [
-                _floats(array.isel({across: k}), label, kept, pooled, reading, categories)
+                _floats(array.isel({across: k}), label, kept, pooled, cases, categories)
                 for k, label in enumerate(selection.labels.take(selection.needed))
             ]
             values = np.stack(by_variable, axis=-2)
         else:
-            values = _floats(array, array.name, [*kept, across], pooled, reading, categories=None)
+            values = _floats(array, array.name, [*kept, across], pooled, cases, categories=None)
 
-        held = _flattened(_held_arrays([array], reading), pooled)
         stack = selection.stack(
             values,
-            layout_of([array], dims, reading, held, categories, across),
+            layout_of([array], dims, cases, categories, across),
             shown=lambda position: _values_by_row(self._array.isel({across: position}), pooled),
         )
         return dataclasses.replace(
-            stack, variable_coords=_coordinates_of_variables(array, across, pooled)
+            cases.of_stack(stack), variable_coords=_coordinates_of_variables(array, across, pooled)
         )
 
     def _matrix_dims(self, reading: Reading) -> tuple[Hashable, list[Hashable]]:
@@ -228,6 +231,7 @@ def _broadcast(
     labels: Sequence[Hashable],
     owners: Sequence[xr.DataArray | xr.Dataset],
     reading: Reading,
+    identities: tuple[Hashable, ...] = (),
 ) -> Variables:
     """Read variables to be tested together. What is held fixed is looked up in the `owners`."""
     available = all_dims(variables)
@@ -235,25 +239,29 @@ def _broadcast(
     dims = observation_dims(available, reading)
     pooled = {name: sizes[name] for name in dims}
     kept = [name for name in available if name not in dims]
-    held = _flattened(_held_arrays(owners, reading), pooled)
+    held_arrays = _held_arrays(owners, reading)
+    held = _flattened(held_arrays, pooled)
     check_not_tested(held, labels)
+    cases = cases_of(held, reading)
 
     categories: dict[Hashable, Categories] = {}
     by_label = dict(zip(labels, variables, strict=True))
     arrays = tuple(
-        _floats(variable, label, kept, pooled, reading, categories)
+        _floats(variable, label, kept, pooled, cases, categories)
         for label, variable in zip(labels, variables, strict=True)
     )
-    lacking = _lacking_dims(by_label, pooled)
+    lacking = _lacking_dims(by_label, _dims_of_cases(held_arrays, pooled))
     if len(lacking) > 1:
         label, dim = next(iter(lacking.items()))
         raise _repetition_error(label, dim)
-    return Variables(
+    by_row = Variables(
         labels=tuple(labels),
         arrays=arrays,
-        layout=layout_of(variables, dims, reading, held, categories),
+        layout=layout_of(variables, dims, cases, categories),
+        identities=identities,
         shown=lambda k: _values_by_row(variables[k], pooled),
     )
+    return cases.of_variables(by_row)
 
 
 def _floats(
@@ -261,7 +269,7 @@ def _floats(
     label: Hashable,
     kept: Sequence[Hashable],
     pooled: dict[Hashable, int],
-    reading: Reading,
+    cases: RowCases,
     categories: dict[Hashable, Categories] | None,
 ) -> Any:
     """Read a variable as a NumPy or Dask array of floats.
@@ -278,18 +286,20 @@ def _floats(
     sizes = {name: variable.sizes.get(name, 1) for name in kept} | pooled
     shape = (*(sizes[name] for name in kept), math.prod(pooled.values()))
 
+    def arrange(array: Any) -> Any:
+        return xr.Variable(variable.dims, array).set_dims(sizes).data.reshape(shape)
+
     if variable.chunks is None:
         is_pandas_array = isinstance(variable.data, pd.api.extensions.ExtensionArray)
         values = variable.data if is_pandas_array else variable.to_numpy()
-        floats = read_column(values, label, reading.raw, missing, categories)
-        return xr.Variable(variable.dims, floats).set_dims(sizes).data.reshape(shape)
+        return cases.read_column(values, label, missing, categories, arrange)
 
     from qdep._input.chunks import with_whole_rows
 
     _check_lazy_dtype(variable.dtype, label)
     array = xr.Variable(variable.dims, variable.data).set_dims(sizes).data
     array = with_whole_rows(array, len(pooled)).reshape(shape)
-    convert = functools.partial(as_floats, label=label, raw=reading.raw, missing=missing)
+    convert = functools.partial(as_floats, label=label, raw=cases.reading.raw, missing=missing)
     return array.map_blocks(convert, dtype=np.float64, meta=np.empty((0,) * array.ndim))
 
 
@@ -315,6 +325,16 @@ def _values_by_row(variable: xr.DataArray, pooled: dict[Hashable, int]) -> Any:
     if isinstance(variable.data, pd.api.extensions.ExtensionArray) and len(pooled) == 1:
         return variable.data
     return xr.Variable(variable.dims, variable.to_numpy()).set_dims(pooled).to_numpy().ravel()
+
+
+def _dims_of_cases(
+    held_arrays: list[_HeldArray], pooled: dict[Hashable, int]
+) -> dict[Hashable, int]:
+    """Return the pooled dimensions along which the cases differ. Others lie inside the units."""
+    of_units = [array for option, array in held_arrays if option == "between"]
+    if not of_units:
+        return pooled
+    return all_sizes(of_units)
 
 
 def _lacking_dims(
@@ -343,7 +363,7 @@ def _repetition_error(label: Hashable, dim: Hashable) -> NoOrderError:
 
 
 def _held_arrays(owners: Sequence[xr.DataArray | xr.Dataset], reading: Reading) -> list[_HeldArray]:
-    """Fetch what `within` and `given` hold fixed: DataArrays, or names that an owner has."""
+    """Fetch what `within`, `given` and `between` name: DataArrays, or what an owner has."""
     held_arrays = []
     for option, argument in held_arguments(reading):
         if isinstance(argument, xr.DataArray):
@@ -385,9 +405,23 @@ def _look_up(name: Hashable, owners: Sequence[xr.DataArray | xr.Dataset]) -> xr.
         try:
             return owner[name].rename(name)
         except (KeyError, AttributeError):
-            continue
+            part = _part_of_times(name, owner)
+            if part is not None:
+                return part
     known = [label for owner in owners for label in getattr(owner, "variables", owner.coords)]
     raise KeyError(f"There is no variable or coordinate {name!r}. {suggestion(name, known)}")
+
+
+def _part_of_times(name: Hashable, owner: xr.DataArray | xr.Dataset) -> xr.DataArray | None:
+    """Fetch a part of the times that xarray lacks, as it does "time.quarter" for cftime's dates."""
+    coord_name, _, part_name = str(name).partition(".")
+    coord = owner.coords.get(coord_name)
+    if coord is None or coord.ndim != 1:
+        return None
+    part = time_axis.part_of(pd.Index(coord.to_numpy()), part_name)
+    if part is None:
+        return None
+    return xr.DataArray(part.to_numpy(), dims=coord.dims, name=name)
 
 
 def _flattened(held_arrays: list[_HeldArray], pooled: dict[Hashable, int]) -> list[Held]:

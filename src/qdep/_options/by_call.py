@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from qdep._options.call_options import CallOptions
 from qdep._options.declarations import (
     AcrossOption,
+    BetweenOption,
     BootstrapOptions,
     ConditionOptions,
     DimOption,
@@ -38,7 +39,7 @@ class _RankingOptions(RunOptions, SeedOption, NanPolicyOption, TiesOption):
 # Calls on pandas objects and on arrays.
 
 
-class SurfaceOptions(ConditionOptions, _RankingOptions, GridOptions):
+class SurfaceOptions(BetweenOption, ConditionOptions, _RankingOptions, GridOptions):
     """The options of `q` and `copula`."""
 
 
@@ -64,7 +65,7 @@ class MutualOptions(
     MethodOption,
     EarlyStopOption,
 ):
-    """The options of `mutual_test`: those of `test`, but for `within` and `given`."""
+    """The options of `mutual_test`: those of `test`, but for `within`, `given` and `between`."""
 
 
 class MatrixOptions(TestOptions, OrderedOnlyOption):
@@ -76,7 +77,14 @@ class ScreenOptions(MatrixOptions, SampleSizeOptions):
 
 
 class LagOptions(
-    SurfaceOptions, MethodOption, TuningOptions, NullOptions, EarlyStopOption, LagSchemeOptions
+    ConditionOptions,
+    _RankingOptions,
+    GridOptions,
+    MethodOption,
+    TuningOptions,
+    NullOptions,
+    EarlyStopOption,
+    LagSchemeOptions,
 ):
     """The options of `lags`."""
 

@@ -29,6 +29,7 @@ class CallOptions(TypedDict, total=False):
     ordered_only: bool
     within: Condition
     given: Condition
+    between: Condition
     min_periods: int
     share_nulls: ShareNulls
 

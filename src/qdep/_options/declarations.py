@@ -326,6 +326,21 @@ class ConditionOptions(TypedDict, total=False):
     ]
 
 
+class BetweenOption(TypedDict, total=False):
+    between: Annotated[
+        Condition,
+        Option(
+            default=None,
+            description=(
+                "Compare these units, such as subjects or schools, and not the rows. "
+                "They are named as for `within`. "
+                "Each is summed up by the mean level of its rows, and `n` counts units."
+            ),
+            shown_as="Condition",
+        ),
+    ]
+
+
 class SampleSizeOptions(TypedDict, total=False):
     """For calls that make many tests, whose numbers of usable rows can differ."""
 

@@ -34,8 +34,10 @@ class Reading:
 
     Attributes
     ----------
-    dim, across, nan_policy, min_periods, within, given
+    dim, across, nan_policy, min_periods, within, given, between
         The options of those names.
+    seed
+        The call's seed, by which the ties among units' means are broken.
     raw
         Whether the test needs the values themselves, and not only their order.
     in_time
@@ -54,6 +56,8 @@ class Reading:
     in_time: bool
     within: Any
     given: Any
+    between: Any
+    seed: int
     ordered_only: bool | None
     lagged: bool = False
 
@@ -90,6 +94,7 @@ class _FilledOptions(NamedTuple):
     ordered_only: bool | None
     within: Condition
     given: Condition
+    between: Condition
     min_periods: int
     share_nulls: ShareNulls
 
@@ -167,6 +172,8 @@ def _reading_of(filled: _FilledOptions, method: Method, resampling: Resampling) 
         in_time=resampling.scheme.in_time,
         within=filled.within,
         given=filled.given,
+        between=filled.between,
+        seed=filled.rng,
         ordered_only=filled.ordered_only,
     )
 
@@ -197,6 +204,12 @@ class Settings(NamedTuple):
         reading = _reading_of(filled, method, resampling)
         running = Running(workers=filled.workers, progress=filled.progress)
 
+        if reading.between is not None and reading.in_time:
+            raise ValueError(
+                f"resample={filled.resample!r} cannot be honoured with between=: units have no "
+                "order in time, and their means allow for any memory inside them. Leave resample "
+                "out; or to compare the rows of each series, use within= in place of between=."
+            )
         resampling.check()
         cannot_share_nulls = resampling.share_nulls is True and not method.has_smooth_null
         method.check({"share_nulls=True": cannot_share_nulls})

@@ -37,6 +37,8 @@ class Margin(NamedTuple):
     """The values as numbers. For a nominal column, they are places among its `categories`."""
     order: Ints
     """The rows, from the lowest value to the highest."""
+    raw_order: Ints
+    """The same for `raw_values`. It differs for units, which are ranked by their mean level."""
     categories: list[Any] | None
     """A nominal column's labels, in the order in which they are shown."""
     levels_have_values: bool
@@ -55,11 +57,17 @@ class Margin(NamedTuple):
             values = place_by_code[values.astype(int)].astype(float)
             category_labels = [categories.labels[code] for code in categories.shown]
         is_conditioned = bool(conditions.within or conditions.given)
+        raw_values = raw_values[usable]
+        order = np.argsort(values, kind="stable")
+        raw_order = order
+        if conditions.between and categories is None:
+            raw_order = raw_values.argsort()
         return cls(
             label=label_texts([label])[0],
-            raw_values=raw_values[usable],
+            raw_values=raw_values,
             values=values,
-            order=np.argsort(values, kind="stable"),
+            order=order,
+            raw_order=raw_order,
             categories=category_labels,
             levels_have_values=categories is None and not is_conditioned,
         )
@@ -108,7 +116,7 @@ class Margin(NamedTuple):
         """Write the column's quantile at each level: its ⌈level·n⌉-th smallest value."""
         ranks = np.ceil(levels * self.n - _ROUNDING) - 1
         ranks = np.clip(ranks, 0, self.n - 1).astype(int)
-        quantiles = [self.raw_values[row] for row in self.order[ranks]]
+        quantiles = [self.raw_values[row] for row in self.raw_order[ranks]]
         return value_texts(quantiles, _LONGEST_VALUE)
 
 
@@ -136,9 +144,9 @@ def _annotate_axis(axis: Axis, margin: Margin, draw_line: Callable[..., object])
 
 
 def held_fixed_line(attrs: Mapping[Any, Any]) -> str:
-    """Return the line of a title that names the columns `within` and `given`, if there are any."""
+    """Return the line of a title that names any columns in `between`, `within` and `given`."""
     phrases = []
-    for option in ("within", "given"):
+    for option in ("between", "within", "given"):
         if option in attrs:
             labels = ast.literal_eval(attrs[option])  # Results store the labels as one string.
             phrases.append(f"{option} {', '.join(labels)}")

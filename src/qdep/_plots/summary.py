@@ -79,8 +79,9 @@ def draw_summary(
     data_ax = figure.add_subplot(2, 2, 1)
 
     x, y = margins
-    _draw_data(data_ax, x, y, strata)
-    _draw_ranks(ranks_ax, ranks, x, y, q.attrs["ties"])
+    are_units = "between" in q.attrs
+    _draw_data(data_ax, x, y, strata, "The units' means" if are_units else "The data")
+    _draw_ranks(ranks_ax, ranks, x, y, q.attrs["ties"], "units" if are_units else "rows")
     draw_q(q, q_ax, vmax=None, margins=margins)
     draw_diagram(diagram, diagram_ax, margins)
     figure.suptitle(heading, fontsize="x-large")
@@ -103,7 +104,7 @@ def _jittered(margin: Margin) -> Floats:
 # The data
 
 
-def _draw_data(ax: Axes, x: Margin, y: Margin, strata: Ints | None) -> None:
+def _draw_data(ax: Axes, x: Margin, y: Margin, strata: Ints | None, title: str) -> None:
     """Draw the rows in their own units: as dots, or as their density if there are very many."""
     points = np.column_stack([_place_on_axis(ax.xaxis, x), _place_on_axis(ax.yaxis, y)])
     is_finite = np.isfinite(points).all(axis=1)
@@ -145,7 +146,7 @@ def _draw_data(ax: Axes, x: Margin, y: Margin, strata: Ints | None) -> None:
     style.label_axes(ax, x.label, y.label)
     ax.set_box_aspect(1)
     ax.grid(visible=False)
-    ax.set_title("The data" if strata is None else "The data, coloured by group")
+    ax.set_title(title if strata is None else f"{title}, coloured by group")
 
 
 def _place_on_axis(axis: Axis, margin: Margin) -> Floats:
@@ -180,14 +181,14 @@ def _areas_by_count(counts: Ints, single_area: float) -> Floats:
 # The ranks
 
 
-def _draw_ranks(ax: Axes, ranks: pd.DataFrame, x: Margin, y: Margin, ties: str) -> None:
+def _draw_ranks(ax: Axes, ranks: pd.DataFrame, x: Margin, y: Margin, ties: str, cases: str) -> None:
     """Draw a dot for each row; or a density, for wide checkerboard ties or very many rows."""
     has_wide_blocks = x.wide_block_edges.size > 0 or y.wide_block_edges.size > 0
     shows_blocks = ties == "checkerboard" and has_wide_blocks
     # The density ranks the values anew, which would ignore categories, strata or covariates.
     can_draw_density = x.levels_have_values and y.levels_have_values
     if can_draw_density and (shows_blocks or len(ranks) > _MOST_DOTS):
-        _draw_rank_density(ax, x, y, len(ranks))
+        _draw_rank_density(ax, x, y, len(ranks), cases)
     else:
         _draw_rank_dots(ax, ranks, x, y)
 
@@ -197,7 +198,7 @@ def _draw_ranks(ax: Axes, ranks: pd.DataFrame, x: Margin, y: Margin, ties: str) 
     if y.categories:
         style.category_axis(ax.yaxis, y.categories)
     annotate(ax, x, y)
-    ax.set_title("The ranks, as shares of the rows")
+    ax.set_title(f"The ranks, as shares of the {cases}")
 
 
 def _draw_rank_dots(ax: Axes, ranks: pd.DataFrame, x: Margin, y: Margin) -> None:
@@ -221,7 +222,7 @@ def _draw_rank_dots(ax: Axes, ranks: pd.DataFrame, x: Margin, y: Margin) -> None
     )
 
 
-def _draw_rank_density(ax: Axes, x: Margin, y: Margin, n: int) -> None:
+def _draw_rank_density(ax: Axes, x: Margin, y: Margin, n: int, cases: str) -> None:
     """Shade each rectangle of levels by its count of rows, over the count under independence."""
     bins = int(np.clip(np.sqrt(n / _ROWS_PER_RECTANGLE), _FEWEST_BINS, _MOST_BINS))
     x_edges = _edges_between_ties(x, bins)
@@ -234,7 +235,7 @@ def _draw_rank_density(ax: Axes, x: Margin, y: Margin, n: int) -> None:
     mesh = ax.pcolormesh(
         x_edges, y_edges, density.T, cmap="Greys", vmin=0, vmax=darkest, shading="flat"
     )
-    label = "rows, over what independence gives"
+    label = f"{cases}, over what independence gives"
     ax.figure.colorbar(mesh, cax=style.colour_bar_axes(ax), label=label, extend="max")
 
 

@@ -79,7 +79,7 @@ class TestResult:
     pvalue : float
         Never 0. NaN if the test could not be made, or with ``n_resamples=0``.
     n : int
-        The rows used.
+        The rows used, or with `between` the units.
     method : str
         The test's name.
     d : int or None
@@ -232,7 +232,10 @@ class TestResult:
         else:
             lines.append(("pvalue", "nan (a column is constant)"))
 
-        lines.append(("n", f"{self.n:,}"))
+        n_text = f"{self.n:,}"
+        if "between" in self._stored_context.attrs:
+            n_text += " units"
+        lines.append(("n", n_text))
         lines.append(("method", self._method_text()))
         lines.extend(("note", note) for note in self._notes())
         return lines

@@ -45,10 +45,13 @@ def format_pvalue(pvalue: float, floor: float) -> str:
 
 
 def condition_notes(conditions: Conditions) -> list[str]:
-    """Return a note on each of the strata, the covariates and pooled categories, if any."""
+    """Return a note on each of the units, strata, covariates and pooled categories, if any."""
     notes = []
+    if conditions.between:
+        notes.append(f"The cases are units, by {listing(conditions.between)}: each is one row.")
     if conditions.within:
-        notes.append(f"Rows are compared within {listing(conditions.within)}.")
+        cases = f"{conditions.case}s".capitalize()
+        notes.append(f"{cases} are compared within {listing(conditions.within)}.")
     if conditions.given:
         notes.append(f"Adjusted for {listing(conditions.given)}, so p-values are approximate.")
     pooled = [label for label, categories in conditions.categories.items() if categories.pooled]

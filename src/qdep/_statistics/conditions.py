@@ -45,6 +45,8 @@ class Conditions:
         The covariates' values, shaped (covariates, rows).
     within, given
         The labels of the variables that the strata and the covariates come from.
+    between
+        The labels of the variables that tell units apart, if each row here stands for a unit.
     categories
         The categories of each nominal variable, by its label.
     seasonal
@@ -59,6 +61,12 @@ class Conditions:
     given: tuple[Hashable, ...] = ()
     categories: Mapping[Hashable, Categories] = dataclasses.field(default_factory=dict)
     seasonal: bool = False
+    between: tuple[Hashable, ...] = ()
+
+    @property
+    def case(self) -> str:
+        """The users' word for one of the rows here: "row" or "unit"."""
+        return "unit" if self.between else "row"
 
     @property
     def time_order(self) -> Ints | None:
@@ -131,6 +139,7 @@ class Conditions:
     def recorded(self) -> dict[str, str]:
         """Return the attrs that record these conditions in a result, leaving out empty ones."""
         labels_by_attr: dict[str, Collection[Hashable]] = {
+            "between": self.between,
             "within": self.within,
             "given": self.given,
             "nominal": self.categories.keys(),

@@ -103,8 +103,12 @@ class DataChecks:
         if column_sets.conditions.covariates is not None:
             self._report_adjustment(column_sets, label_of)
         self._report_constants(column_sets, label_of)
-        self._report_rounding(column_sets, label_of)
-        if self.resamples and column_sets.testable.any():
+        are_units = bool(column_sets.conditions.between)
+        # The plain means of units differ by rounding that is none of the user's doing.
+        if not (are_units and settings.reading.raw):
+            self._report_rounding(column_sets, label_of)
+        # Units are neither copies of each other, nor in an order in time.
+        if self.resamples and column_sets.testable.any() and not are_units:
             self._report_repeats(column_sets, label_of)
             self._report_series(column_sets, label_of, settings.resampling.scheme, row_layout)
 
@@ -114,25 +118,30 @@ class DataChecks:
 
     def _report_too_few_rows(self, column_sets: ColumnSets, label_of: LabelOf, needed: int) -> None:
         columns = column_sets.columns
+        conditions = column_sets.conditions
+        cases = f"{conditions.case}s"
         if columns.rows < needed:
             row_count = str(columns.rows) if columns.rows else "no"
-            cause = (
-                f"There are {row_count} rows, and at least {needed} are needed. "
-                "Check the filter or selection that made this input."
-            )
+            remedy = "Check the filter or selection that made this input."
+            if conditions.between:
+                remedy = (
+                    f"To compare the rows inside each {listing(conditions.between)}, use within= "
+                    "in place of between=."
+                )
+            cause = f"There are {row_count} {cases}, and at least {needed} are needed. {remedy}"
             if self.single:
-                raise ValueError(f"Too few usable rows. {cause}")
+                raise ValueError(f"Too few usable {cases}. {cause}")
             self.warn(f"{cause} The results are NaN.", TooFewRowsWarning)
             return
 
         about_strata = ""
         if columns.strata.size:
-            about_strata = " Rows that are alone in their group do not count."
+            about_strata = f" {cases.capitalize()} that are alone in their group do not count."
         members = column_sets.members[~column_sets.has_enough_rows]
         if self.single:
             raise ValueError(
-                f"Too few usable rows: {names_of(members, label_of)} have {column_sets.sizes[0]} "
-                f"with no value missing, and at least {needed} are needed."
+                f"Too few usable {cases}: {names_of(members, label_of)} have "
+                f"{column_sets.sizes[0]} with no value missing, and at least {needed} are needed."
                 f"{_name_emptiest_column(column_sets, label_of)}{about_strata}"
             )
         # Blame the columns that are short by themselves, if any are.
@@ -140,8 +149,8 @@ class DataChecks:
         if not culprits.size:
             culprits = members
         self.warn(
-            f"Some pairs or cells have fewer than {needed} usable rows, through missing values in "
-            f"{names_of(culprits, label_of)}. Their results are NaN.{about_strata}",
+            f"Some pairs or cells have fewer than {needed} usable {cases}, through missing values "
+            f"in {names_of(culprits, label_of)}. Their results are NaN.{about_strata}",
             TooFewRowsWarning,
         )
 
@@ -169,8 +178,11 @@ class DataChecks:
         never_varying = members[columns.tie_shares[members] == 1]
         constants = np.append(column_sets.constant_column[has_constant], never_varying)
         where = " in each group" if columns.strata.size else ""
+        finding = "Constant on the rows used"
+        if column_sets.conditions.between:
+            finding = "Constant from unit to unit"
         self.warn(
-            f"Constant on the rows used{where}: {names_of(constants, label_of)}. "
+            f"{finding}{where}: {names_of(constants, label_of)}. "
             "A constant has no ranks, so its results are NaN. Leave it out to silence this.",
             ConstantInputWarning,
         )

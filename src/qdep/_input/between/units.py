@@ -1,0 +1,130 @@
+"""Which unit each row belongs to, and what `within` and `given` hold fixed among the units."""
+
+import dataclasses
+from collections.abc import Hashable, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from qdep._input.between import unit_means
+from qdep._input.held_fixed import Held, as_covariate, check_not_empty, codes_of
+from qdep._input.nominal import factorized
+from qdep._tools.messages import listing
+from qdep._tools.types import Bools, Floats, Ints, NanPolicy
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Units:
+    """The units of a call, numbered by their sorted labels so that the rows' order plays no part.
+
+    Attributes
+    ----------
+    labels, within
+        The labels of the variables that make the units, and of those that make the strata.
+    codes
+        Each row's unit. It is −1 if the row misses its unit, its stratum or a covariate.
+    count
+        The number of units, with any that have no row left.
+    strata
+        Each row's stratum, or None if there are no strata.
+    strata_cut_units
+        Whether some unit has rows in several strata, as a subject has at several visits.
+    held
+        The covariates' means, and the strata that hold whole units, with a value for each unit.
+    """
+
+    labels: tuple[Hashable, ...]
+    within: tuple[Hashable, ...]
+    codes: Ints
+    count: int
+    strata: Ints | None
+    strata_cut_units: bool
+    held: tuple[Held, ...]
+
+    @classmethod
+    def of(cls, held: Sequence[Held], nan_policy: NanPolicy) -> Self:
+        """Build the units from all that `between`, `within` and `given` name."""
+        numbered = [_as_numbers(variable) for variable in held]
+        if nan_policy == "raise":
+            for variable in numbered:
+                refuse_missing(variable.values, variable.label)
+        of_units = [variable for variable in numbered if variable.option == "between"]
+        of_strata = [variable for variable in numbered if variable.option == "within"]
+        covariates = [variable for variable in numbered if variable.option == "given"]
+
+        codes = _combinations(of_units)
+        count = int(codes.max(initial=-1)) + 1
+        codes[_misses_any(numbered)] = -1
+
+        held_by_unit = []
+        for variable in of_strata:
+            constants = unit_means.constant_values(variable.values, codes, count)
+            if constants is not None:
+                held_by_unit.append(variable._replace(values=constants))
+        strata_cut_units = len(held_by_unit) < len(of_strata)
+        for variable in covariates:
+            means = unit_means.plain_means(variable.values, codes, count)
+            held_by_unit.append(variable._replace(values=means))
+
+        return cls(
+            labels=tuple(variable.label for variable in of_units),
+            within=tuple(variable.label for variable in of_strata),
+            codes=codes,
+            count=count,
+            strata=_combinations(of_strata) if of_strata else None,
+            strata_cut_units=strata_cut_units,
+            held=tuple(held_by_unit),
+        )
+
+
+def refuse_missing(values: Floats, label: Hashable) -> None:
+    """Honour ``nan_policy="raise"`` on the rows, whose gaps the units' means would hide."""
+    if np.isnan(values).any():
+        raise ValueError(
+            f"There are missing values in {listing([label])}, and nan_policy is 'raise'. "
+            "Fill them in, or use nan_policy='omit'."
+        )
+
+
+def _as_numbers(variable: Held) -> Held:
+    """Convert a variable to floats: a covariate's values, or else the places of the sorted labels.
+
+    A nominal variable in `given` comes back under `within`, as which it acts.
+    """
+    check_not_empty(variable)
+    covariate = as_covariate(variable)
+    if covariate is not None:
+        return Held("given", variable.label, covariate)
+
+    codes = codes_of(variable)
+    _, distinct = factorized(variable.values, variable.label)
+    place_of_code = np.append(np.argsort(_sorting_order(distinct)), np.nan)  # −1 picks the NaN.
+    option = "between" if variable.option == "between" else "within"
+    return Held(option, variable.label, place_of_code[codes])
+
+
+def _sorting_order(labels: list[Any]) -> list[int]:
+    """Return the order of the labels, or that of their reprs if they cannot be compared."""
+    positions = range(len(labels))
+    try:
+        return sorted(positions, key=lambda k: labels[k])
+    except TypeError:
+        return sorted(positions, key=lambda k: repr(labels[k]))
+
+
+def _misses_any(variables: Sequence[Held]) -> Bools:
+    return np.logical_or.reduce([np.isnan(variable.values) for variable in variables])
+
+
+def _combinations(variables: Sequence[Held]) -> Ints:
+    """Give each row's combination of places a code, in sorted order, or −1 if it misses one."""
+    is_complete = ~_misses_any(variables)
+    combined: Ints = np.zeros(is_complete.sum(), np.int64)
+    for variable in variables:
+        places = variable.values[is_complete].astype(np.int64)
+        _, combined = np.unique(
+            combined * (places.max(initial=0) + 1) + places, return_inverse=True
+        )
+    codes = np.full(is_complete.size, -1)
+    codes[is_complete] = combined
+    return codes
