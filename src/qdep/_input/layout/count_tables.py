@@ -1,0 +1,57 @@
+"""Recognising a table of counts, each row of which stands for as many cases as its frequency."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qdep._input.layout import vocabulary
+from qdep._input.layout.profiles import Profile, joint_codes
+
+# A column that classifies cases has at most this many values.
+_MOST_CATEGORIES = 30
+
+# Empty cells are often left out, but at least this share of all the combinations must be there.
+_LEAST_SHARE_OF_CELLS = 0.2
+
+
+def find_frequencies(profiles: Sequence[Profile]) -> Profile | None:
+    """Find the column of frequencies, if the others classify the cases and name each cell once.
+
+    Its name must say so, since an unreplicated experiment that counts something has the same shape.
+    """
+    named = [
+        profile
+        for profile in profiles
+        if profile.is_column and profile.is_numeric and vocabulary.says_count(profile.words)
+    ]
+    for frequencies in named:
+        is_whole = frequencies.holds_labels() and not np.any(frequencies.numbers < 0)
+        if not is_whole or not np.any(frequencies.numbers > 1):
+            continue
+        others = [profile for profile in profiles if profile is not frequencies]
+        if _classify_cases(others, is_certain=vocabulary.says_frequency(frequencies.words)):
+            return frequencies
+    return None
+
+
+def _classify_cases(profiles: Sequence[Profile], *, is_certain: bool) -> bool:
+    """Return whether the columns have few values each, and together name each row's cell."""
+    factors = []
+    for profile in profiles:
+        labels_rows = len(profile.distinct) == len(profile.values)
+        if labels_rows and not profile.is_column:
+            continue
+        if len(profile.distinct) > _MOST_CATEGORIES and not is_certain:
+            return False
+        if labels_rows and len(profiles) > 2:
+            return False
+        factors.append(profile)
+    if len(factors) < (1 if is_certain else 2):
+        return False
+
+    # A missing category is a category too.
+    cells = joint_codes([factor.codes + 1 for factor in factors])
+    is_key = cells.max() + 1 == len(cells)
+    cell_count = math.prod(len(factor.distinct) for factor in factors)
+    return is_key and (is_certain or len(cells) / _LEAST_SHARE_OF_CELLS >= cell_count)

@@ -1,0 +1,146 @@
+"""Measures of how alike rows are: inside a unit, and from one time to the next.
+
+They are taken on mid-ranks, and do not depend on the order of the rows.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qdep._input.layout.profiles import Profile, code_counts, joint_codes
+from qdep._tools.types import Floats, Ints
+
+# Likeness is judged on this many columns and about this many rows, which caps its cost.
+MOST_COLUMNS = 24
+MOST_ROWS = 4096
+
+# The chance that a table with no likeness at all shows some, in any of its columns.
+_FALSE_ALARM_RATE = 0.01
+
+# Fewer pairs of neighbouring rows than this show nothing.
+_FEWEST_NEIGHBOURS = 8
+
+
+class Memory(NamedTuple):
+    """A correlation between neighbouring rows, and its z-score under independence."""
+
+    correlation: float
+    z_score: float
+
+
+def spread_over(profiles: Sequence[Profile]) -> Sequence[Profile]:
+    """Return at most `MOST_COLUMNS` of the columns, taken evenly from all over the table."""
+    return profiles[:: max(math.ceil(len(profiles) / MOST_COLUMNS), 1)]
+
+
+def mid_ranks(numbers: Floats) -> Floats:
+    return pd.Series(numbers).rank().to_numpy()
+
+
+def memory_of(series: Floats, units: Ints, lag: int = 1) -> Memory:
+    """Correlate the values that are `lag` apart in one unit, about their unit's mean.
+
+    The series has no NaN, and each unit's values are together.
+    """
+    sizes = np.bincount(units)[units]
+    deviations = series - np.bincount(units, series)[units] / sizes
+    is_pair = units[lag:] == units[:-lag]
+    pair_count = is_pair.sum()
+    if pair_count < _FEWEST_NEIGHBOURS:
+        return Memory(0, 0)
+    earlier = deviations[:-lag][is_pair]
+    later = deviations[lag:][is_pair]
+    mean_squares = (earlier**2 + later**2) / 2
+    if not mean_squares.any():
+        return Memory(0, 0)
+    # Two deviations from the mean of k independent values have the correlation −1/(k − 1).
+    products = earlier * later + mean_squares / (sizes[lag:][is_pair] - 1)
+    correlation = products.sum() / mean_squares.sum()
+    return Memory(correlation, correlation * math.sqrt(pair_count))
+
+
+def strongest_memory(profiles: Sequence[Profile], times: Ints, units: Ints | None = None) -> float:
+    """Return the largest correlation from one time to the next that is beyond chance, or 0."""
+    numeric = spread_over([profile for profile in profiles if profile.is_numeric])
+    if units is None:
+        units = np.zeros(len(times), int)
+    strongest = 0.0
+    for series, series_units in series_in_time(numeric, times, units):
+        memory = memory_of(series, series_units)
+        if memory.z_score > _least_z_score(len(numeric)):
+            strongest = max(strongest, memory.correlation)
+    return strongest
+
+
+def series_in_time(
+    profiles: Sequence[Profile], times: Ints, units: Ints
+) -> Iterator[tuple[Floats, Ints]]:
+    """Yield each column's mid-ranks by unit and time, with their units. Repeats are averaged."""
+    all_cells = joint_codes([units, times])
+    rows = np.flatnonzero((all_cells >= 0) & (all_cells < MOST_ROWS))
+    cells = all_cells[rows]
+    unit_of_cell = np.zeros(MOST_ROWS, int)
+    unit_of_cell[cells] = units[rows]
+    for profile in profiles:
+        ranks = mid_ranks(profile.numbers_at(rows))
+        is_present = ~np.isnan(ranks)
+        counts = np.bincount(cells[is_present])
+        filled = np.flatnonzero(counts)
+        sums = np.bincount(cells[is_present], ranks[is_present])
+        yield sums[filled] / counts[filled], unit_of_cell[filled]
+
+
+class UnitLikeness(NamedTuple):
+    """How alike the rows of a unit are, beyond chance."""
+
+    has_effects: bool
+    """Whether the units differ in any column."""
+    constant_count: int
+    """How many columns differ between units, but never inside one."""
+
+
+def likeness_in_units(profiles: Sequence[Profile], units: Ints) -> UnitLikeness:
+    """Measure how alike the rows of a unit are, by an analysis of variance of each column."""
+    unit_count = np.searchsorted(np.cumsum(code_counts(units)), MOST_ROWS) + 2
+    rows = np.flatnonzero((units >= 0) & (units < unit_count))
+    examined = spread_over(profiles)
+    has_effects = False
+    constant_count = 0
+    for profile in examined:
+        if profile.is_numeric:
+            ranks = mid_ranks(profile.numbers_at(rows))
+        else:
+            ranks = np.where(profile.codes[rows] < 0, np.nan, profile.codes[rows])
+        is_present = ~np.isnan(ranks)
+        z_score = _z_score_of_units(ranks[is_present], units[rows][is_present])
+        has_effects |= z_score > _least_z_score(len(examined))
+        constant_count += math.isinf(z_score)
+    return UnitLikeness(has_effects, constant_count)
+
+
+def _z_score_of_units(values: Floats, units: Ints) -> float:
+    """Return the F statistic of the units as a z-score. It is infinite if each is constant."""
+    sizes = np.bincount(units)
+    df_between = np.count_nonzero(sizes) - 1
+    df_within = len(values) - df_between - 1
+    if df_between < 1 or df_within < _FEWEST_NEIGHBOURS or np.ptp(values) == 0:
+        return 0
+    means = np.bincount(units, values)[units] / sizes[units]
+    within = np.sum((values - means) ** 2) / df_within
+    between = np.sum((means - values.mean()) ** 2) / df_between
+    if within == 0:
+        return math.inf
+    # The cube root of a mean square is nearly normal, with the variance 2 / (9 df).
+    root = (between / within) ** (1 / 3)
+    variance_between = 2 / (9 * df_between)
+    variance_within = 2 / (9 * df_within)
+    excess = (1 - variance_within) * root - (1 - variance_between)
+    return float(excess / math.sqrt(variance_between + variance_within * root**2))
+
+
+def _least_z_score(column_count: int) -> float:
+    return NormalDist().inv_cdf(1 - _FALSE_ALARM_RATE / column_count)
