@@ -19,6 +19,13 @@ class Table(NamedTuple):
     measure: Callable[[], pd.DataFrame]
 
 
+def _score_layouts() -> pd.DataFrame:
+    # The import is local, since an older qdep lacks the private names that this table needs.
+    from benchmarks.validity import layouts
+
+    return layouts.score()
+
+
 def _compare_far_tails() -> pd.DataFrame:
     # The import is local, so that the other tables can be measured on a qdep whose private
     # names differ.
@@ -29,6 +36,7 @@ def _compare_far_tails() -> pd.DataFrame:
 
 TABLES = {
     "false_alarms": Table("input.md", real_tables.false_alarms),
+    "layouts": Table("input.md", _score_layouts),
     "reports": Table("explore.md", real_tables.false_findings),
     "basics": Table("pvalues.md", basics.level_and_power),
     "routes": Table("pvalues.md", pvalues.level_with_ties),

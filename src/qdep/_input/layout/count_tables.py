@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qdep._input.layout import vocabulary
-from qdep._input.layout.profiles import Profile, joint_codes
+from qdep._input.layout.column_profiles import ColumnProfile, joint_codes
 
 # A column that classifies cases has at most this many values.
 _MOST_CATEGORIES = 30
@@ -15,7 +15,7 @@ _MOST_CATEGORIES = 30
 _LEAST_SHARE_OF_CELLS = 0.2
 
 
-def find_frequencies(profiles: Sequence[Profile]) -> Profile | None:
+def find_frequencies(profiles: Sequence[ColumnProfile]) -> ColumnProfile | None:
     """Find the column of frequencies, if the others classify the cases and name each cell once.
 
     Its name must say so, since an unreplicated experiment that counts something has the same shape.
@@ -29,25 +29,28 @@ def find_frequencies(profiles: Sequence[Profile]) -> Profile | None:
         is_whole = frequencies.holds_labels() and not np.any(frequencies.numbers < 0)
         if not is_whole or not np.any(frequencies.numbers > 1):
             continue
-        others = [profile for profile in profiles if profile is not frequencies]
+        others = [
+            profile
+            for profile in profiles
+            if profile is not frequencies and not _labels_rows(profile)
+        ]
         if _classify_cases(others, is_certain=vocabulary.says_frequency(frequencies.words)):
             return frequencies
     return None
 
 
-def _classify_cases(profiles: Sequence[Profile], *, is_certain: bool) -> bool:
+def _labels_rows(profile: ColumnProfile) -> bool:
+    """Return whether this is an index with a label for each row, and so no classification."""
+    return not profile.is_column and len(profile.distinct) == len(profile.values)
+
+
+def _classify_cases(factors: Sequence[ColumnProfile], *, is_certain: bool) -> bool:
     """Return whether the columns have few values each, and together name each row's cell."""
-    factors = []
-    for profile in profiles:
-        labels_rows = len(profile.distinct) == len(profile.values)
-        if labels_rows and not profile.is_column:
-            continue
-        if len(profile.distinct) > _MOST_CATEGORIES and not is_certain:
-            return False
-        if labels_rows and len(profiles) > 2:
-            return False
-        factors.append(profile)
-    if len(factors) < (1 if is_certain else 2):
+    if not is_certain and any(len(factor.distinct) > _MOST_CATEGORIES for factor in factors):
+        return False
+    if len(factors) == 1:
+        return is_certain and len(factors[0].distinct) == len(factors[0].values)
+    if not factors or any(len(factor.distinct) == len(factor.values) for factor in factors):
         return False
 
     # A missing category is a category too.

@@ -1,5 +1,6 @@
 """Finding the columns that may be the time, and whether one makes the table a single series."""
 
+import collections
 import contextlib
 import enum
 from collections.abc import Iterator, Sequence
@@ -8,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from qdep._input.layout import likeness, timelines, vocabulary
+from qdep._input.layout.column_profiles import ColumnProfile, code_counts
 from qdep._input.layout.date_text import AmbiguousDatesError
-from qdep._input.layout.profiles import Profile, code_counts
+from qdep._input.layout.row_order import wanders_in_time
 from qdep._input.layout.timelines import Timeline
 from qdep._input.layout.vocabulary import TimeName
 from qdep._tools.types import Floats
@@ -38,7 +40,9 @@ _STEP_TOLERANCE = 0.15
 # fewer with holidays. Times that fall at random, and seldom repeat, have under 0.4.
 _LEAST_SHARE_OF_USUAL_STEPS = 0.6
 
-# Irregular dates are the time of a series if some column has this much memory along them.
+# Irregular dates are the time of a series if this share of the columns have this much memory along
+# them. Separate cases that come in bursts have it in a few columns.
+_LEAST_SHARE_WITH_MEMORY = 0.25
 _LEAST_MEMORY = 0.3
 
 
@@ -79,11 +83,11 @@ class TimeCandidate:
             return False
         return self.distinct_share >= _LEAST_DISTINCT_SHARE and are_regular(np.diff(self.distinct))
 
-    def is_irregular_series(self, profiles: Sequence[Profile]) -> bool:
+    def is_irregular_series(self, profiles: Sequence[ColumnProfile]) -> bool:
         """Return whether these are the dates of one series, and not merely of separate cases."""
         if self.credibility is Credibility.STATED:
             return self.distinct_share >= _LEAST_DISTINCT_SHARE_WITH_MEMORY
-        if self.credibility is not Credibility.CALENDAR:
+        if self.credibility is Credibility.DOUBTFUL:
             return False
         if self.distinct_share < _LEAST_DISTINCT_SHARE_WITH_MEMORY:
             return False
@@ -95,36 +99,53 @@ class TimeCandidate:
             and vocabulary.time_name(profile.words) is TimeName.SILENT
             and vocabulary.unit_name(profile.words) is not vocabulary.UnitName.SUBJECT
         ]
-        return likeness.strongest_memory(measures, self.codes) >= _LEAST_MEMORY
+        if self.credibility is Credibility.NAMED:
+            # A duration goes with its causes, which looks like memory, but not like wandering.
+            return wanders_in_time(measures, self.codes)
+        has_memory = likeness.memories(measures, self.codes) >= _LEAST_MEMORY
+        return bool(has_memory.any() and has_memory.mean() >= _LEAST_SHARE_WITH_MEMORY)
 
 
-def are_regular(steps: Floats) -> bool:
+def are_regular(steps: Floats, least_share: float = _LEAST_SHARE_OF_USUAL_STEPS) -> bool:
     """Return whether most of the steps from one time to the next are of one length."""
     if not steps.size:
         return False
     usual_step = np.median(steps)
     is_usual = abs(steps - usual_step) < _STEP_TOLERANCE * usual_step
-    return bool(is_usual.mean() >= _LEAST_SHARE_OF_USUAL_STEPS)
+    return bool(is_usual.mean() >= least_share)
 
 
-def time_candidates(profiles: Sequence[Profile]) -> list[TimeCandidate]:
+def time_candidates(profiles: Sequence[ColumnProfile]) -> list[TimeCandidate]:
     """List what may be the time: the most credible first, and of those the finest."""
-    singles = []
-    doubtful_count = 0
+    name_counts = collections.Counter(profile.words for profile in profiles)
+    singles: list[TimeCandidate] = []
     for profile in profiles:
+        # Columns such as "time1" and "time2" hold measurements side by side.
+        is_numbered = any(sign.isdigit() for sign in str(profile.label))
+        if profile.words and is_numbered and name_counts[profile.words] > 1:
+            continue
         is_doubtful = vocabulary.time_name(profile.words) is TimeName.DOUBTFUL
-        doubtful_count += is_doubtful
-        if is_doubtful and profile.is_numeric and doubtful_count > _MOST_CANDIDATES:
+        if is_doubtful and profile.is_numeric and len(singles) >= _MOST_CANDIDATES:
             continue
         candidate = _candidate_from(profile)
         if candidate is not None and candidate.is_usable:
             singles.append(candidate)
     candidates = [*singles, *_combined_candidates(singles)]
-    candidates.sort(key=lambda candidate: (-candidate.credibility, -len(candidate.distinct)))
-    return candidates[:_MOST_CANDIDATES]
+    return sorted(candidates, key=_precedence, reverse=True)[:_MOST_CANDIDATES]
 
 
-def _candidate_from(profile: Profile) -> TimeCandidate | None:
+def _precedence(candidate: TimeCandidate) -> tuple[int, ...]:
+    """Return a key by which the more credible candidate is larger, and then the finer.
+
+    Of equals, a column of dates beats a year with its month. But a day with its hour beats the
+    hour alone, which is out of order after midnight.
+    """
+    source_count = len(candidate.timeline.sources)
+    is_column_of_dates = source_count == 1 and candidate.timeline.dates is not None
+    return (candidate.credibility, len(candidate.distinct), is_column_of_dates, source_count)
+
+
+def _candidate_from(profile: ColumnProfile) -> TimeCandidate | None:
     """Read one column as a time, if its values or its name suggest that it is one."""
     name = vocabulary.time_name(profile.words)
     if name is TimeName.EVENT and profile.is_column:
@@ -155,7 +176,7 @@ def _candidate_from(profile: Profile) -> TimeCandidate | None:
     return TimeCandidate(timeline, Credibility.DOUBTFUL)
 
 
-def _may_be_years(profile: Profile) -> bool:
+def _may_be_years(profile: ColumnProfile) -> bool:
     if not profile.is_numeric:
         return False
     if vocabulary.unit_name(profile.words) is not vocabulary.UnitName.SILENT:
@@ -177,14 +198,15 @@ def _combined_candidates(singles: Sequence[TimeCandidate]) -> Iterator[TimeCandi
     by_part: dict[str | None, TimeCandidate] = {}
     for candidate in singles:
         by_part.setdefault(_part_of(candidate), candidate)
-    parts = ["year", "quarter", "month", "week", "day", "hour", "minute", "time"]
+    parts = ["year", "quarter", "month", "week", "day", "hour", "minute"]
     if "month" in by_part:
         parts.remove("quarter")
     if "month" in by_part and "day" in by_part:
         parts.remove("week")
+    if "day" in by_part:  # Beside a mere year, a "time" is more often a duration.
+        parts.append("time")
 
-    chains = [parts, ["date", "hour", "minute", "time"], ["year", "period"]]
-    for chain in chains:
+    for chain in (parts, ["date", "hour", "minute", "time"], ["year", "period"]):
         members = [by_part[part] for part in chain if part in by_part]
         if not members:
             continue
@@ -192,8 +214,9 @@ def _combined_candidates(singles: Sequence[TimeCandidate]) -> Iterator[TimeCandi
         for finer in finer_members:
             timeline = timelines.read_together([combined.timeline, finer.timeline])
             refined = TimeCandidate(timeline, combined.credibility)
-            adds_to_both = len(refined.distinct) > max(len(combined.distinct), len(finer.distinct))
-            if adds_to_both and refined.is_usable:
+            adds_times = len(refined.distinct) > len(combined.distinct)
+            finer_suffices = np.array_equal(refined.codes, finer.codes)
+            if adds_times and not finer_suffices and refined.is_usable:
                 combined = refined
                 yield refined
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qdep._input.layout.profiles import Profile, code_counts, joint_codes
+from qdep._input.layout.column_profiles import ColumnProfile, code_counts
 from qdep._tools.types import Floats, Ints
 
 # Likeness is judged on this many columns and about this many rows, which caps its cost.
@@ -32,7 +32,7 @@ class Memory(NamedTuple):
     z_score: float
 
 
-def spread_over(profiles: Sequence[Profile]) -> Sequence[Profile]:
+def spread_over(profiles: Sequence[ColumnProfile]) -> Sequence[ColumnProfile]:
     """Return at most `MOST_COLUMNS` of the columns, taken evenly from all over the table."""
     return profiles[:: max(math.ceil(len(profiles) / MOST_COLUMNS), 1)]
 
@@ -63,28 +63,33 @@ def memory_of(series: Floats, units: Ints, lag: int = 1) -> Memory:
     return Memory(correlation, correlation * math.sqrt(pair_count))
 
 
-def strongest_memory(profiles: Sequence[Profile], times: Ints, units: Ints | None = None) -> float:
-    """Return the largest correlation from one time to the next that is beyond chance, or 0."""
+def memories(profiles: Sequence[ColumnProfile], times: Ints, units: Ints | None = None) -> Floats:
+    """Return each varying column's correlation from one time to the next, or 0 if it is chance."""
     numeric = spread_over([profile for profile in profiles if profile.is_numeric])
     if units is None:
         units = np.zeros(len(times), int)
-    strongest = 0.0
+    correlations = []
     for series, series_units in series_in_time(numeric, times, units):
+        if len(np.unique(series)) <= 1:
+            continue
         memory = memory_of(series, series_units)
-        if memory.z_score > _least_z_score(len(numeric)):
-            strongest = max(strongest, memory.correlation)
-    return strongest
+        is_beyond_chance = memory.z_score > _least_z_score(len(numeric))
+        correlations.append(memory.correlation if is_beyond_chance else 0)
+    return np.array(correlations, float)
 
 
 def series_in_time(
-    profiles: Sequence[Profile], times: Ints, units: Ints
+    profiles: Sequence[ColumnProfile], times: Ints, units: Ints
 ) -> Iterator[tuple[Floats, Ints]]:
     """Yield each column's mid-ranks by unit and time, with their units. Repeats are averaged."""
-    all_cells = joint_codes([units, times])
-    rows = np.flatnonzero((all_cells >= 0) & (all_cells < MOST_ROWS))
-    cells = all_cells[rows]
-    unit_of_cell = np.zeros(MOST_ROWS, int)
-    unit_of_cell[cells] = units[rows]
+    rows = np.flatnonzero((units >= 0) & (times >= 0))
+    keys = units[rows].astype(np.int64) * (times.max() + 1) + times[rows]
+    if len(rows) > MOST_ROWS:
+        is_early = keys <= np.partition(keys, MOST_ROWS)[MOST_ROWS]
+        rows = rows[is_early]
+        keys = keys[is_early]
+    _, first_rows, cells = np.unique(keys, return_index=True, return_inverse=True)
+    unit_of_cell = units[rows[first_rows]]
     for profile in profiles:
         ranks = mid_ranks(profile.numbers_at(rows))
         is_present = ~np.isnan(ranks)
@@ -103,7 +108,7 @@ class UnitLikeness(NamedTuple):
     """How many columns differ between units, but never inside one."""
 
 
-def likeness_in_units(profiles: Sequence[Profile], units: Ints) -> UnitLikeness:
+def likeness_in_units(profiles: Sequence[ColumnProfile], units: Ints) -> UnitLikeness:
     """Measure how alike the rows of a unit are, by an analysis of variance of each column."""
     unit_count = np.searchsorted(np.cumsum(code_counts(units)), MOST_ROWS) + 2
     rows = np.flatnonzero((units >= 0) & (units < unit_count))

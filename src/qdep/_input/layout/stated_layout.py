@@ -5,16 +5,16 @@ from collections.abc import Hashable, Sequence
 import pandas as pd
 
 from qdep._input.layout import timelines
+from qdep._input.layout.column_profiles import ColumnProfile, joint_label
 from qdep._input.layout.date_text import AmbiguousDatesError
 from qdep._input.layout.finding_time import Credibility, TimeCandidate
 from qdep._input.layout.finding_unit import UnitCandidate
-from qdep._input.layout.profiles import Profile, joint_label
 from qdep._input.layout.timelines import Timeline
 from qdep._input.layout.vocabulary import UnitName
 from qdep._tools.messages import suggestion
 
 
-def stated_time(labels: object, profiles: Sequence[Profile]) -> TimeCandidate:
+def stated_time(labels: object, profiles: Sequence[ColumnProfile]) -> TimeCandidate:
     """Read the time that ``time=`` names. Several labels go from the longest part down."""
     sources = _named_by("time", labels, profiles)
     timeline = timelines.read_together([_read_time(source) for source in sources])
@@ -27,7 +27,7 @@ def stated_time(labels: object, profiles: Sequence[Profile]) -> TimeCandidate:
     return time
 
 
-def stated_unit(labels: object, profiles: Sequence[Profile]) -> UnitCandidate:
+def stated_unit(labels: object, profiles: Sequence[ColumnProfile]) -> UnitCandidate:
     """Read the unit that ``unit=`` names."""
     sources = _named_by("unit", labels, profiles)
     unit = UnitCandidate(tuple(sources), UnitCandidate.of(sources).codes, UnitName.SUBJECT)
@@ -44,7 +44,9 @@ def stated_unit(labels: object, profiles: Sequence[Profile]) -> UnitCandidate:
     return unit
 
 
-def _named_by(option: str, labels: object, profiles: Sequence[Profile]) -> list[Profile]:
+def _named_by(
+    option: str, labels: object, profiles: Sequence[ColumnProfile]
+) -> list[ColumnProfile]:
     """Find the columns or index levels that an option names."""
     is_one_label = pd.api.types.is_hashable(labels) and _with_label(labels, profiles)
     wanted = [labels]
@@ -72,12 +74,12 @@ def _named_by(option: str, labels: object, profiles: Sequence[Profile]) -> list[
     return sources
 
 
-def _with_label(label: Hashable, profiles: Sequence[Profile]) -> list[Profile]:
+def _with_label(label: Hashable, profiles: Sequence[ColumnProfile]) -> list[ColumnProfile]:
     # A set compares as pandas does, and takes labels such as pd.NA that == cannot.
     return [profile for profile in profiles if profile.label in {label}]
 
 
-def _read_time(profile: Profile) -> Timeline:
+def _read_time(profile: ColumnProfile) -> Timeline:
     try:
         timeline = timelines.read_dates(profile)
     except AmbiguousDatesError:

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from qdep._input.layout import finding_unit, vocabulary
-from qdep._input.layout.count_tables import find_frequencies
-from qdep._input.layout.finding_time import TimeCandidate, time_candidates
-from qdep._input.layout.finding_unit import Panel, UnitCandidate
-from qdep._input.layout.profiles import (
-    Profile,
+from qdep._input.layout.column_profiles import (
+    ColumnProfile,
     column_labels,
     column_profiles,
     index_profiles,
     joint_codes,
     joint_label,
 )
+from qdep._input.layout.count_tables import find_frequencies
+from qdep._input.layout.finding_time import TimeCandidate, time_candidates
+from qdep._input.layout.finding_unit import PanelCandidate, UnitCandidate
 from qdep._input.layout.row_order import is_series_in_row_order
 from qdep._input.layout.stated_layout import stated_time, stated_unit
 from qdep._input.layout.vocabulary import UnitName
@@ -97,9 +97,9 @@ def find_layout(
     else:
         found_time, found_unit = _time_and_unit(times, profiles, strata, not_unit)
 
-    if _is_auto(time) and known_unit is None:
+    if known_time is None and known_unit is None:
         frequencies = find_frequencies(profiles)
-        if frequencies is not None and _outweigh_time(frequencies, found_time):
+        if frequencies is not None and (time is None or _outweigh_time(frequencies, found_time)):
             return TableLayout(counts=frequencies.label)
     if not _is_auto(time):
         return _describe(known_time, found_unit)
@@ -113,7 +113,7 @@ def _is_auto(option: object) -> bool:
     return isinstance(option, str) and option == "auto"
 
 
-def _numbers_rows(profile: Profile) -> bool:
+def _numbers_rows(profile: ColumnProfile) -> bool:
     """Return whether this is an unnamed index of integers from near 0, as pandas makes them."""
     if profile.is_column or profile.label != "index" or profile.values.dtype.kind not in "iu":
         return False
@@ -130,7 +130,7 @@ def _check_apart(time: TimeCandidate, unit: UnitCandidate) -> None:
 
 
 def _time_of_series(
-    times: Sequence[TimeCandidate], profiles: Sequence[Profile]
+    times: Sequence[TimeCandidate], profiles: Sequence[ColumnProfile]
 ) -> TimeCandidate | None:
     """Find the time along which the whole table is one series. A regular one comes first."""
     for time in times:
@@ -143,7 +143,7 @@ def _time_of_series(
 
 
 def _time_for_unit(
-    unit: UnitCandidate, times: Sequence[TimeCandidate], profiles: Sequence[Profile]
+    unit: UnitCandidate, times: Sequence[TimeCandidate], profiles: Sequence[ColumnProfile]
 ) -> TimeCandidate | None:
     panel = finding_unit.best_panel([(unit, time) for time in times], profiles)
     if panel is None:
@@ -153,7 +153,7 @@ def _time_for_unit(
 
 def _time_and_unit(
     times: Sequence[TimeCandidate],
-    profiles: Sequence[Profile],
+    profiles: Sequence[ColumnProfile],
     strata: Ints | None,
     not_unit: Collection[Hashable],
 ) -> tuple[TimeCandidate | None, UnitCandidate | None]:
@@ -178,8 +178,8 @@ def _time_and_unit(
 
 
 def _panel_of_strata(
-    strata: Ints | None, times: Sequence[TimeCandidate], profiles: Sequence[Profile]
-) -> Panel | None:
+    strata: Ints | None, times: Sequence[TimeCandidate], profiles: Sequence[ColumnProfile]
+) -> PanelCandidate | None:
     """Return the panel that the user's strata make with a time, if any."""
     if strata is None or not times:
         return None
@@ -194,7 +194,7 @@ def _panel_of_strata(
     return finding_unit.best_panel([(unit, time) for time in times], profiles)
 
 
-def _splits_rows_like(profile: Profile, codes: Ints) -> bool:
+def _splits_rows_like(profile: ColumnProfile, codes: Ints) -> bool:
     """Return whether two rows share their value in a column exactly when they share their code."""
     if not profile.holds_labels() or len(profile.distinct) != codes.max() + 1:
         return False
@@ -203,14 +203,13 @@ def _splits_rows_like(profile: Profile, codes: Ints) -> bool:
     return bool(joint_codes([profile.codes, codes]).max() == codes.max())
 
 
-def _outweigh_time(frequencies: Profile, time: TimeCandidate | None) -> bool:
+def _outweigh_time(frequencies: ColumnProfile, time: TimeCandidate | None) -> bool:
     """Return whether the table is one of counts, though it may have a time as well."""
     if time is None:
         return True
-    is_certain = vocabulary.says_frequency(frequencies.words)
-    return (is_certain and time.timeline.dates is None) or len(
-        time.distinct
-    ) < _FEWEST_TIMES_OF_COUNTED_SERIES
+    if vocabulary.says_frequency(frequencies.words) and time.timeline.dates is None:
+        return True
+    return len(time.distinct) < _FEWEST_TIMES_OF_COUNTED_SERIES
 
 
 def _describe(time: TimeCandidate | None, unit: UnitCandidate | None) -> TableLayout:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from qdep._input.layout import date_text, vocabulary
-from qdep._input.layout.profiles import Profile, are_whole
+from qdep._input.layout.column_profiles import ColumnProfile, are_whole
 from qdep._tools.types import Floats, Ints
 
 # Numbers in this range can be years, if a name says that they are a time.
@@ -29,32 +29,39 @@ _ROUNDING_OF_PERIODS = 0.07
 # The formats of dates that are written as one number, by how many digits they have.
 _PACKED_FORMATS = {6: "%Y%m", 8: "%Y%m%d"}
 
-_MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
-# Labels of visits that have no number, with the places that they take among the numbered ones.
-_VISIT_PLACES = {
-    **dict.fromkeys(("screening",), -2.0),
-    **dict.fromkeys(("baseline", "base", "pre", "pretest", "before", "start"), -1.0),
-    **dict.fromkeys(("mid", "during"), 0.0),
-    **dict.fromkeys(("post", "posttest", "after", "end", "final"), 1e6),
-    **dict.fromkeys(("followup", "fu"), 2e6),
+# For a period and a part of it: the part's frequency, and its first and last number.
+_SUBDIVISIONS = {
+    ("Y", "quarter"): ("Q", 1, 4),
+    ("Y", "month"): ("M", 1, 12),
+    ("Y", "day"): ("D", 1, 366),
+    ("M", "day"): ("D", 1, 31),
+    ("D", "hour"): ("h", 0, 24),
+    ("h", "minute"): ("min", 0, 59),
 }
+
+# Labels of visits that have no number, in their order: before the numbered visits, and after them.
+_FIRST_VISITS = ("screening", "baseline", "base", "pre", "pretest", "before", "start")
+_LAST_VISITS = ("mid", "during", "post", "posttest", "after", "end", "final", "followup", "fu")
+
+_SPAN_OF_YEARS = re.compile(r"\d{4}[-/–]\d{2,4}")
 _NUMBERED_LABEL = re.compile(r"(\D*?)((?<!\w)-?\d+\.?\d*|\d+\.?\d*)(\D*)")
-_TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d)(?::(\d\d))?")
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d)?")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Timeline:
     """Each row's time, and where it was read from."""
 
-    sources: tuple[Profile, ...]
+    sources: tuple[ColumnProfile, ...]
     times: Floats
     """A number that rises with time, or NaN."""
     dates: pd.Index | None = None
     """The same on a calendar, if the times are on one."""
 
 
-def read_dates(profile: Profile) -> Timeline | None:
+def read_dates(profile: ColumnProfile) -> Timeline | None:
     """Read a column whose values show that they are times, whatever it is called.
 
     Text whose day and month cannot be told apart raises `AmbiguousDatesError`.
@@ -75,7 +82,7 @@ def read_dates(profile: Profile) -> Timeline | None:
     return _timeline_of((profile,), _take(distinct_times, profile.codes))
 
 
-def read_numbered(profile: Profile) -> Timeline | None:
+def read_numbered(profile: ColumnProfile) -> Timeline | None:
     """Read numbers, or labels with an order, as times. Years and the like get their dates too."""
     numbers = _numbers_in(profile)
     if numbers is None or np.isnan(numbers).all():
@@ -153,7 +160,7 @@ def _take(distinct_times: pd.Index, codes: Ints) -> pd.Index:
     return _take(pd.to_timedelta(_numbers_of(distinct_times), unit="s"), codes)
 
 
-def _timeline_of(sources: tuple[Profile, ...], index: pd.Index | None) -> Timeline | None:
+def _timeline_of(sources: tuple[ColumnProfile, ...], index: pd.Index | None) -> Timeline | None:
     if index is None or index.isna().all():
         return None
     dates = None if isinstance(index, pd.TimedeltaIndex) else index
@@ -177,7 +184,7 @@ def _numbers_of(index: pd.Index) -> Floats:
     return numbers
 
 
-def _numbers_in(profile: Profile) -> Floats | None:
+def _numbers_in(profile: ColumnProfile) -> Floats | None:
     """Return a column's numbers, or those that its labels stand for."""
     if profile.is_numeric:
         return profile.numbers
@@ -194,33 +201,49 @@ def _numbers_in(profile: Profile) -> Floats | None:
 
 
 def _numbers_of_labels(labels: list[str]) -> Sequence[float] | None:
-    """Read labels such as "Mar", "12:30", "week 2" or "baseline", if all have a known place."""
+    """Read labels such as "Mar", "2019/20", "12:30" or "week 2", if all are of one kind."""
     if all(label.isalpha() and label[:3] in _MONTH_NAMES for label in labels):
         return [_MONTH_NAMES.index(label[:3]) + 1 for label in labels]
+    if all(_SPAN_OF_YEARS.fullmatch(label) for label in labels):
+        first_years = [int(label[:4]) for label in labels]
+        return first_years if len(set(first_years)) == len(labels) else None
+    if all(_TIME_OF_DAY.fullmatch(label) for label in labels):
+        return [_hours_of(label) for label in labels]
+    return _numbers_of_visits(labels)
 
-    numbers = []
+
+def _hours_of(time_of_day: str) -> float:
+    return sum(int(field) / 60**place for place, field in enumerate(time_of_day.split(":")))
+
+
+def _numbers_of_visits(labels: list[str]) -> list[float] | None:
+    """Read labels that differ only in a number, among which may be words such as "baseline"."""
+    numbers = {}
     wordings = set()
     for label in labels:
-        clock = _TIME_OF_DAY.fullmatch(label)
         numbered = _NUMBERED_LABEL.fullmatch(label)
-        bare_word = re.sub(r"[-_. ]", "", label)
-        if clock:
-            hours, minutes, seconds = (int(field) for field in clock.groups(default="0"))
-            numbers.append(hours + minutes / 60 + seconds / 3600)
-        elif numbered:
-            numbers.append(float(numbered[2]))
+        if numbered:
+            numbers[label] = float(numbered[2])
             wordings.add((numbered[1], numbered[3].removesuffix("s")))
-        elif bare_word in _VISIT_PLACES:
-            numbers.append(_VISIT_PLACES[bare_word])
-        else:
+        elif _letters_of(label) not in _FIRST_VISITS + _LAST_VISITS:
             return None
     if len(wordings) > 1:  # The numbers of "week 6" and "month 3" are not in order.
         return None
-    if wordings and _VISIT_PLACES.keys().isdisjoint(labels):
-        return numbers
-    if any(_TIME_OF_DAY.fullmatch(label) for label in labels):
-        return numbers
-    return np.unique(numbers, return_inverse=True)[1].tolist()
+
+    unnumbered = {_letters_of(label): label for label in labels if label not in numbers}
+    if len(unnumbered) + len(numbers) < len(set(labels)):  # One visit is spelt in two ways.
+        return None
+    for word in reversed(_FIRST_VISITS):
+        if word in unnumbered:
+            numbers[unnumbered[word]] = min(numbers.values(), default=1) - 1
+    for word in _LAST_VISITS:
+        if word in unnumbered:
+            numbers[unnumbered[word]] = max(numbers.values(), default=0) + 1
+    return [numbers[label] for label in labels]
+
+
+def _letters_of(label: str) -> str:
+    return re.sub(r"[-_. ]", "", label)
 
 
 def _unpack_dates(numbers: Floats) -> pd.Index | None:
@@ -262,19 +285,11 @@ def _refine_dates(dates: pd.Index | None, finer: Timeline) -> pd.Index | None:
         return None
     part = vocabulary.calendar_part(finer.sources[0].words)
     if isinstance(dates, pd.DatetimeIndex):
-        is_hour = part == "hour" and np.nanmin(finer.times) >= 0 and np.nanmax(finer.times) <= 24
-        return dates + pd.to_timedelta(finer.times, unit="h") if is_hour else None
-
-    # For a period and a part of it: the part's frequency, and its first and last number.
-    subdivisions = {
-        ("Y", "quarter"): ("Q", 1, 4),
-        ("Y", "month"): ("M", 1, 12),
-        ("Y", "day"): ("D", 1, 366),
-        ("M", "day"): ("D", 1, 31),
-        ("D", "hour"): ("h", 0, 24),
-        ("h", "minute"): ("min", 0, 59),
-    }
-    subdivision = subdivisions.get((dates.freqstr.partition("-")[0], str(part)))
+        dates = dates.tz_localize(None)
+        if not dates.dropna().is_normalized:
+            return None
+        dates = dates.to_period("D")
+    subdivision = _SUBDIVISIONS.get((dates.freqstr.partition("-")[0], str(part)))
     if subdivision is None or not are_whole(finer.times):
         return None
     frequency, first, last = subdivision

@@ -9,68 +9,76 @@ Words = tuple[str, ...]
 # "SubjectID", "subject_id" and "subject.id2" all have the words "subject" and "id".
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 
+
+def _word_set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
 # Words that add nothing to a name, as in "visit_no" or "country_code".
-_FILLERS = frozenset("no nr num number code name index idx of the".split())
+_FILLERS = _word_set("no nr num number code name index idx point of the")
 
-CALENDAR_PARTS = {
-    "year": frozenset("year yr yyyy fyear anno annee jahr ano".split()),
-    "quarter": frozenset("quarter qtr quart".split()),
-    "month": frozenset("month mon mnth mth mo".split()),
-    "week": frozenset("week wk".split()),
-    "day": frozenset("day doy yday".split()),
-    "hour": frozenset("hour hr".split()),
-    "minute": frozenset({"minute"}),
+_CALENDAR_PARTS = {
+    "year": _word_set("year yr yyyy fyear anno annee jahr ano"),
+    "quarter": _word_set("quarter qtr quart"),
+    "month": _word_set("month mon mnth mth mo"),
+    "week": _word_set("week wk"),
+    "day": _word_set("day doy yday"),
+    "hour": _word_set("hour hr"),
+    "minute": _word_set("minute"),
 }
-"""The names of the parts that can make a time together, from the longest part to the shortest."""
 
-_DATE_WORDS = frozenset("date datetime timestamp yearmonth yearmon yyyymm yyyymmdd".split())
+_TIME_WORDS = _word_set(
+    "date datetime timestamp yearmonth yearmon yyyymm yyyymmdd time timepoint timestep period "
+    "wave visit occasion session epoch decade semester"
+).union(*_CALENDAR_PARTS.values())
 
-_TIME_WORDS = _DATE_WORDS.union(
-    *CALENDAR_PARTS.values(),
-    "time timepoint timestep period wave visit occasion session epoch decade semester".split(),
-)
-
-# These are a time only as the whole of a name: "t_stat" is none.
-_SHORT_TIME_NAMES = frozenset("t tt ts step tick".split())
+# These are a time only as the whole of a name: "t_stat" and "sick_days" are none.
+_TIMES_IF_ALONE = _word_set("t ts step tick times years months weeks days hours minutes seconds")
 
 # These count time in some tables, but in most they are a duration, or a property of a case.
-_DOUBTFUL_TIME_WORDS = frozenset(
+_DOUBTFUL_TIME_WORDS = _word_set(
     "age times years months weeks days hours minutes mins seconds secs trial round season cycle "
-    "phase followup occ obs measurement iteration generation tstart start".split()
+    "cycles phase term followup occ obs measurement iteration generation tstart start"
 )
 
 # A time with one of these words tells when something befell a case, not when it was observed.
-_EVENT_WORDS = frozenset(
+_EVENT_WORDS = _word_set(
     "birth born dob birthdate birthday death died dod model built build sold release released "
-    "founded hire hired onset diagnosis dx surv survival reaction response per since to".split()
+    "founded hire hired onset diagnosis dx surv survival reaction response per to"
 )
 
-_SEASON_WORDS = frozenset("weekday wday dow dayofweek season holiday weekend".split())
+_SEASON_WORDS = _word_set("weekday wday dow dayofweek season holiday weekend")
 
-_SUBJECT_WORDS = frozenset(
-    "id subject subj sub patient pat person participant individual indiv respondent unit child "
+_SUBJECT_WORDS = _word_set(
+    "id subject subj patient pat person participant individual indiv respondent unit child kid "
     "infant student pupil volunteer athlete worker employee customer user animal rat mouse dog pig "
-    "cow chick bird pid sid uid ptid usubjid".split()
+    "cow chick rabbit pid sid uid ptid usubjid"
 )
 
-_CLUSTER_WORDS = frozenset(
+_CLUSTER_WORDS = _word_set(
     "school classroom cluster litter family household hh hospital clinic center centre herd "
-    "teacher doctor mother dam pair".split()
+    "teacher doctor mother mom dam pair couple"
 )
 
-_ENTITY_WORDS = frozenset(
+_ENTITY_WORDS = _word_set(
     "store shop firm company bank country nation state province county region district city town "
     "village municipality station site location plot tree plant seed sensor device machine team "
-    "player ticker symbol stock product sku item series entity panel industry airline farm".split()
+    "player ticker symbol stock product sku item series entity panel industry airline farm"
 )
 
-_FACTOR_WORDS = frozenset(
+# A longer name, such as "cost_per_patient", describes a measurement.
+_MOST_NOUNS_IN_UNIT_NAME = 2
+
+# These name a unit only as the whole of a name.
+_ENTITIES_IF_ALONE = _word_set("g u i grp group key")
+
+_FACTOR_WORDS = _word_set(
     "treatment treat trt tx dose condition cond method type temp temperature pressure conc "
-    "concentration level variety sex gender race status rep replicate block".split()
+    "concentration level variety sex gender race age status rep replicate block"
 )
 
-_FREQUENCY_WORDS = frozenset("freq frequency frequencies fr".split())
-_COUNT_WORDS = frozenset("count counts n number num cases total weight weights wt".split())
+_FREQUENCY_WORDS = _word_set("freq frequency frequencies fr")
+_COUNT_WORDS = _word_set("count counts n number num cases total weights")
 
 
 class TimeName(enum.Enum):
@@ -114,7 +122,7 @@ def words_of(label: Hashable) -> Words:
 
 def calendar_part(words: Words) -> str | None:
     """Return the part of the calendar that a name stands for, such as "year", if any."""
-    for part, names in CALENDAR_PARTS.items():
+    for part, names in _CALENDAR_PARTS.items():
         if len(words) == 1 and words[0] in names:
             return part
     return None
@@ -124,9 +132,10 @@ def time_name(words: Words) -> TimeName:
     """Classify a name by what it says of being the time."""
     if _EVENT_WORDS.intersection(words):
         return TimeName.EVENT
-    if len(words) == 1 and words[0] in _SHORT_TIME_NAMES:
+    if len(words) == 1 and words[0] in _TIMES_IF_ALONE:
         return TimeName.TIME
-    if words and _TIME_WORDS.issuperset(set(words) - {"id", "point"}) and words != ("id",):
+    nouns = set(words) - {"id"}
+    if nouns and nouns <= _TIME_WORDS:
         return TimeName.TIME
     if _TIME_WORDS.intersection(words) or _DOUBTFUL_TIME_WORDS.intersection(words):
         return TimeName.DOUBTFUL
@@ -145,16 +154,20 @@ def unit_name(words: Words) -> UnitName:
     nouns = [word for word in words if word != "id"]
     if not nouns:
         return UnitName.SUBJECT if words else UnitName.SILENT
+    if len(nouns) > _MOST_NOUNS_IN_UNIT_NAME:
+        return UnitName.SILENT
     noun = nouns[-1]
-    forms = {noun, noun.removesuffix("s"), re.sub(r"(id|no|num|code|name)$", "", noun)}
+    forms = {noun, re.sub(r"(id|no|num|code|name)$", "", noun)}
     if forms & _CLUSTER_WORDS:
         return UnitName.CLUSTER
     if forms & _SUBJECT_WORDS:
         return UnitName.SUBJECT
-    if forms & _ENTITY_WORDS or "id" in words:
+    if forms & _ENTITY_WORDS or (len(nouns) == 1 and noun in _ENTITIES_IF_ALONE):
         return UnitName.ENTITY
-    if noun in _FACTOR_WORDS or noun == "age":
+    if noun in _FACTOR_WORDS:
         return UnitName.FACTOR
+    if "id" in words:
+        return UnitName.CLUSTER
     return UnitName.SILENT
 
 

@@ -12,7 +12,7 @@ from qdep._tools.types import Floats, Ints
 _PREVIEWED_ROWS = 64
 
 
-class Profile:
+class ColumnProfile:
     """A column or an index level. Each measure is taken once, when it is first needed."""
 
     def __init__(self, label: Hashable, values: pd.Series | pd.Index, *, is_column: bool) -> None:
@@ -67,35 +67,37 @@ class Profile:
         return self._factorized
 
 
-def column_profiles(frame: pd.DataFrame) -> list[Profile]:
-    return [Profile(label, column, is_column=True) for label, column in frame.items()]
+def column_profiles(frame: pd.DataFrame) -> list[ColumnProfile]:
+    return [ColumnProfile(label, column, is_column=True) for label, column in frame.items()]
 
 
-def index_profiles(index: pd.Index) -> list[Profile]:
+def index_profiles(index: pd.Index) -> list[ColumnProfile]:
     """Profile each level of an index. Unnamed ones are called as ``reset_index`` calls them."""
     profiles = []
     for position, name in enumerate(index.names):
         label = name
         if name is None:
             label = "index" if index.nlevels == 1 else f"level_{position}"
-        profiles.append(Profile(label, index.get_level_values(position), is_column=False))
+        profile = ColumnProfile(label, index.get_level_values(position), is_column=False)
+        profile.words = vocabulary.words_of(name)  # A made-up label is no evidence.
+        profiles.append(profile)
     return profiles
 
 
-def joint_label(profiles: Sequence[Profile]) -> Hashable:
+def joint_label(profiles: Sequence[ColumnProfile]) -> Hashable:
     """Return the label of one profile, or a tuple of the labels of several."""
     if len(profiles) == 1:
         return profiles[0].label
     return tuple(profile.label for profile in profiles)
 
 
-def column_labels(profiles: Sequence[Profile]) -> tuple[Hashable, ...]:
+def column_labels(profiles: Sequence[ColumnProfile]) -> tuple[Hashable, ...]:
     """Return the labels of those profiles that are columns, and not index levels."""
     return tuple(profile.label for profile in profiles if profile.is_column)
 
 
 def joint_codes(all_codes: Sequence[Ints]) -> Ints:
-    """Number the combinations of several codes in sorted order, with −1 where any is missing."""
+    """Give each combination of codes one code, in sorted order, or −1 if any is missing."""
     joint = all_codes[0]
     for codes in all_codes[1:]:
         is_complete = (joint >= 0) & (codes >= 0)
