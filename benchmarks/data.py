@@ -285,6 +285,45 @@ def independent_garch(runs: int, n: int, rng: Generator) -> Floats:
     return np.moveaxis(series[_GARCH_BURN_IN:], 0, -1)
 
 
+def panel_table(
+    units: int, steps: int, columns: int, rng: Generator, *, phi: float, ragged: bool = False
+) -> pd.DataFrame:
+    """Make stores by months, whose independent AR(1) columns have as much variance between stores.
+
+    If it is `ragged`, each store keeps a half to all of its months, less a tenth of those.
+    """
+    series = independent_ar1(columns * units, steps, phi, rng)[0].reshape(columns, units, steps)
+    effects = rng.normal(size=(columns, units, 1)) / np.sqrt(1 - phi**2)
+    table = pd.DataFrame((series + effects).reshape(columns, -1).T).add_prefix("v")
+    table["store"] = np.repeat(np.arange(units), steps)
+    table["date"] = np.tile(pd.date_range("2015", periods=steps, freq="MS"), units)
+    if not ragged:
+        return table
+    lengths = rng.integers(steps // 2, steps, size=units, endpoint=True)
+    is_reached = np.arange(steps) < lengths[:, None]
+    share_of_gaps = 0.1
+    return table[is_reached.ravel() & (rng.random(len(table)) > share_of_gaps)]
+
+
+SERIES_KINDS = ("stationary", "trending", "wandering", "seasonal", "GARCH")
+
+
+def series_table(kind: str, n: int, columns: int, rng: Generator) -> pd.DataFrame:
+    """Make independent monthly series of one of the `SERIES_KINDS`, beside their dates."""
+    if kind == "stationary":
+        series = independent_ar1(columns, n, 0.8, rng)[0]
+    elif kind == "trending":
+        series = independent_ar1(columns, n, 0.5, rng)[0] + np.linspace(0, 4, n)
+    elif kind == "wandering":
+        series = independent_ar1(columns, n, 1.0, rng)[0]
+    elif kind == "seasonal":
+        series = seasonal_ar1(columns, n, 0.5, rng)[0]
+    else:
+        series = independent_garch(columns, n, rng)[0]
+    table = pd.DataFrame(series.T).add_prefix("v")
+    return table.assign(date=pd.date_range("2000", periods=n, freq="MS"))
+
+
 # Nominal columns
 # ---------------
 

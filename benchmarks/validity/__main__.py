@@ -9,7 +9,15 @@ import pandas as pd
 import qdep
 from benchmarks.command_line import log_duration, log_qdep_location, parse_arguments
 from benchmarks.manual import Manual, markdown
-from benchmarks.validity import basics, categories, conditions, intervals, pvalues, real_tables
+from benchmarks.validity import (
+    basics,
+    categories,
+    conditions,
+    intervals,
+    pvalues,
+    real_tables,
+    reports,
+)
 
 
 class Table(NamedTuple):
@@ -38,6 +46,8 @@ TABLES = {
     "false_alarms": Table("input.md", real_tables.false_alarms),
     "layouts": Table("input.md", _score_layouts),
     "reports": Table("explore.md", real_tables.false_findings),
+    "reports_in_time": Table("explore.md", reports.false_findings),
+    "panel_power": Table("explore.md", reports.power_on_panels),
     "basics": Table("pvalues.md", basics.level_and_power),
     "routes": Table("pvalues.md", pvalues.level_with_ties),
     "omnibus": Table("pvalues.md", pvalues.level_of_omnibus),

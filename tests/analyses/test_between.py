@@ -9,8 +9,9 @@ from matplotlib import pyplot as plt
 from scipy import stats
 
 import qdep
-from qdep._input.between import unit_means
-from support import assert_all, assert_valid, cells
+from qdep._input.between import unit_sizes
+from qdep._statistics.conditions import Conditions
+from support import assert_valid, cells
 
 FEW = {"n_resamples": 199}
 
@@ -51,12 +52,37 @@ def test_units_of_one_size_are_compared_by_their_mean_ranks():
     assert result.n == 40
 
 
-def test_units_are_ranked_among_those_of_like_size():
-    units, _ = pd.factorize(UNEVEN["subject"])
-    levels = unit_means.summarise(UNEVEN["x"].to_numpy(), units, 40, strata=None, key=0)
-    by_size = mean_ranks(UNEVEN)["x"].groupby(np.bincount(units))
-    ranks = np.ceil(10 * levels)
-    assert_all((by_size.rank("min") <= ranks) & (ranks <= by_size.rank("max")))
+@pytest.mark.parametrize("within", [[], ["diet"]])
+def test_classes_of_size_are_strata(within):
+    by_subject = UNEVEN.groupby("subject")
+    rows = UNEVEN.groupby(within)[["x", "y"]] if within else UNEVEN[["x", "y"]]
+    means = rows.rank().groupby(UNEVEN["subject"]).mean()
+    means = means.assign(size=by_subject.size(), diet=by_subject["diet"].first())
+    options = {"ties": "checkerboard", **FEW}
+    result = UNEVEN.qdep.test("x", "y", between="subject", within=within, **options)
+    assert result == means.qdep.test("x", "y", within=[*within, "size"], **options)
+
+
+def test_checkerboard_ties_leave_nothing_to_chance():
+    def q(rng):
+        return UNEVEN.qdep.q("x", "y", between="subject", ties="checkerboard", rng=rng)
+
+    np.testing.assert_allclose(q(1), q(2), atol=1e-12)
+
+
+def test_gaps_that_split_a_class_give_independent_uniform_levels():
+    counts = np.repeat([1, 9], 10)
+    rng = np.random.default_rng(0)
+    means = rng.normal(size=(2000, 20)) / np.sqrt(counts)
+    levels = np.array(
+        [
+            unit_sizes.without_effect_of_gaps(run, counts, np.zeros(20, int), Conditions(), key=0)
+            for run in means
+        ]
+    )
+    np.testing.assert_array_equal(levels[:, :10].argsort(), means[:, :10].argsort())
+    # Evenly spaced levels would give a class almost the same mean in every run.
+    assert levels[:, :10].mean(axis=1).var() == pytest.approx(1 / 120, rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -68,9 +94,9 @@ def test_units_are_ranked_among_those_of_like_size():
         (("age", "diet"), {"given": "height"}),
     ],
 )
-def test_constant_columns_give_the_test_of_one_row_for_each_unit(columns, options):
-    expected = UNEVEN.drop_duplicates("subject").qdep.test(*columns, **options, **FEW)
-    shuffled = UNEVEN.sample(frac=1, random_state=0)
+def test_constant_columns_of_like_units_give_the_test_of_one_row_for_each(columns, options):
+    expected = EVEN.drop_duplicates("subject").qdep.test(*columns, **options, **FEW)
+    shuffled = EVEN.sample(frac=1, random_state=0)
     assert shuffled.qdep.test(*columns, between="subject", **options, **FEW) == expected
 
 
@@ -94,7 +120,10 @@ def test_every_way_to_name_the_units_agrees():
     ]
     assert results == [expected] * len(results)
 
-    panel = padded(UNEVEN)
+
+def test_a_full_panel_agrees_with_its_table():
+    expected = EVEN.qdep.test("x", "y", between="subject", **FEW)
+    panel = padded(EVEN)
     options = {"dim": ["visit", "subject"], "between": "subject", **FEW}
     for result in panel.qdep.test("x", "y", **options), panel.x.qdep.test(panel.y, **options):
         assert result["statistic"] == expected.statistic
@@ -109,8 +138,11 @@ def test_an_entry_of_a_matrix_is_the_test_of_its_pair():
     for pair in matrix.pairs().itertuples():
         single = frame.qdep.test(pair.x, pair.y, between="subject", n_resamples=0)
         assert (pair.statistic, pair.n) == (single.statistic, single.n)
-    of_panel = padded(frame).qdep.matrix(dim=["subject", "visit"], **options)
-    np.testing.assert_array_equal(of_panel["statistic"], matrix.statistic)
+
+    panel = padded(frame)
+    options = {"between": "subject", "dim": ["subject", "visit"], "n_resamples": 0}
+    of_panel = panel.qdep.matrix(["x", "y"], **options)
+    assert of_panel["statistic"][0, 1] == panel.qdep.test("x", "y", **options)["statistic"]
 
 
 def test_screen_and_compare_count_units():
@@ -161,7 +193,8 @@ def test_a_covariate_becomes_its_mean():
 def test_a_test_on_values_gets_plain_means():
     means = UNEVEN.groupby("subject")[["x", "y"]].mean()
     result = UNEVEN.qdep.test("x", "y", between="subject", method="cov", **FEW)
-    assert result.statistic == pytest.approx(means.qdep.test("x", "y", method="cov").statistic)
+    expected = means.qdep.test("x", "y", method="cov", within=UNEVEN.groupby("subject").size())
+    assert result.statistic == pytest.approx(expected.statistic)
 
 
 @pytest.mark.parametrize("held", [None, "within", "given"])
@@ -187,9 +220,23 @@ def test_the_level_holds_with_unequal_sizes(held):
     assert_valid(result["pvalue"].to_numpy(), 999, most=most, reason="Adjusting is approximate.")
 
 
+@pytest.mark.parametrize("is_padded", [False, True])
+def test_the_level_holds_with_few_units(is_padded):
+    unit = np.repeat(np.arange(24), 16)
+    is_seen = np.tile(np.arange(16), 24) < np.array([1, 4, 16])[unit % 3]
+    x, y = np.random.default_rng(0).normal(size=(2, 2000, unit.size))
+    dataset = cells(np.where(is_seen, x, np.nan), np.where(is_seen, y, np.nan))
+    dataset = dataset.assign_coords(unit=("row", unit))
+    if not is_padded:
+        dataset = dataset.isel(row=is_seen)
+    result = dataset.qdep.test("x", "y", dim="row", between="unit", n_resamples=999)
+    assert_valid(result["pvalue"].to_numpy(), 999)
+
+
 def test_unnamed_arrays_do_not_share_their_random_ranks():
-    unit = np.repeat(np.arange(400), [1, 3] * 200)
-    rare = np.arange(unit.size) == 2
+    unit = np.repeat(np.arange(400), 3)
+    is_gap = np.resize([False, True, True, False, False, False], unit.size)
+    rare = np.where(is_gap, np.nan, np.arange(unit.size) == 3)
     q = qdep.q(rare, rare.copy(), between=unit, at=0.5).item()
     assert abs(q) < stats.norm.isf(0.001) / np.sqrt(400)
 
@@ -229,9 +276,12 @@ def test_other_calls_do_not_take_it(verb):
         getattr(EVEN.qdep, verb)(between="subject")
 
 
-def test_equal_means_are_a_constant():
-    frame = visits([2, 6] * 10).assign(x=lambda table: table["visit"] % 2)
-    with pytest.warns(qdep.ConstantInputWarning, match="from unit to unit: 'x'"):
+@pytest.mark.parametrize(
+    ("sizes", "words"), [([2, 2], "from unit to unit"), ([2, 6], "among units of like size")]
+)
+def test_equal_means_are_a_constant(sizes, words):
+    frame = visits(sizes * 10).assign(x=lambda table: table["visit"] % 2)
+    with pytest.warns(qdep.ConstantInputWarning, match=f"{words}: 'x'"):
         assert np.isnan(frame.qdep.test("x", "y", between="subject").pvalue)
 
 
@@ -247,6 +297,18 @@ def test_results_record_the_units(tmp_path):
     assert "units, by 'subject'" in repr(EVEN.qdep.matrix(["x", "y"], between="subject", **FEW))
     result.to_xarray().to_netcdf(tmp_path / "test.nc", engine="scipy")
     assert xr.load_dataset(tmp_path / "test.nc").attrs["between"] == "['subject']"
+
+
+def test_classes_of_size_are_not_called_groups():
+    result = UNEVEN.qdep.test("x", "y", between="subject", **FEW)
+    assert "within" not in repr(result)
+    assert "within" not in result.to_xarray().attrs
+
+    figure = UNEVEN.qdep.plot.summary("x", "y", between="subject", **FEW)
+    assert figure.axes[3].get_title() == "The units' means"
+    figure = UNEVEN.qdep.plot.summary("x", "y", between="subject", within="diet", **FEW)
+    assert np.unique(figure.axes[3].collections[0].get_array()).size == 3
+    plt.close("all")
 
 
 def test_plots_show_the_means():

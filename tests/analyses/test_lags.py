@@ -180,13 +180,6 @@ def test_subjects_that_are_logged_in_turn_are_no_seasons():
     assert frame.qdep.lags("v0", lags=1, within="time.hour", **FEW)["n"] == 149
 
 
-def test_rows_that_run_against_their_dates_warn():
-    frame = noise(40, 2).assign(day=pd.date_range("2020", periods=40)[::-1])
-    for own in (frame, frame[["v0", "v1"]].set_index(frame["day"].astype(str))):
-        with pytest.warns(qdep.TimeGapWarning, match="not in the order of their times"):
-            own.qdep.lags("v0", "v1", 1, **FEW)
-
-
 def test_dates_that_one_series_lacks_keep_their_places():
     x = noise(100, 1)["v0"].set_axis(pd.date_range("2020", periods=100))
     y = x.shift(2).drop(x.index[10::7])
@@ -261,11 +254,11 @@ def test_a_reversed_series_takes_the_order_of_the_other():
     xr.testing.assert_equal(x[::-1].qdep.lags(y, [3], **FEW), x.qdep.lags(y, [3], **FEW))
 
 
-def test_blocks_warn_of_rows_that_are_out_of_the_order_of_a_date_column():
+def test_blocks_follow_a_column_of_dates():
     frame = noise(100, 2).assign(day=pd.date_range("2020", periods=100))
-    frame.qdep.test("v0", "v1", resample="blocks", **FEW)
-    with pytest.warns(qdep.TimeGapWarning, match="'day', and blocks"):
-        frame.sample(frac=1, random_state=0).qdep.test("v0", "v1", resample="blocks", **FEW)
+    expected = frame.qdep.test("v0", "v1", resample="blocks", **FEW)
+    mixed = frame.sample(frac=1, random_state=0)
+    assert mixed.qdep.test("v0", "v1", resample="blocks", **FEW).pvalue == expected.pvalue
 
 
 @pytest.mark.parametrize(

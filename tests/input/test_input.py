@@ -150,7 +150,8 @@ UNORDERED = {
 @pytest.mark.parametrize("kind", UNORDERED)
 def test_unordered_columns_are_refused_or_left_out(kind):
     values, words = UNORDERED[kind]
-    frame = pd.DataFrame({"bad": values, "x": RANKS, "y": Y, "worse": "a"})
+    y = noise(len(RANKS), 1)["v0"]  # It has no memory, since dates are taken as the time.
+    frame = pd.DataFrame({"bad": values, "x": RANKS, "y": y, "worse": "a"})
     for verb in VERBS.values():
         with pytest.raises(TypeError, match=f"'bad'.*{words}"):
             verb(frame, "bad", "y")
@@ -288,7 +289,6 @@ def test_autocorrelated_series_on_a_time_axis(verb):
             VERBS[verb](frame, "a", "b")
         assert [warning.filename for warning in caught] == [__file__]
     with warnings.catch_warnings(action="error"):
-        VERBS[verb](series, "a", "b")
         VERBS[verb](timed.assign(b=noise(200, 1).to_numpy()), "a", "b")
         shifted = VERBS[verb](timed, "a", "b", resample="shift")
         assert np.isfinite(shifted).any()

@@ -82,6 +82,7 @@ for text_format in ("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%b %d, %Y",
     DATES[f"days as {text_format}"] = DAYS.strftime(text_format)
 for text_format in ("%d/%m/%Y", "%m/%d/%Y", "%b %Y", "%Y %b", "%B %Y", "%b-%y", "%Y-%m", "%YM%m"):
     DATES[f"months as {text_format}"] = MONTHS.strftime(text_format)
+DATES["months as %m/%y"] = MONTHS.strftime("%m/%y")
 
 
 @pytest.mark.parametrize("kind", DATES)
@@ -237,12 +238,18 @@ def test_a_unit_with_no_time_needs_its_name(rng):
     assert summary(quantity) == SEPARATE_CASES
 
 
-def test_strata_and_targets(rng):
+def test_blocks_are_units_if_they_differ(rng):
+    frame = crossed(block=range(6), variety=list("abc"), dose=range(4))
+    noise = rng.normal(size=72)
+    assert summary(frame.assign(y=noise)) == SEPARATE_CASES
+    assert summary(frame.assign(y=noise + frame["block"])) == (None, "block", False, None)
+
+
+def test_strata_can_be_the_unit(rng):
     frame = panel(rng, 3, 5, "dose")
     strata = 2 - frame["dose"].to_numpy()
     assert summary(frame, strata=strata)[:2] == ("t", "dose")
     assert summary(frame.drop(columns="dose"), strata=strata)[:2] == ("t", "within")
-    assert find_layout(panel(rng), not_unit=["store"]).unit is None
 
 
 # No time
@@ -266,6 +273,26 @@ def test_sorted_tables_and_households_are_no_series(rng):
     survey = pd.DataFrame(rng.normal(size=(500, 4))[households])
     survey[[1, 2, 3]] += 0.7 * rng.normal(size=(500, 3))
     assert summary(survey) == SEPARATE_CASES
+
+
+@pytest.mark.parametrize("noise", [0.1, 0.3, 1])
+def test_a_hidden_order_is_no_series(rng, noise):
+    hidden = np.sort(rng.normal(size=300))[:, None]
+    values = hidden * [1, -1, 1, -1, 1, 1, 1, 1] + noise * rng.normal(size=(300, 8))
+    for recorded in (values, np.exp(values), values.round()):
+        assert summary(pd.DataFrame(recorded)) == SEPARATE_CASES
+
+
+def test_very_noisy_or_coarse_walks_are_series(rng):
+    walks = autoregressions(rng, 300, 8, phi=1)
+    for values in (walks + 3 * rng.normal(size=(300, 8)), (walks / 5).round()):
+        assert find_layout(pd.DataFrame(values)).in_row_order
+
+
+def test_serial_numbers_have_no_memory(rng):
+    days = pd.to_timedelta(np.sort(rng.uniform(0, 5000, 200)), unit="D")
+    frame = pd.DataFrame({"date": DAYS[0] + days, "entry": range(200), "x": rng.normal(size=200)})
+    assert summary(frame) == SEPARATE_CASES
 
 
 def test_tables_of_counts(rng):

@@ -61,6 +61,7 @@ def test_findings_are_the_omnibus_matrix_strongest_first(birds):
         "pvalue_adjusted",
         "n",
         "where",
+        "scope",
     ]
     assert len(findings) > 8
     assert findings["strength"].is_monotonic_decreasing
@@ -153,7 +154,7 @@ def test_faults_become_notes_and_never_warnings():
 def test_a_table_with_nothing_to_find_says_so(frame):
     report = frame.qdep.explore()
     words = "No dependence was found" if len(frame) == 50 else "Nothing could be tested"
-    assert (len(report.findings), len(report.findings.columns)) == (0, 8)
+    assert (len(report.findings), len(report.findings.columns)) == (0, 9)
     assert words in repr(report)
     assert words in report.to_html()
 

@@ -59,6 +59,9 @@ class DataFrameAccessor(NamedVariablesAccessor):
         target: Hashable = None,
         columns: Labels = None,
         alpha: float = ALPHA,
+        *,
+        time: Hashable = "auto",
+        unit: Hashable = "auto",
         **options: Unpack[ExploreOptions],
     ) -> Report:
         """Find what depends on what in a raw table, and say it in words and pictures.
@@ -78,7 +81,9 @@ class DataFrameAccessor(NamedVariablesAccessor):
         >>> qdep.datasets.ethanol().qdep.explore(target="NOx").findings["pattern"].tolist()
         ['hump']
         """
-        return explore_table(self._frame, target, columns, alpha, as_checked(options))
+        return explore_table(
+            self._frame, target, columns, alpha, as_checked(options), time=time, unit=unit
+        )
 
     @public()
     def q(

@@ -21,6 +21,7 @@ from qdep._options.by_call import (
     MATRIX_DEFAULTS,
     CompareDimOptions,
     DiagramDimOptions,
+    ExploreDimOptions,
     MapOptions,
     MatrixDimOptions,
     MutualDimOptions,
@@ -40,6 +41,8 @@ from qdep._options.defaults import (
 )
 from qdep._options.publishing import public
 from qdep._options.settings import Settings
+from qdep._report.reading.dataset_tables import table_of_dataset
+from qdep._report.report import Report, explore_table
 from qdep._tools.types import Adjust, At, Bins, Closed, Combine, Labels, ShareNulls
 
 
@@ -61,6 +64,40 @@ class DatasetAccessor(NamedVariablesAccessor):
 
     def __init__(self, dataset: xr.Dataset) -> None:
         super().__init__(DatasetSource(dataset))
+        self._dataset = dataset
+
+    @public()
+    def explore(
+        self,
+        target: Hashable = None,
+        columns: Labels = None,
+        alpha: float = ALPHA,
+        *,
+        time: Hashable = "auto",
+        unit: Hashable = "auto",
+        **options: Unpack[ExploreDimOptions],
+    ) -> Report:
+        """Report what depends on what among the variables, as ``df.qdep.explore`` does.
+
+        Each place along `dim` is a row, and the coordinates there can be its time and its unit. A
+        report is about one table, so no other dimension may be left. Chunked variables are loaded.
+
+        Parameters
+        ----------
+        columns : label or list of labels, optional
+            By default all the variables along `dim`, and its coordinates but for the index.
+        alpha : float
+            The false discovery rate: the expected share of the findings that are mere chance.
+
+        Examples
+        --------
+        >>> import qdep
+        >>> runs = qdep.datasets.ethanol().to_xarray()
+        >>> runs.qdep.explore(target="NOx").findings["pattern"].tolist()
+        ['hump']
+        """
+        table, table_options = table_of_dataset(self._dataset, as_checked(options))
+        return explore_table(table, target, columns, alpha, table_options, time=time, unit=unit)
 
     @public()
     def q(

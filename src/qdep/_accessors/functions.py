@@ -47,6 +47,9 @@ def explore(
     target: Hashable = None,
     columns: Labels = None,
     alpha: float = ALPHA,
+    *,
+    time: Hashable = "auto",
+    unit: Hashable = "auto",
     **options: Unpack[ExploreOptions],
 ) -> Report:
     """Report what depends on what in a table, as ``df.qdep.explore`` does.
@@ -66,7 +69,7 @@ def explore(
     >>> qdep.explore(qdep.datasets.ethanol()).columns["kind"].tolist()
     ['ordered', 'ordered', 'ordered']
     """
-    return explore_table(table, target, columns, alpha, as_checked(options))
+    return explore_table(table, target, columns, alpha, as_checked(options), time=time, unit=unit)
 
 
 @public()

@@ -147,7 +147,7 @@ def summary_figure(
     diagram = diagram_of(variables, cells, settings, data_checks)
     test = Test(variables, test_settings, data_checks=data_checks).result()
 
-    strata = variables.layout.conditions.strata
+    strata = variables.layout.conditions.named_strata
     if strata is not None:
         strata = strata[variables.usable_rows()]
     return draw_summary(ranks, q, diagram, _margins_of(variables), strata, _heading(test))

@@ -13,6 +13,9 @@ from qdep._tools.types import Bools, Floats, Ints
 # Calm and wild stretches show weakly at any one lag, so this many lags are added up.
 _SPREAD_LAGS = 4
 
+# More eras would follow quicker drifts, which the autocorrelations already show.
+_ERAS = 6
+
 # Whether a column wanders is judged on its first rows, which caps the cost for a long table.
 _MOST_ROWS_EXAMINED = 2**13
 
@@ -42,6 +45,10 @@ _MOST_TIES_IF_SMOOTH = 0.3
 # The growth that the screen asks of a long column: more than jitter, less than a smooth series.
 _LEAST_SCREENED_GROWTH = 1.8
 
+# A table is screened on this many rows, for a correlation well below that which a warning needs.
+_ROWS_SCREENED_FOR_LIKENESS = 512
+_LEAST_SCREENED_CORRELATION = 0.2
+
 
 def sum_of_squares(series: Floats) -> Floats:
     """Return the sum of squares of each series."""
@@ -62,6 +69,23 @@ def spread_correlation(series: Floats, counts: Ints) -> Floats:
     distances = distances_from_middle(series, counts)
     by_lag = [lag_correlation(distances, lag) for lag in range(1, _SPREAD_LAGS + 1)]
     return np.sum(by_lag, axis=0) / np.sqrt(_SPREAD_LAGS)
+
+
+def era_pvalues(series: Floats, counts: Ints) -> Floats:
+    """Test that each series' ranks, and its spread, are the same in a few eras of equal length.
+
+    This shows a slow drift that leaves neighbouring rows hardly more alike than others.
+    """
+    from scipy.special import chdtrc
+
+    eras = np.minimum(np.arange(series.shape[1]) * _ERAS // np.maximum(counts, 1)[:, None], _ERAS)
+    pvalues = []
+    for centred in (series, distances_from_middle(series, counts)):
+        # The zeros that fill the end of a series fall into one more era, which is dropped.
+        totals = np.stack([np.sum(centred * (eras == era), axis=1) for era in range(_ERAS)], axis=1)
+        variance_of_total = np.maximum(sum_of_squares(centred), TINY_VARIANCE) / _ERAS
+        pvalues.append(chdtrc(_ERAS - 1, sum_of_squares(totals) / variance_of_total))
+    return np.minimum(2 * np.min(pvalues, axis=0), 1)
 
 
 def wandering_correlation(series: Floats, counts: Ints) -> Floats:
@@ -90,6 +114,29 @@ def wandering_correlation(series: Floats, counts: Ints) -> Floats:
 
     wanders = keeps_changing & goes_both_ways & goes_further & (counts >= _FEWEST_WANDERING_ROWS)
     return np.where(wanders, phi, 0)
+
+
+def alike_at_first(columns: Ranked) -> Bools:
+    """Return which columns' first rows are like their neighbours, as a quick screen of a table."""
+    codes = columns.codes[:, :_ROWS_SCREENED_FOR_LIKENESS]
+    is_present = codes >= 0
+    means = np.sum(codes, axis=1, where=is_present) / np.maximum(is_present.sum(axis=1), 1)
+    centred = np.where(is_present, codes - means[:, None], 0)
+    is_alike = lag_correlation(centred) > _LEAST_SCREENED_CORRELATION
+    if is_alike.sum() <= 1:
+        return is_alike
+
+    # Beside a column that the table is sorted by, jitter is no sign of a series. One that changes
+    # in every row may merely count them.
+    steps = _changes(centred, lag=1)
+    rises = np.mean(steps > 0, axis=1)
+    falls = np.mean(steps < 0, axis=1)
+    goes_one_way = np.minimum(rises, falls) < 1 / _STEPS_PER_TURN
+    changes_at_times = (rises + falls > 2 / _STEPS_PER_TURN) & (rises + falls < 1)
+    if np.any(is_alike & goes_one_way & changes_at_times):
+        fourfold_squares = sum_of_squares(_changes(centred, lag=4))
+        is_alike &= fourfold_squares > _LEAST_SCREENED_GROWTH * sum_of_squares(steps)
+    return is_alike
 
 
 def smooth_candidates(columns: Ranked) -> Ints:

@@ -1,5 +1,6 @@
 """Turning what `within` and `given` name into strata and covariates. See docs/groups.md."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Any, NamedTuple
@@ -124,6 +125,21 @@ def conditions_of(
     if covariates:
         _check_rows_for_covariates(conditions, rows=covariates[0].size)
     return with_seasons_marked(conditions, is_one_series=lambda: _is_one_series(orders))
+
+
+def split_by_size(conditions: Conditions, size_classes: Ints) -> Conditions:
+    """Cross the strata of units with each unit's class of sizes, unless all are in the class 0."""
+    if not size_classes.any():
+        return conditions
+    strata = size_classes
+    if conditions.strata is not None:
+        strata = _crossed(conditions.strata, size_classes)
+    return dataclasses.replace(
+        conditions,
+        strata=_numbered_in_time(strata, conditions.time_orders),
+        by_size=True,
+        unsplit_strata=conditions.strata,
+    )
 
 
 def check_not_empty(variable: Held) -> None:

@@ -1,8 +1,7 @@
 """Reading variables from DataFrames, Series and plain arrays."""
 
 import dataclasses
-import functools
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,8 +23,7 @@ from qdep._input.selection import Selection, check_enough_variables, positions
 from qdep._input.variables import MapLayout, Source, Stack, Variables, identities_of, labels_of
 from qdep._options.settings import Reading
 from qdep._statistics.conditions import Categories
-from qdep._tools.messages import TimeGapWarning, warn
-from qdep._tools.types import Floats, Labels
+from qdep._tools.types import Floats, Ints, Labels
 
 # A NumPy array with this many axes is a table, with a variable in each column.
 _TABLE_NDIM = 2
@@ -48,7 +46,7 @@ class FrameSource(Source):
         variables = Variables(
             labels=tuple(self._frame.columns.take(tested)),
             arrays=arrays,
-            layout=self._layout(cases, categories),
+            layout=self._layout(cases, categories, tested),
             shown=lambda k: self._values(tested[k]),
         )
         return cases.of_variables(variables)
@@ -66,15 +64,16 @@ class FrameSource(Source):
             values = frame.to_numpy().T[selection.needed]
         else:
             values = self._read_selection(selection, cases, categories)
-        stack = selection.stack(values, self._layout(cases, categories), self._values)
+        layout = self._layout(cases, categories, selection.needed)
+        stack = selection.stack(values, layout, self._values)
         return cases.of_stack(stack)
 
     def held(self, reading: Reading) -> list[Held]:
         """Fetch the variables that `within`, `given` and `between` name."""
         arguments = held_arguments(reading, self._frame.columns, len(self._frame))
-        return [self._fetch_held(option, argument) for option, argument in arguments]
+        return [self._fetch_held(option, argument, reading) for option, argument in arguments]
 
-    def _fetch_held(self, option: str, argument: Any) -> Held:
+    def _fetch_held(self, option: str, argument: Any, reading: Reading) -> Held:
         """Fetch a column, an index level or values of the user's own, as `groupby` takes them."""
         frame = self._frame
         if isinstance(argument, pd.Series):
@@ -92,7 +91,7 @@ class FrameSource(Source):
             values = argument.array if isinstance(argument, pd.Index) else argument
             return Held(option, _name_of(argument, default=option), values)
 
-        from_index = _held_in_index(option, argument, frame.index, frame.columns)
+        from_index = _held_in_table(option, argument, frame, reading)
         if from_index is not None:
             return from_index
         (position,) = positions(frame.columns, [argument])
@@ -128,30 +127,13 @@ class FrameSource(Source):
         selection.leave_out(faults, reading)
         return np.stack([floats[position] for position in selection.needed])
 
-    def _layout(self, cases: RowCases, categories: dict[Hashable, Categories]) -> MapLayout:
+    def _layout(
+        self, cases: RowCases, categories: dict[Hashable, Categories], tested: Sequence[int] | Ints
+    ) -> MapLayout:
         reading = cases.reading
         if reading.dim is not None or reading.across is not None:
             raise TypeError("dim and across are for xarray: a table's observations are its rows.")
-        # Lags have a check of their own, and with strata the dates may start anew in each.
-        if reading.in_time and not reading.lagged and reading.within is None:
-            self._check_row_order()
-        orders = functools.partial(time_axis.orders_of_index, self._frame.index, reading)
-        return MapLayout(conditions=cases.conditions(orders, categories), times=self._times)
-
-    def _times(self) -> pd.Index | None:
-        times = time_axis.times_of(self._frame.index)
-        if times is None:
-            times = time_axis.times_in_columns(self._frame)
-        return time_axis.or_row_numbers(times, self._frame.index)
-
-    def _check_row_order(self) -> None:
-        """Warn if a column of times shows that the rows, which will not be sorted, are mixed up."""
-        if time_axis.times_of(self._frame.index) is not None:
-            return
-        times = time_axis.times_in_columns(self._frame)
-        if times is None or times.is_monotonic_increasing or times.is_monotonic_decreasing:
-            return
-        warn(time_axis.describe_disorder(times, "blocks and shifts follow"), TimeGapWarning)
+        return _layout_of_table(self._frame, tested, cases, categories)
 
 
 class ArraySource(Source):
@@ -181,11 +163,12 @@ class ArraySource(Source):
             cases.read_column(values, label, declared_missing(array), categories)
             for array, label, values in zip(tested, labels, tested_values, strict=True)
         )
-        orders = functools.partial(time_axis.orders_of_index, index, reading)
-        layout = MapLayout(
-            conditions=cases.conditions(orders, categories),
-            times=lambda: time_axis.or_row_numbers(time_axis.times_of(index), index),
-        )
+        if index.empty:
+            layout = MapLayout(conditions=cases.conditions(lambda _: (), categories))
+        else:
+            frame = pd.DataFrame(dict(enumerate(arrays)), index, copy=False)
+            frame.columns = pd.Index(labels, dtype=object, tupleize_cols=False)
+            layout = _layout_of_table(frame, range(len(arrays)), cases, categories)
         variables = Variables(
             labels, arrays, layout, identities_of(tested), shown=lambda k: tested_values[k]
         )
@@ -210,14 +193,33 @@ class SeriesSource(ArraySource):
             # before its levels are read.
             pair, _ = aligned_series([self._series, names[0]], lagged=True)
             tested = [*pair, *names[1:]]
-        index = tested[0].index
+        frame = tested[0].to_frame(name=0)
         reading = dataclasses.replace(
             reading,
-            within=_with_index_read("within", reading.within, index),
-            given=_with_index_read("given", reading.given, index),
-            between=_with_index_read("between", reading.between, index),
+            within=_with_index_read("within", frame, reading),
+            given=_with_index_read("given", frame, reading),
+            between=_with_index_read("between", frame, reading),
         )
         return super().variables(tested, reading)
+
+
+def _layout_of_table(
+    frame: pd.DataFrame,
+    tested: Sequence[int] | Ints,
+    cases: RowCases,
+    categories: dict[Hashable, Categories],
+) -> MapLayout:
+    """Gather what is known of a table's rows. `tested` has the positions of the tested columns."""
+    stratum_values = [
+        variable.values
+        for variable in cases.held
+        if variable.option == "within" or variable.values.dtype.kind in "OU"
+    ]
+    table_rows = time_axis.TableRows(frame, tested, cases.reading, stratum_values)
+    conditions = cases.conditions(table_rows.orders, categories)
+    if not conditions.between:
+        conditions = dataclasses.replace(conditions, row_finder=table_rows)
+    return MapLayout(conditions=conditions, times=table_rows.times)
 
 
 def _name_of(array: Any, default: str) -> Hashable:
@@ -225,10 +227,10 @@ def _name_of(array: Any, default: str) -> Hashable:
     return name if name else default
 
 
-def _held_in_index(
-    option: str, name: Any, index: pd.Index, column_labels: Collection[Hashable] = ()
-) -> Held | None:
-    """Fetch a level of the index, or a part of its times such as "time.month", if `name` is one."""
+def _held_in_table(option: str, name: Any, frame: pd.DataFrame, reading: Reading) -> Held | None:
+    """Fetch a level of the index, or a part of the times such as "time.month", if `name` is one."""
+    index = frame.index
+    column_labels = frame.columns
     if name is not None and name in list(index.names):
         if name in column_labels:
             raise ValueError(
@@ -241,6 +243,8 @@ def _held_in_index(
         return None
     axis_name, _, field_name = name.partition(".")
     times = time_axis.times_of(index)
+    if times is None or times.inferred_type == "string":
+        times = time_axis.TableRows(frame, range(frame.shape[1]), reading).calendar()
     if times is None or axis_name not in ("time", times.name):
         return None
     field = time_axis.part_of(times, field_name)
@@ -249,17 +253,18 @@ def _held_in_index(
     return Held(option, name, field.array)
 
 
-def _with_index_read(option: str, value: Any, index: pd.Index) -> Any:
+def _with_index_read(option: str, frame: pd.DataFrame, reading: Reading) -> Any:
     """Return an option's value as a list of Series if all it names is in the index, or as it is."""
+    value = getattr(reading, option)
     names = value if isinstance(value, list) else [value]
     fetched = []
     for name in names:
         if not pd.api.types.is_hashable(name):
             return value
-        held = _held_in_index(option, name, index)
+        held = _held_in_table(option, name, frame, reading)
         if held is None:
             return value
-        fetched.append(pd.Series(held.values, index, name=held.label))
+        fetched.append(pd.Series(held.values, frame.index, name=held.label))
     return fetched
 
 

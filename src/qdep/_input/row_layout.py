@@ -20,11 +20,9 @@ from qdep._tools.types import Bools, Floats, Ints
 _STRICT_IN_TIME = 0.3
 _STRICT_WITHOUT_AXIS = 0.85
 _SENSITIVE_IN_TIME = 0.1
-_SENSITIVE_WITHOUT_AXIS = 0.4
 
 # Grades of evidence, as z-scores: an autocorrelation over its standard error, which is 1/√n.
 _CERTAIN_Z = 4
-_LIKELY_Z = 3
 _POSSIBLE_Z = 2
 
 # The false discovery rate of the strict standard is this budget over the number of columns. A pair
@@ -34,9 +32,17 @@ _FALSE_DISCOVERY_BUDGET = 0.14
 # The rate falls no lower than this, so that series are still found among many columns.
 _LEAST_FALSE_DISCOVERY_RATE = 0.002
 
-# A column in which two rows tie more often than this could hardly be seen to wander. So it has no
-# say in whether a table without a time axis is made of series.
-_MOST_TIES_TO_HAVE_A_SAY = 0.1
+# Memory of the spread shows by chance in about this many columns, and a warning needs two.
+_FALSE_SPREAD_BUDGET = 0.02
+
+# A column with no memory shows one of its signs about this often: 5% for the ranks, 2% for the
+# spread, and 5% for the eras.
+_POSSIBLE_BY_CHANCE = 0.12
+_BEYOND_CHANCE = 0.05
+
+# In a dozen rows no autocorrelation reaches those z-scores, so these count at any length.
+_CERTAIN_IN_FEW_ROWS = 0.6
+_POSSIBLE_IN_FEW_ROWS = 0.3
 
 
 class RowLayout:
@@ -65,21 +71,49 @@ class RowLayout:
         return len(self._conditions.time_orders) > 1
 
     def strong_series(self) -> Bools:
-        """Return which columns are series at the strict standard, by which the checks warn."""
+        """Return which columns are series at the strict standard, by which the checks warn.
+
+        In a table with no time they are only suspects, which its `row_finder` must confirm.
+        """
+        if not self.has_time_axis and self._conditions.row_finder is None:
+            return self.wandering_series()
         if not self.has_time_axis:
-            return self._strong_without_axis()
+            return self._strong_in_row_order()
         order_count = len(self._conditions.time_orders)
         return np.any([self._strong_in_time(k) for k in range(order_count)], axis=0)
+
+    def strong_spread(self, indices: Ints) -> Bools:
+        """Return which columns have calm and wild stretches. Only `indices` are examined."""
+        correlations = measure_each(
+            autocorrelation.spread_correlation, self._columns, indices, self._rows_in_time
+        )
+        least_z_score = NormalDist().inv_cdf(1 - _FALSE_SPREAD_BUDGET / indices.size)
+        thresholds = np.maximum(least_z_score * self._standard_errors[indices], _SENSITIVE_IN_TIME)
+        is_strong = np.zeros(len(self._columns.counts), bool)
+        is_strong[indices] = correlations > thresholds
+        return is_strong
 
     def possible_series(self) -> Bools:
         """Return which columns are series at the sensitive standard, by which blocks are chosen.
 
-        No column is, unless at least two clearly are. Weaker evidence then suffices for the others,
-        though without a time axis only if the clear ones are half of the columns that have a say.
+        Those are the clear ones. Weaker evidence suffices for the others if two are clear, or if
+        more columns have such evidence than chance would give.
         """
-        if self.has_time_axis:
-            return self._possible_in_time()
-        return self._possible_without_axis()
+        from scipy.special import bdtrc
+
+        is_clear = self._strong_in_time() | self._has_memory(_CERTAIN_Z, _CERTAIN_IN_FEW_ROWS)
+        is_possible = is_clear | self.may_have_memory()
+        chance_of_so_many = bdtrc(is_possible.sum() - 1, is_possible.size, _POSSIBLE_BY_CHANCE)
+        if is_clear.sum() > 1 or chance_of_so_many < _BEYOND_CHANCE:
+            return is_possible
+        return is_clear
+
+    def may_have_memory(self) -> Bools:
+        """Return which columns show any sign of memory along the time axis, each by itself."""
+        era_pvalues = measure_each(
+            autocorrelation.era_pvalues, self._columns, self._all_columns, self._rows_in_time
+        )
+        return self._has_memory(_POSSIBLE_Z, _POSSIBLE_IN_FEW_ROWS) | (era_pvalues < _BEYOND_CHANCE)
 
     def _strong_in_time(self, order_index: int = 0) -> Bools:
         """Return which columns are strongly autocorrelated, beyond chance, in this time order."""
@@ -91,8 +125,15 @@ class RowLayout:
         alternates = -correlations > np.maximum(_CERTAIN_Z / np.sqrt(n), _STRICT_IN_TIME)
         return persists | alternates
 
-    def _strong_without_axis(self) -> Bools:
-        """Return which columns wander as smoothly as prices.
+    def _strong_in_row_order(self) -> Bools:
+        """Return which columns of a table are strongly autocorrelated as the rows come."""
+        is_alike = autocorrelation.alike_at_first(self._columns) & ~self._columns.nominal
+        if is_alike.sum() <= 1:
+            return np.zeros_like(is_alike)
+        return is_alike & self._strong_in_time()
+
+    def wandering_series(self) -> Bools:
+        """Return which columns wander as smoothly as prices, in the order that the rows came in.
 
         A lone candidate is not measured, since it takes two series to mislead a test.
         """
@@ -102,30 +143,10 @@ class RowLayout:
             is_strong[candidates] = self._wandering_correlation(candidates) > _STRICT_WITHOUT_AXIS
         return is_strong
 
-    def _possible_in_time(self) -> Bools:
-        """Return which columns may have memory along the time axis, in their ranks or spread."""
+    def _has_memory(self, z: float, always_enough: float) -> Bools:
+        """Return which columns' ranks or spread have an autocorrelation over z standard errors."""
         correlations = np.maximum(abs(self._lag_correlation()), self._spread_correlation())
-        is_clear = self._strong_in_time() | self._are_noticeable(correlations, _CERTAIN_Z)
-        if is_clear.sum() <= 1:
-            return np.zeros_like(is_clear)
-        return is_clear | self._are_noticeable(correlations, _POSSIBLE_Z)
-
-    def _possible_without_axis(self) -> Bools:
-        """Return which columns wander; and if half do, any others that may have memory too."""
-        columns = self._columns
-        correlations = abs(self._lag_correlation())
-        wanders = self._wandering_correlation(self._all_columns) > _SENSITIVE_WITHOUT_AXIS
-        is_clear = wanders & (correlations > _LIKELY_Z * self._standard_errors) & ~columns.nominal
-        if is_clear.sum() <= 1:
-            return np.zeros_like(is_clear)
-        has_a_say = ~columns.nominal & (columns.tie_shares < _MOST_TIES_TO_HAVE_A_SAY)
-        if 2 * is_clear.sum() < has_a_say.sum():
-            return is_clear  # The table as a whole is no series.
-        return is_clear | self._are_noticeable(correlations, _POSSIBLE_Z)
-
-    def _are_noticeable(self, correlations: Floats, z: float) -> Bools:
-        """Return which correlations are large enough to matter, and over z standard errors."""
-        return correlations > np.maximum(z * self._standard_errors, _SENSITIVE_IN_TIME)
+        return correlations > np.clip(z * self._standard_errors, _SENSITIVE_IN_TIME, always_enough)
 
     @property
     def _standard_errors(self) -> Floats:

@@ -7,6 +7,7 @@ The kernels share these arrays.
 - `order` is (columns, rows): the row that has each rank. Entries past a column's count are unset.
 - `members` is (column sets, m): the columns that each test takes.
 - `strata` has each row's stratum, or −1 if it has none. It is empty if there are no strata.
+  With strata, a column's codes and ranks run through one stratum after another.
 
 A row is *usable* for a column set if it has a value in every member and, where there are strata,
 another such row shares its stratum. The arrays that follow a kernel's outputs are scratch, each
@@ -101,7 +102,8 @@ def _break_ties(
     """Hand out each code's ranks to its rows, which are visited in a random order.
 
     `starts` has the first rank of each code, and is used up. `visits` is scratch with a place for
-    each value. `present` is scratch for the rows that have one, in a float array that is to hand.
+    each value. `present` is scratch for the numbers of the rows that have one. It holds floats
+    only because the caller lends an array that it no longer needs.
     """
     # The stream depends on the key and on the pattern of the values: see "Ties" in docs/method.md.
     # Rows that miss the value play no part, so that blank rows change nothing.
@@ -109,6 +111,7 @@ def _break_ties(
     count = 0
     for row in range(codes.size):
         if codes[row] >= 0:
+            # Any offset would serve, but another would break everyone's ties differently.
             state = mix(state + np.uint64(codes[row] + 2))
             present[count] = row
             count += 1

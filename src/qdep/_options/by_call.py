@@ -127,6 +127,9 @@ class PowerOptions(
 # Calls that may be on xarray objects take the same options, and `dim`.
 
 
+class ExploreDimOptions(ExploreOptions, DimOption): ...
+
+
 class SurfaceDimOptions(SurfaceOptions, DimOption): ...
 
 

@@ -211,6 +211,28 @@ class NamedParameters(TypedDict):
             shown_as="Sequence[Hashable]",
         ),
     ]
+    time: Annotated[
+        Hashable,
+        Option(
+            default="auto",
+            description=(
+                "The label of what orders the rows in time. By default it is found, and None says "
+                "that there is none."
+            ),
+            shown_as="Hashable",
+        ),
+    ]
+    unit: Annotated[
+        Hashable,
+        Option(
+            default="auto",
+            description=(
+                "The label of what tells units apart, where several rows belong to one subject or "
+                "place. By default it is found, and None says that there is none."
+            ),
+            shown_as="Hashable",
+        ),
+    ]
     target: Annotated[
         Hashable,
         Option(

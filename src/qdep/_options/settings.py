@@ -46,6 +46,8 @@ class Reading:
         The option of that name, or None in a call that has no such option.
     lagged
         Whether the call is `lags`, for which one variable is enough.
+    offers_within
+        Whether the call has the option `within`, so that a message may advise it.
     """
 
     dim: Dim
@@ -60,6 +62,7 @@ class Reading:
     seed: int
     ordered_only: bool | None
     lagged: bool = False
+    offers_within: bool = True
 
 
 @dataclasses.dataclass(frozen=True)
@@ -162,7 +165,9 @@ def _resampling_of(filled: _FilledOptions) -> Resampling:
     )
 
 
-def _reading_of(filled: _FilledOptions, method: Method, resampling: Resampling) -> Reading:
+def _reading_of(
+    filled: _FilledOptions, method: Method, resampling: Resampling, offers_within: bool
+) -> Reading:
     return Reading(
         dim=filled.dim,
         across=filled.across,
@@ -175,6 +180,7 @@ def _reading_of(filled: _FilledOptions, method: Method, resampling: Resampling) 
         between=filled.between,
         seed=filled.rng,
         ordered_only=filled.ordered_only,
+        offers_within=offers_within,
     )
 
 
@@ -201,7 +207,7 @@ class Settings(NamedTuple):
         filled = _fill_in({**options, **changes})
         method = _method_of(filled)
         resampling = _resampling_of(filled)
-        reading = _reading_of(filled, method, resampling)
+        reading = _reading_of(filled, method, resampling, offers_within="within" in options)
         running = Running(workers=filled.workers, progress=filled.progress)
 
         if reading.between is not None and reading.in_time:

@@ -56,7 +56,7 @@ class Margin(NamedTuple):
             place_by_code = np.argsort(categories.shown)
             values = place_by_code[values.astype(int)].astype(float)
             category_labels = [categories.labels[code] for code in categories.shown]
-        is_conditioned = bool(conditions.within or conditions.given)
+        is_conditioned = bool(conditions.within or conditions.given or conditions.by_size)
         raw_values = raw_values[usable]
         order = np.argsort(values, kind="stable")
         raw_order = order

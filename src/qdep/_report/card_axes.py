@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdep._plots.labels import shortened_apart, value_texts
-from qdep._report.triage import Column
+from qdep._report.reading.triage import Column
 from qdep._statistics.conditions import Categories
 from qdep._statistics.ranking import mid_ranks_of_counts
 from qdep._tools.types import Floats, Ints

@@ -12,7 +12,7 @@ import numpy as np
 from qdep._plots import palette
 from qdep._report.card_axes import AxisTick, scatter_axis, surface_ticks
 from qdep._report.discoveries import Discoveries
-from qdep._report.triage import Column
+from qdep._report.reading.triage import Column
 from qdep._statistics.estimates import estimate
 from qdep._tools.runner import Runner
 from qdep._tools.types import Floats, Ints
@@ -52,6 +52,8 @@ class ScatterFigure:
         How many rows are drawn.
     spaced_by_rank
         The names of the numeric columns that are not drawn to scale.
+    ignores_conditions
+        Whether the test held something fixed, which this plot does not.
     """
 
     x_ticks: list[AxisTick]
@@ -60,6 +62,7 @@ class ScatterFigure:
     dot_size: float
     point_count: int
     spaced_by_rank: list[str]
+    ignores_conditions: bool
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,7 +88,7 @@ class SurfaceFigure:
 
 def scatter_figure(discoveries: Discoveries, finding: int) -> ScatterFigure:
     """Plot the rows that a finding's test used, or a random choice of them."""
-    x_column, y_column = _columns_of(discoveries, finding)
+    x_column, y_column = (discoveries.plotted(column) for column in discoveries.members[finding])
     rows = _rows_of(discoveries, finding)
 
     # A fixed seed gives the same page for the same table.
@@ -105,12 +108,14 @@ def scatter_figure(discoveries: Discoveries, finding: int) -> ScatterFigure:
         dot_size=_LARGE_DOT if rows.size < _FEW_POINTS else _SMALL_DOT,
         point_count=rows.size,
         spaced_by_rank=[str(column.label) for column, axis in axes if axis.spaced_by_rank],
+        # Within units, `plotted` already shows a column of many values by its rank in the unit.
+        ignores_conditions=_is_conditioned(discoveries) and not discoveries.is_within_units,
     )
 
 
 def surface_figure(discoveries: Discoveries, finding: int) -> SurfaceFigure:
     """Estimate a finding's surface, under the conditions of its test, and paint it."""
-    column_sets = discoveries.search.column_sets
+    column_sets = discoveries.pairs
     x_column, y_column = _columns_of(discoveries, finding)
 
     # The report may have swapped x and y. Indexing by a list keeps the shape (1, 2).
@@ -121,7 +126,8 @@ def surface_figure(discoveries: Discoveries, finding: int) -> SurfaceFigure:
     surface = estimate(oriented_pair, levels, copula=False, ties="checkerboard", runner=runner)[0]
 
     rows = _rows_of(discoveries, finding)
-    is_conditioned = bool(column_sets.conditions.within or column_sets.conditions.given)
+    # With `by_size`, units were ranked among those of like size: strata that `within` omits.
+    is_conditioned = _is_conditioned(discoveries) or discoveries.pairs.conditions.by_size
     return SurfaceFigure(
         x_ticks=surface_ticks(x_column, rows, is_conditioned=is_conditioned),
         y_ticks=surface_ticks(y_column, rows, is_conditioned=is_conditioned),
@@ -138,9 +144,12 @@ def _columns_of(discoveries: Discoveries, finding: int) -> list[Column]:
 
 def _rows_of(discoveries: Discoveries, finding: int) -> Ints:
     """Return the rows of the table that a finding's test used."""
-    search = discoveries.search
-    usable = search.column_sets.columns.usable_rows(discoveries.members[finding])
-    return search.rows[usable]
+    return np.flatnonzero(discoveries.pairs.columns.usable_rows(discoveries.members[finding]))
+
+
+def _is_conditioned(discoveries: Discoveries) -> bool:
+    """Tell whether the test held fixed anything with a name, in `within` or `given`."""
+    return bool(discoveries.pairs.conditions.within or discoveries.pairs.conditions.given)
 
 
 def _levels_of(column: Column) -> Floats:

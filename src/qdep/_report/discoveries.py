@@ -1,20 +1,17 @@
 """From the tests to the findings: each pair's orientation, rank correlation and sentence."""
 
+import dataclasses
 import functools
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from qdep._analyses.search import Search
+from qdep._analyses.exploring.comparisons import Comparison, Outcome, Scope, levels_of
 from qdep._report import where
-from qdep._report.triage import Triaged
-from qdep._statistics.omnibus.patterns import WORDS, Pattern, reversed_patterns
-from qdep._tools.runner import Runner
+from qdep._report.reading.triage import Column, Triaged
+from qdep._statistics.omnibus.patterns import Pattern, reversed_patterns
 from qdep._tools.types import Floats, Ints
-
-_STRENGTH_DECIMALS = 12
-"""Strengths that differ only by rounding error tie, so that their pairs keep the table's order."""
 
 _CLEAR_CURVE = 0.65
 """If y explains over this share of the variance of x's levels, a widening or narrowing is taken for
@@ -39,20 +36,8 @@ _SMALLEST_NAMED_STRATUM = 20
 """In rows. No sentence singles out a smaller stratum, whose percentages would rest on too little.
 """
 
-_FINDING_TYPES = {
-    "x": None,
-    "y": None,
-    "pattern": str,
-    "strength": float,
-    "spearman": float,
-    "pvalue_adjusted": float,
-    "n": np.int64,
-    "where": str,
-}
-"""The columns of ``Report.findings``. The labels `x` and `y` keep whatever type they have."""
 
-
-class _FindingDescription(NamedTuple):
+class FindingDescription(NamedTuple):
     """A finding's rank correlation, which is NaN with a nominal column, and its sentence."""
 
     spearman: float
@@ -60,72 +45,61 @@ class _FindingDescription(NamedTuple):
 
 
 class Discoveries:
-    """The significant pairs of a table, strongest first.
+    """The findings that one comparison of a table gave.
 
-    An argument `finding` is a pair's place in that order, from 0. A column is passed as its
-    position in ``table.tested``.
+    An argument `finding` is a place in `indices`. A column is passed as its position in
+    ``table.tested``.
 
     Attributes
     ----------
-    table, search
-        The table, and the tests of all its pairs.
+    table
+        The table as the comparison saw it: its columns may be changes, or its rows units.
+    pairs
+        All the pairs of that table.
     indices
-        Each finding's index among the pairs of the `search`.
+        Each finding's index among the `pairs`.
     members
         Shaped (findings, 2): the columns x and y, in the order in which the report shows them.
     patterns
         How each finding's y behaves against its x, as the code of a `Pattern`.
+    is_within_units
+        Whether the rows of each unit were compared with each other.
+    cases
+        What sentences call the rows of the table.
     """
 
-    def __init__(self, table: Triaged, search: Search, alpha: float) -> None:
-        self.table = table
-        self.search = search
+    def __init__(self, table: Triaged, outcome: Outcome, indices: Ints) -> None:
+        comparison = outcome.comparison
+        self.table = _as_compared(table, comparison)
+        self.pairs = comparison.pairs
+        self.indices = indices
+        self.is_within_units = comparison.scope is Scope.WITHIN
+        self.cases = "units" if comparison.scope is Scope.BETWEEN else "rows"
         # Many findings share a column, so what depends only on the column is computed once.
         self._levels = functools.cache(self._compute_levels)
         self._events = functools.cache(self._compute_events)
 
-        significant = np.flatnonzero(search.fields["pvalue_adjusted"] <= alpha)
-        strengths = search.fields["strength"][significant].round(_STRENGTH_DECIMALS)
-        self.indices: Ints = significant[np.argsort(-strengths, kind="stable")]
-
-        members = search.column_sets.members[self.indices]
-        patterns = search.fields["pattern"][self.indices]
+        members = self.pairs.members[indices]
+        patterns = outcome.fields["pattern"][indices]
         swapped = np.zeros(len(members), bool)
         for finding, (x, y) in enumerate(members.tolist()):
             swapped[finding] = self._reads_better_swapped(x, y, patterns[finding])
         self.members = np.where(swapped[:, None], members[:, ::-1], members)
         self.patterns = np.where(swapped, reversed_patterns(patterns), patterns)
 
-    def field(self, name: str) -> np.ndarray:
-        """Return one field of the tests, with an entry for each finding."""
-        return self.search.fields[name][self.indices]
-
-    def frame(self, runner: Runner) -> pd.DataFrame:
-        """Return the table that users get as ``Report.findings``."""
-        labels = pd.Index([column.label for column in self.table.tested], tupleize_cols=False)
-        findings = range(self.indices.size)
-        descriptions = runner.each(self._describe, findings, "describing")
-        return findings_frame(
-            x=labels.take(self.members[:, 0]).array,
-            y=labels.take(self.members[:, 1]).array,
-            pattern=WORDS[self.patterns],
-            strength=self.field("strength"),
-            spearman=[description.spearman for description in descriptions],
-            pvalue_adjusted=self.field("pvalue_adjusted"),
-            n=self.field("n"),
-            where=[description.where for description in descriptions],
-        )
-
     def _reads_better_swapped(self, x: int, y: int, pattern: int) -> bool:
         """Tell whether the report should show x against y, rather than y against x.
 
-        The columns come in the table's order, and keep it unless y is the more natural input: it
-        alone is nominal, or it alone is discrete and they form a funnel, or x is a curve in y.
+        The columns come in the table's order, and keep it unless y is the more natural input: it is
+        the time, or it alone is nominal, or it alone is discrete and they form a funnel, or x is a
+        curve in y.
         """
         if self.table.has_target:
             return False  # The target is always y.
+        if self._is_time(x) != self._is_time(y):
+            return self._is_time(y)
 
-        columns = self.search.column_sets.columns
+        columns = self.pairs.columns
         if columns.nominal[x] or columns.nominal[y]:
             return not columns.nominal[x]
 
@@ -144,16 +118,30 @@ class Discoveries:
             return explained_by_y > self._explained_share(of=y, by=x)
         return explained_by_y > _CLEAR_CURVE
 
+    def plotted(self, position: int) -> Column:
+        """Return what a scatter plot shows of a column.
+
+        Differences between units would hide what happens inside them. So there, a column of many
+        values is shown by each row's place in its unit.
+        """
+        column = self.table.tested[position]
+        has_own_axis = self._is_time(position) or self._is_discrete(position)
+        if not self.is_within_units or has_own_axis or column.categories is not None:
+            return column
+        percentiles = (100 * levels_of(self.pairs, position)).round(1)
+        return Column(f"{column.label}: % rank in unit", pd.array(percentiles), percentiles, None)
+
+    def _is_time(self, column: int) -> bool:
+        layout = self.table.layout
+        label = self.table.tested[column].label
+        return layout.time is not None and label in (layout.time, *layout.time_columns)
+
     def _is_discrete(self, column: int) -> bool:
-        return bool(self.search.column_sets.columns.distinct_counts[column] <= _FEW_VALUES)
+        return bool(self.pairs.columns.distinct_counts[column] <= _FEW_VALUES)
 
     def _compute_levels(self, column: int) -> Floats:
         """Return each row's mid-rank, scaled to (0, 1) in its stratum, or NaN if it is missing."""
-        column_sets = self.search.column_sets
-        present = column_sets.columns.codes[column] >= 0
-        levels = np.full(column_sets.columns.rows, np.nan, np.float32)
-        levels[present] = column_sets.mid_ranks(column, present) + 0.5  # They come centred on 0.
-        return levels  # type: ignore[return-value]
+        return levels_of(self.pairs, column).astype(np.float32)
 
     def _explained_share(self, *, of: int, by: int) -> float:
         """Return the share of the variance of one column's levels that bins of another explain."""
@@ -171,13 +159,12 @@ class Discoveries:
         total = max(np.sum(centred**2), _TINY_VARIANCE)
         return float(between_bins / total)
 
-    def _describe(self, finding: int, runner: Runner) -> _FindingDescription:
-        """Compute a finding's rank correlation and its sentence, as a job of `Runner.each`."""
-        column_sets = self.search.column_sets
+    def describe(self, finding: int) -> FindingDescription:
+        """Compute a finding's rank correlation and its sentence."""
         spearman = np.nan
-        if not column_sets.columns.nominal[self.members[finding]].any():
-            spearman = column_sets.spearman(self.indices[finding])
-        return _FindingDescription(spearman, self._where_sentence(finding))
+        if not self.pairs.columns.nominal[self.members[finding]].any():
+            spearman = self.pairs.spearman(self.indices[finding])
+        return FindingDescription(spearman, self._where_sentence(finding))
 
     def _where_sentence(self, finding: int) -> str:
         """Say where a finding is strongest: in the best named stratum, or else in all the rows."""
@@ -187,19 +174,22 @@ class Discoveries:
         for stratum, name in self._named_strata.items():
             x_events = self._events(x, stratum)
             y_events = self._events(y, stratum)
-            contrasts.append(where.strongest_contrast(x_events, y_events, stratum_name=name))
+            contrasts.append(
+                where.strongest_contrast(x_events, y_events, stratum_name=name, cases=self.cases)
+            )
         strongest = max(contrasts, default=None)  # Contrasts compare by their χ² first.
         if strongest is not None and strongest.chi_squared > 0:
             return strongest.sentence
 
-        column_sets = self.search.column_sets
         usable = None
-        if column_sets.columns.strata.size:
+        if self.pairs.columns.strata.size:
             # The test leaves out a row that is alone in its stratum, and so must the counts.
-            usable = column_sets.columns.usable_rows(column_sets.members[self.indices[finding]])
+            usable = self.pairs.columns.usable_rows(self.pairs.members[self.indices[finding]])
         x_events = self._events(x, None)
         y_events = self._events(y, None)
-        return where.strongest_contrast(x_events, y_events, usable=usable).sentence
+        return where.strongest_contrast(
+            x_events, y_events, usable=usable, cases=self.cases
+        ).sentence
 
     def _compute_events(self, position: int, stratum: int | None) -> where.Events:
         """Return the events of a tested column, in one stratum or, with None, in all the rows.
@@ -207,8 +197,8 @@ class Discoveries:
         In all the rows, a column of many values is worded relative to whatever is held fixed.
         """
         column = self.table.tested[position]
-        conditions = self.search.column_sets.conditions
-        rows = self.search.rows
+        conditions = self.pairs.conditions
+        rows = np.arange(self.table.rows)
         if stratum is not None:
             return where.events_of(column, rows[conditions.strata == stratum])
 
@@ -226,8 +216,9 @@ class Discoveries:
         Inside one stratum, a sentence can use the data's own units. With covariates it cannot.
         """
         conditions = self.table.conditions
-        if conditions.strata is None or conditions.given:
+        if not self.table.within_values or conditions.given:
             return {}
+        assert conditions.strata is not None
         if conditions.strata.max() + 1 > _MOST_NAMED_STRATA:
             return {}
 
@@ -251,10 +242,23 @@ class Discoveries:
         return " and ".join(clauses)
 
 
-def findings_frame(**columns: object) -> pd.DataFrame:
-    """Build ``Report.findings`` from its columns. With none, it is empty but has their types."""
-    series = {
-        name: pd.Series(columns.get(name, []), dtype=dtype)
-        for name, dtype in _FINDING_TYPES.items()
-    }
-    return pd.DataFrame(series)
+def _as_compared(table: Triaged, comparison: Comparison) -> Triaged:
+    """Return the table with the comparison's stand-ins for its columns, and its conditions."""
+    tested = list(table.tested)
+    for position, stand_in in comparison.stand_ins.items():
+        column = tested[position]
+        shown = pd.array(stand_in.values) if stand_in.rows is None else column.shown[stand_in.rows]
+        name = stand_in.wording.format(column.label)
+        tested[position] = Column(name, shown, stand_in.values, column.categories)
+
+    conditions = comparison.pairs.conditions
+    # A stratum can be named only if it is one of the user's own.
+    has_own_strata = conditions.strata is table.conditions.strata
+    has_own_strata &= conditions.within == table.conditions.within
+    return dataclasses.replace(
+        table,
+        tested=tested,
+        conditions=conditions,
+        within_values=table.within_values if has_own_strata else [],
+        rows=comparison.pairs.columns.rows,
+    )

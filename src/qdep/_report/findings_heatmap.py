@@ -6,7 +6,7 @@ import numpy as np
 
 from qdep._plots.clustering import cluster_order
 from qdep._plots.labels import shortened, shortened_apart
-from qdep._report.discoveries import Discoveries
+from qdep._report.findings import Findings
 from qdep._statistics.omnibus.patterns import WORDS, Pattern, reversed_patterns
 from qdep._tools.types import Floats, Ints
 
@@ -73,10 +73,10 @@ class FindingsHeatmap:
         return sorted({square.mark for square in self.squares if square.mark is not None})
 
 
-def findings_heatmap(discoveries: Discoveries, leanings: list[str]) -> FindingsHeatmap:
+def findings_heatmap(findings: Findings, leanings: list[str]) -> FindingsHeatmap:
     """Arrange the strongest findings in a heatmap. `leanings` names each finding's colour."""
-    members = discoveries.members
-    strengths = discoveries.field("strength")
+    members = findings.members
+    strengths = findings.field("strength")
 
     # The findings come strongest first, so this orders the columns by their strongest finding.
     involved = list(dict.fromkeys(members.ravel().tolist()))
@@ -85,14 +85,14 @@ def findings_heatmap(discoveries: Discoveries, leanings: list[str]) -> FindingsH
     columns = _clustered_columns(columns, members[shown_findings], strengths[shown_findings])
 
     names = {
-        column: shortened(str(discoveries.table.tested[column].label), _LONGEST_TOOLTIP_NAME)
+        column: shortened(str(findings.table.tested[column].label), _LONGEST_TOOLTIP_NAME)
         for column in columns
     }
     squares = []
     for finding in shown_findings:
         strength = strengths[finding]
         first, second = members[finding].tolist()
-        forward = discoveries.patterns[finding]
+        forward = findings.patterns[finding]
         backward = reversed_patterns(forward)
         for x, y, pattern in [(first, second, forward), (second, first, backward)]:
             words = str(WORDS[pattern])

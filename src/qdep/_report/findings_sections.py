@@ -6,10 +6,11 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
+from qdep._analyses.exploring.comparisons import Scope
 from qdep._plots import palette
 from qdep._plots.labels import shortened
 from qdep._report.card_figures import ScatterFigure, SurfaceFigure, scatter_figure, surface_figure
-from qdep._report.discoveries import Discoveries
+from qdep._report.findings import Findings
 from qdep._report.findings_heatmap import FindingsHeatmap, findings_heatmap
 from qdep._results.wording import sentence
 from qdep._statistics.omnibus.patterns import Pattern
@@ -61,6 +62,7 @@ class FindingRow:
     pvalue_adjusted: float
     n: int
     where: str
+    scope: str
     sentence: str
     leaning: str
     is_at_floor: bool
@@ -73,9 +75,12 @@ class FindingRow:
 
 @dataclasses.dataclass(frozen=True)
 class FindingCard:
-    """A finding with its two figures."""
+    """A finding with its two figures, their axes' names, and what their points are called."""
 
     finding: FindingRow
+    x_name: str
+    y_name: str
+    cases: str
     scatter: ScatterFigure
     surface: SurfaceFigure
 
@@ -113,16 +118,21 @@ class FindingsSections:
     listed: list[FindingRow]
 
     @property
+    def has_scopes(self) -> bool:
+        """Whether the table of findings needs a column that says what was compared."""
+        return any(row.scope != Scope.ROWS for row in self.listed)
+
+    @property
     def patterns(self) -> list[str]:
         """The patterns by which the table of findings can be filtered."""
         return sorted({row.pattern for row in self.listed})
 
 
-def findings_sections(discoveries: Discoveries, findings: pd.DataFrame) -> FindingsSections:
-    """Choose what each section shows, and draw its figures. `findings` must not be empty."""
-    has_target = discoveries.table.has_target
-    leanings = _leanings_of(discoveries)
-    rows = _finding_rows(discoveries, findings, leanings)
+def findings_sections(findings: Findings, frame: pd.DataFrame) -> FindingsSections:
+    """Choose what each section shows, and draw its figures. `frame` must not be empty."""
+    has_target = findings.table.has_target
+    leanings = _leanings_of(findings)
+    rows = _finding_rows(findings, frame, leanings)
     missed = [row for row in rows if row.is_missed_by_correlation]
 
     leading = _choose_for_cards(rows, _LEADING_CARDS, has_target=has_target)
@@ -134,46 +144,44 @@ def findings_sections(discoveries: Discoveries, findings: pd.DataFrame) -> Findi
         heatmap = None
         bars = rows[:_MOST_BARS]
     else:
-        heatmap = findings_heatmap(discoveries, leanings)
+        heatmap = findings_heatmap(findings, leanings)
         bars = []
 
     return FindingsSections(
-        leading_cards=[_card(discoveries, row) for row in leading],
+        leading_cards=[_card(findings, row) for row in leading],
         leanings=[leaning for leaning in palette.LEANINGS if leaning in leanings],
         heatmap=heatmap,
         bars=bars,
         missed=missed[:_MOST_MISSED],
         missed_count=len(missed),
-        missed_cards=[_card(discoveries, row) for row in leading_missed],
-        nominal_count=int(np.sum(findings["pattern"] == "differs by category")),
+        missed_cards=[_card(findings, row) for row in leading_missed],
+        nominal_count=int(np.sum(frame["pattern"] == "differs by category")),
         listed=rows[:_MOST_LISTED],
     )
 
 
-def _leanings_of(discoveries: Discoveries) -> list[str]:
+def _leanings_of(findings: Findings) -> list[str]:
     """Name each finding's colour: positive, negative, changes direction or by category."""
-    is_nominal = discoveries.patterns == Pattern.differs_by_category
+    is_nominal = findings.patterns == Pattern.differs_by_category
     codes = palette.leanings(
-        discoveries.field("q_min"),
-        discoveries.field("q_max"),
-        discoveries.field("n"),
+        findings.field("q_min"),
+        findings.field("q_max"),
+        findings.field("n"),
         is_nominal,
-        discoveries.patterns,
+        findings.patterns,
     )
     names = list(palette.LEANINGS)
     return [names[code] for code in codes]
 
 
-def _finding_rows(
-    discoveries: Discoveries, findings: pd.DataFrame, leanings: list[str]
-) -> list[FindingRow]:
+def _finding_rows(findings: Findings, frame: pd.DataFrame, leanings: list[str]) -> list[FindingRow]:
     """Prepare every finding for the page."""
-    nominal_labels = discoveries.table.conditions.categories
+    nominal_labels = findings.table.conditions.categories
     nominal_names = [shortened(str(label), LONGEST_NAME) for label in nominal_labels]
-    reached_floor = is_at_floor(discoveries.field("pvalue"), discoveries.search.floor)
+    reached_floor = is_at_floor(findings.field("pvalue"), findings.floor)
 
     rows = []
-    for number, finding in enumerate(findings.to_dict("records")):
+    for number, finding in enumerate(frame.to_dict("records")):
         x = shortened(str(finding["x"]), LONGEST_NAME)
         y = shortened(str(finding["y"]), LONGEST_NAME)
         row = FindingRow(
@@ -186,12 +194,22 @@ def _finding_rows(
             pvalue_adjusted=finding["pvalue_adjusted"],
             n=finding["n"],
             where=shortened(finding["where"], LONGEST_SENTENCE),
-            sentence=sentence(finding["pattern"], x, y, nominal_names),
+            scope=finding["scope"],
+            sentence=_in_scope(sentence(finding["pattern"], x, y, nominal_names), finding["scope"]),
             leaning=leanings[number],
             is_at_floor=bool(reached_floor[number]),
         )
         rows.append(row)
     return rows
+
+
+def _in_scope(claim: str, scope: str) -> str:
+    """Add what was compared to a finding's sentence, unless that is simply the rows."""
+    if scope == Scope.ROWS:
+        return claim
+    if scope == Scope.CHANGES:
+        return f"{claim}, in their changes"
+    return f"{claim}, {scope}"
 
 
 def _choose_for_cards(rows: list[FindingRow], count: int, *, has_target: bool) -> list[FindingRow]:
@@ -210,9 +228,14 @@ def _choose_for_cards(rows: list[FindingRow], count: int, *, has_target: bool) -
     return chosen
 
 
-def _card(discoveries: Discoveries, row: FindingRow) -> FindingCard:
+def _card(findings: Findings, row: FindingRow) -> FindingCard:
+    discoveries, place = findings.origins[row.number]
+    x_column, y_column = (discoveries.plotted(column) for column in discoveries.members[place])
     return FindingCard(
         finding=row,
-        scatter=scatter_figure(discoveries, row.number),
-        surface=surface_figure(discoveries, row.number),
+        x_name=str(x_column.label),
+        y_name=str(y_column.label),
+        cases=discoveries.cases,
+        scatter=scatter_figure(discoveries, place),
+        surface=surface_figure(discoveries, place),
     )

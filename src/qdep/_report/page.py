@@ -1,13 +1,12 @@
 """The content of a report's page, as records. `rendering` turns them into HTML."""
 
 import dataclasses
-from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
 from qdep._plots.labels import shortened
-from qdep._report.discoveries import Discoveries
+from qdep._report.findings import Findings
 from qdep._report.findings_sections import (
     LONGEST_NAME,
     LONGEST_SENTENCE,
@@ -15,10 +14,13 @@ from qdep._report.findings_sections import (
     FindingsSections,
     findings_sections,
 )
-from qdep._report.triage import Triaged
+from qdep._report.reading.triage import Triaged
 
 _MOST_LISTED_COLUMNS = 3000
 """Keeps the page of a very wide table small. ``Report.columns`` has every column."""
+
+_MOST_LISTED_UNCONFIRMED = 15
+"""Trending series give hundreds of such pairs, which all say the same."""
 
 _EASILY_MISSED = 4
 """The page calls a strength under 4/√n easily missed. That is a judgement, somewhat above the
@@ -33,6 +35,16 @@ class ColumnRow:
     kind: str
     n: int
     note: str
+
+
+@dataclasses.dataclass(frozen=True)
+class UnconfirmedRow:
+    """A row of ``Report.unconfirmed``, with its names shortened."""
+
+    x: str
+    y: str
+    strength: float
+    reason: str
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,8 +63,12 @@ class Page:
         How many pairs were tested, could not be, and were found to be dependent.
     used_blocks
         Whether any pair was tested by moving blocks of rows.
+    has_units, holds_counts
+        Whether the rows belong to units, and whether each stands for a count of cases.
     findings
         The sections that show findings, or None if there are none.
+    unconfirmed, unconfirmed_count
+        The strongest of the pairs that could not be confirmed, and how many there are in all.
     listed_columns
         The entries under "How each column was treated".
     column_count, left_out_count
@@ -68,7 +84,11 @@ class Page:
     untested_count: int
     finding_count: int
     used_blocks: bool
+    has_units: bool
+    holds_counts: bool
     findings: FindingsSections | None
+    unconfirmed: list[UnconfirmedRow]
+    unconfirmed_count: int
     listed_columns: list[ColumnRow]
     column_count: int
     left_out_count: int
@@ -88,57 +108,85 @@ class Page:
 
 def build_page(
     table: Triaged,
-    discoveries: Discoveries | None,
-    findings: pd.DataFrame,
+    findings: Findings | None,
+    frames: tuple[pd.DataFrame, pd.DataFrame],
     notes: list[str],
-    target: Hashable,
     alpha: float,
 ) -> Page:
-    """Gather a page's content. `discoveries` is None if the table has no pair to test."""
+    """Gather a page's content. `findings` is None if the table has no pair to test.
+
+    `frames` are ``Report.findings`` and ``Report.unconfirmed``.
+    """
+    found, unconfirmed = frames
     tested_count = 0
     untested_count = 0
-    used_blocks = False
     sections = None
-    if discoveries is not None:
-        is_untested = np.isnan(discoveries.search.fields["pvalue"])
-        tested_count = int(np.sum(~is_untested))
-        untested_count = int(np.sum(is_untested))
-        used_blocks = bool(discoveries.search.in_blocks.any())
-        if not findings.empty:
-            sections = findings_sections(discoveries, findings)
+    if findings is not None:
+        tested_count = int(np.sum(findings.search.is_tested))
+        untested_count = int(np.sum(~findings.search.is_tested))
+        if not found.empty:
+            sections = findings_sections(findings, found)
 
+    headline = _headline(table, len(found), len(unconfirmed), tested_count, alpha)
+    if tested_count and untested_count and found.empty and unconfirmed.empty:
+        headline += f" Another {untested_count:,} could not be tested."
     conditions = table.conditions
     return Page(
-        headline=_headline(len(findings), tested_count, table.rows, alpha),
+        headline=headline,
         notes=list(notes),
-        target=None if target is None else str(target),
+        target=str(table.tested[-1].label) if table.has_target else None,
         held_fixed=[str(label) for label in (*conditions.within, *conditions.given)],
         row_count=table.rows,
         tested_count=tested_count,
         untested_count=untested_count,
-        finding_count=len(findings),
-        used_blocks=used_blocks,
+        finding_count=len(found),
+        used_blocks=findings is not None and findings.search.used_blocks,
+        has_units=table.layout.units is not None,
+        holds_counts=table.layout.counts is not None,
         findings=sections,
+        unconfirmed=_listed_unconfirmed(unconfirmed),
+        unconfirmed_count=len(unconfirmed),
         listed_columns=_listed_columns(table.treatment),
         column_count=len(table.treatment),
         left_out_count=int(np.sum(table.treatment["kind"] == "left out")),
     )
 
 
-def _headline(finding_count: int, tested_count: int, row_count: int, alpha: float) -> str:
-    """Sum up a report in one sentence."""
+def _headline(
+    table: Triaged, finding_count: int, unconfirmed_count: int, tested_count: int, alpha: float
+) -> str:
+    """Sum up a report. It claims no lack of dependence where the table cannot show one."""
+    if not finding_count and table.layout.counts is not None:
+        return "This is a table of counts, which must be expanded before it can be explored."
+    if not finding_count and unconfirmed_count:
+        pairs = "pair looks" if unconfirmed_count == 1 else "pairs look"
+        return (
+            f"{unconfirmed_count:,} {pairs} dependent, but these {table.rows:,} rows can neither "
+            "confirm that nor rule it out."
+        )
+    if tested_count == 0 and len(table.tested) > 1 and table.layout.time is not None:
+        return "Nothing could be tested: these series change too slowly to tell a link from chance."
     if tested_count == 0:
         return (
             "Nothing could be tested: that takes two usable columns with values in the same rows, "
-            f"of which there are {row_count:,}."
+            f"of which there are {table.rows:,}."
         )
     pairs = "pair" if tested_count == 1 else "pairs"
-    tested = f"{tested_count:,} {pairs} in {row_count:,} rows"
+    tested = f"{tested_count:,} {pairs} in {table.rows:,} rows"
     if finding_count:
         outcome = f"Dependence was found in {finding_count:,} of {tested}"
     else:
         outcome = f"No dependence was found among {tested}"
     return f"{outcome}, at a false discovery rate of {100 * alpha:g}%."
+
+
+def _listed_unconfirmed(unconfirmed: pd.DataFrame) -> list[UnconfirmedRow]:
+    rows = []
+    for pair in unconfirmed.head(_MOST_LISTED_UNCONFIRMED).to_dict("records"):
+        x = shortened(str(pair["x"]), LONGEST_NAME)
+        y = shortened(str(pair["y"]), LONGEST_NAME)
+        rows.append(UnconfirmedRow(x, y, pair["strength"], pair["reason"]))
+    return rows
 
 
 def _listed_columns(treatment: pd.DataFrame) -> list[ColumnRow]:

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from qdep._options.call_options import CallOptions
-from qdep._report.foreign_tables import as_frame
-from qdep._report.triage import triage
+from qdep._report.reading.foreign_tables import as_frame
+from qdep._report.reading.triage import triage
 from qdep._results.wording import condition_notes
 from qdep._tools.messages import as_notes
 from qdep._tools.types import Labels
@@ -34,7 +34,14 @@ class Report:
         A row for each pair that was found, strongest first: `x`, `y`, the `pattern` of y against
         x, its `strength`, the rank correlation `spearman`, `pvalue_adjusted`, the rows used `n`,
         and `where`, a sentence on where it is strongest. That is in the data's own units, or else
-        relative to what is held fixed.
+        relative to what is held fixed. Last comes `scope`, which says what was compared:
+        ``"rows"``, ``"changes"``, ``"between units"``, ``"within units"`` or
+        ``"between and within units"``. Between units, `n` counts those.
+    unconfirmed : pandas.DataFrame
+        The strong pairs that so few units, or so short a series, can neither confirm nor rule out:
+        `x`, `y`, their `strength` in the rows, and the `reason`.
+    time, unit : hashable or None
+        The labels that ordered the rows in time, and that told the units apart.
     columns : pandas.DataFrame
         For each column: its `kind`, which is ``"ordered"``, ``"nominal"`` or ``"left out"``; its
         number of values `n`; and a `note`.
@@ -50,11 +57,22 @@ class Report:
     """
 
     def __init__(
-        self, findings: pd.DataFrame, columns: pd.DataFrame, notes: list[str], content: "Page"
+        self,
+        findings: pd.DataFrame,
+        columns: pd.DataFrame,
+        notes: list[str],
+        content: "Page",
+        *,
+        unconfirmed: pd.DataFrame,
+        time: Hashable,
+        unit: Hashable,
     ) -> None:
         self.findings = findings
         self.columns = columns
         self.notes = notes
+        self.unconfirmed = unconfirmed
+        self.time = time
+        self.unit = unit
         self._page = content
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
@@ -100,6 +118,12 @@ class Report:
         not_shown = page.finding_count - _FINDINGS_IN_REPR
         if not_shown > 0:
             lines.append(f"  .findings has {not_shown:,} more, and .to_html(path) writes a page.")
+        if page.unconfirmed:
+            strongest = page.unconfirmed[0]
+            lines.append(
+                f"  .unconfirmed has {page.unconfirmed_count:,} that could be chance, such as "
+                f"{strongest.x} with {strongest.y} (strength {strongest.strength:.2f})."
+            )
         if page.left_out_count:
             share = f"{page.left_out_count:,} of {page.column_count:,}"
             lines.append(f"{share} columns were left out: see .columns.")
@@ -108,25 +132,44 @@ class Report:
 
 
 def explore_table(
-    data: Any, target: Hashable, columns: Labels, alpha: float, options: CallOptions
+    data: Any,
+    target: Hashable,
+    columns: Labels,
+    alpha: float,
+    options: CallOptions,
+    *,
+    time: Hashable,
+    unit: Hashable,
 ) -> Report:
     """Test the pairs of a pandas, polars or Arrow table, and report those that are dependent."""
-    from qdep._analyses.search import search, settings_for
-    from qdep._report.discoveries import Discoveries, findings_frame
+    from qdep._analyses.exploring.comparisons import settings_for
+    from qdep._analyses.exploring.search import search
+    from qdep._report.findings import Findings, findings_frame, unconfirmed_frame
     from qdep._report.page import build_page
+    from qdep._report.reading.arranging import arranged, for_search
+    from qdep._report.reading.layout_notes import layout_notes
 
     settings = settings_for(options)
-    discoveries = None
-    findings = findings_frame()
+    findings = None
+    frames = (findings_frame(), unconfirmed_frame())
     # qdep's warnings about the data become the report's notes.
     with as_notes() as warned:
-        table = triage(as_frame(data), target, columns, settings.reading)
+        frame = as_frame(data)
+        table = arranged(triage(frame, target, columns, settings.reading, time=time, unit=unit))
         has_pairs = len(table.tested) > 1
         if has_pairs:
-            discoveries = Discoveries(table, search(table.for_search(), alpha, options), alpha)
-            findings = discoveries.frame(settings.running.runner())
+            findings = Findings(table, search(for_search(table, options), alpha), alpha)
+            frames = (findings.frame(settings.running.runner()), findings.unconfirmed())
 
-    notes = [*condition_notes(table.conditions), *warned]
+    notes = [*layout_notes(table, frame), *condition_notes(table.conditions), *warned]
     distinct_notes = list(dict.fromkeys(notes))
-    page = build_page(table, discoveries, findings, distinct_notes, target, alpha)
-    return Report(findings, table.treatment, distinct_notes, page)
+    found, unconfirmed = frames
+    return Report(
+        found,
+        table.treatment,
+        distinct_notes,
+        build_page(table, findings, frames, distinct_notes, alpha),
+        unconfirmed=unconfirmed,
+        time=table.layout.time,
+        unit=table.layout.unit,
+    )

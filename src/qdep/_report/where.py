@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qdep._report.triage import Column
+from qdep._report.reading.triage import Column
 from qdep._statistics.conditions import Categories
 from qdep._tools.types import Bools, Floats, Ints
 
@@ -198,12 +198,18 @@ def relative_events(name: str, levels: Floats, relative_to: str) -> Events:
 
 
 def strongest_contrast(
-    x: Events, y: Events, *, usable: Bools | None = None, stratum_name: str | None = None
+    x: Events,
+    y: Events,
+    *,
+    usable: Bools | None = None,
+    stratum_name: str | None = None,
+    cases: str = "rows",
 ) -> Contrast:
     """Find the event of x and the event of y that go together most, and describe them.
 
     Only the `usable` rows count, if those are given. If the events are those of a single stratum,
-    `stratum_name` says which, as in "species is Adelie". The χ² is 0 if no two events have a
+    `stratum_name` says which, as in "species is Adelie".
+    `cases` is what the rows are called. The χ² is 0 if no two events have a
     positive correlation.
     """
     table = _contingency_table(x, y, usable)
@@ -222,7 +228,7 @@ def strongest_contrast(
     conditional, overall = _percentages(joint_counts[i, j] / x_counts[i, 0], y_counts[j] / n)
     claim = (
         f"{x.name} {x.words(i)}, {y.name} {y.words(j)} "
-        f"in {conditional} of the rows, against {overall}"
+        f"in {conditional} of the {cases}, against {overall}"
     )
     if stratum_name is None:
         sentence = f"When {claim} overall"

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -30,6 +30,37 @@ class Categories(NamedTuple):
     pooled: int
 
 
+class FoundRows(NamedTuple):
+    """What a table's layout adds to a call's `Conditions`, for the checks on the data.
+
+    Attributes
+    ----------
+    time_orders
+        The orders along a time that the index does not hold.
+    key_labels
+        The labels of the columns that are the time or the unit.
+    free_units
+        Each row's unit or −1, if there are units that the call does not hold fixed.
+    unit_argument
+        The code that names those units in an option, such as ``'store'``.
+    """
+
+    time_orders: TimeOrders = ()
+    key_labels: tuple[Hashable, ...] = ()
+    free_units: Ints | None = None
+    unit_argument: str = ""
+
+
+class RowFinder(Protocol):
+    """A table that works out its layout when the checks ask, so that other calls pay nothing."""
+
+    def found(self, strata: Ints | None) -> FoundRows:
+        """Return the rows' time and units."""
+
+    def are_series(self, labels: Sequence[Hashable], strata: Ints | None) -> bool:
+        """Return whether these columns are series in the order in which the rows come."""
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Conditions:
     """The rows' order in time, their strata and covariates, and the columns' categories.
@@ -52,6 +83,13 @@ class Conditions:
     seasonal
         Whether the strata are known to be seasons of one series, even if each comes only once, as
         the months of one year do.
+    by_size
+        Whether the rows stand for units, whose strata are split into classes of like size. The user
+        did not name those, so they are not in `within`, and are never shown as groups.
+    unsplit_strata
+        With `by_size`, the strata from before that split, if there were any.
+    row_finder
+        The way to a table's layout. Plain arrays and xarray have none.
     """
 
     time_orders: TimeOrders = ()
@@ -62,6 +100,14 @@ class Conditions:
     categories: Mapping[Hashable, Categories] = dataclasses.field(default_factory=dict)
     seasonal: bool = False
     between: tuple[Hashable, ...] = ()
+    by_size: bool = False
+    unsplit_strata: Ints | None = None
+    row_finder: RowFinder | None = None
+
+    @property
+    def named_strata(self) -> Ints | None:
+        """The strata that `within` names, which are those that a user knows as groups."""
+        return self.unsplit_strata if self.by_size else self.strata
 
     @property
     def case(self) -> str:

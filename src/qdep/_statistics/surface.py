@@ -96,7 +96,7 @@ def samples_per_batch(n: int, m: int, work: int) -> int:
 
 
 class Surface:
-    """The estimator q̄_n, or C̄_n if `copula`, for one design and one grid.
+    """The estimator q̄_n, or the empirical copula C̄_n if `copula`, for one design and one grid.
 
     Most callers want a `Reduction` of each surface, such as its top mean, which the kernels give
     without handing back the grid. The engine depends on the design:
@@ -126,6 +126,7 @@ class Surface:
         self.m = design.m
         self._copula = copula
 
+        # Nominal axes come first. Their entries in `levels` are ignored.
         self.levels = [
             design.present_categories(axis).astype(float) for axis in range(design.nominal_count)
         ]

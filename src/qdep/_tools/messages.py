@@ -42,7 +42,7 @@ class AlignmentWarning(QdepWarning):
 
 
 class AutocorrelationWarning(QdepWarning):
-    """Neighbouring rows are alike, so permutation p-values are too small."""
+    """Neighbouring rows, or those of one unit, are alike, so permutation p-values are too small."""
 
 
 class NonStationaryWarning(AutocorrelationWarning):

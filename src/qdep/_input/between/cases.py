@@ -90,10 +90,8 @@ class UnitCases(RowCases):
         orders: Callable[[Ints | None], TimeOrders],
         categories: Mapping[Hashable, Categories],
     ) -> Conditions:
-        units = self._units
-        # Units have no order in time, whatever their rows have.
-        conditions = conditions_of(units.held, lambda _: (), categories, between=units.labels)
-        return dataclasses.replace(conditions, within=units.within)
+        # Results name all of `within`, with any that only ranked the rows.
+        return dataclasses.replace(self._units.conditions(categories), within=self._units.within)
 
     def of_variables(self, variables: Variables) -> Variables:
         identities = variables.identities if variables.identities else variables.labels

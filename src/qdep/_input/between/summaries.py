@@ -84,14 +84,7 @@ class Summariser:
                     np.where(units.codes < 0, np.nan, values), units.strata
                 )
             return unit_means.plain_means(values, units.codes, units.count)
-        return unit_means.summarise(
-            values,
-            units.codes,
-            units.count,
-            strata=units.strata,
-            key=self.keys[variable],
-            conditions=self.conditions,
-        )
+        return units.summarise(values, units.strata, self.conditions, self.keys[variable])
 
 
 def _less_stratum_means(values: Floats, strata: Ints) -> Floats:

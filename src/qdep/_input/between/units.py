@@ -1,14 +1,22 @@
 """Which unit each row belongs to, and what `within` and `given` hold fixed among the units."""
 
 import dataclasses
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from qdep._input.between import unit_means
-from qdep._input.held_fixed import Held, as_covariate, check_not_empty, codes_of
+from qdep._input.between import unit_means, unit_sizes
+from qdep._input.held_fixed import (
+    Held,
+    as_covariate,
+    check_not_empty,
+    codes_of,
+    conditions_of,
+    split_by_size,
+)
 from qdep._input.nominal import factorized
+from qdep._statistics.conditions import Categories, Conditions
 from qdep._tools.messages import listing
 from qdep._tools.types import Bools, Floats, Ints, NanPolicy
 
@@ -25,6 +33,8 @@ class Units:
         Each row's unit. It is −1 if the row misses its unit, its stratum or a covariate.
     count
         The number of units, with any that have no row left.
+    size_classes
+        Each unit's class of sizes, by its number of rows.
     strata
         Each row's stratum, or None if there are no strata.
     strata_cut_units
@@ -37,6 +47,7 @@ class Units:
     within: tuple[Hashable, ...]
     codes: Ints
     count: int
+    size_classes: Ints
     strata: Ints | None
     strata_cut_units: bool
     held: tuple[Held, ...]
@@ -55,6 +66,7 @@ class Units:
         codes = _combinations(of_units)
         count = int(codes.max(initial=-1)) + 1
         codes[_misses_any(numbered)] = -1
+        row_counts = np.bincount(codes[codes >= 0], minlength=count)
 
         held_by_unit = []
         for variable in of_strata:
@@ -71,9 +83,32 @@ class Units:
             within=tuple(variable.label for variable in of_strata),
             codes=codes,
             count=count,
+            size_classes=unit_sizes.size_classes(row_counts),
             strata=_combinations(of_strata) if of_strata else None,
             strata_cut_units=strata_cut_units,
             held=tuple(held_by_unit),
+        )
+
+    def conditions(self, categories: Mapping[Hashable, Categories]) -> Conditions:
+        """Return the conditions under which the units are tested, with their sizes as strata.
+
+        Raise a ValueError if what is held fixed leaves no units to compare.
+        """
+        # Units have no order in time, whatever their rows have.
+        conditions = conditions_of(self.held, lambda _: (), categories, between=self.labels)
+        return split_by_size(conditions, self.size_classes)
+
+    def summarise(
+        self, values: Floats, strata: Ints | None, conditions: Conditions, key: int
+    ) -> Floats:
+        """Return a number for each unit, by which an ordered column is compared between units.
+
+        The rows are ranked inside any `strata`, which has a code for each. `conditions` are those
+        of the units' test, and `key` seeds any draws.
+        """
+        means, value_counts = unit_means.mean_levels(values, self.codes, self.count, strata)
+        return unit_sizes.without_effect_of_gaps(
+            means, value_counts, self.size_classes, conditions, key
         )
 
 

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from qdep._input.health import covariate_advice, repeats, rounding, series_advice
+from qdep._input.health import covariate_advice, repeats, rounding, series_advice, unit_advice
 from qdep._input.health.column_names import LabelOf, distinct_labels, names_of
-from qdep._input.row_layout import RowLayout
 from qdep._nulls.moving.in_time import Blocks
-from qdep._nulls.moving.schemes import Scheme
 from qdep._options.settings import Settings
 from qdep._statistics.column_sets import ColumnSets
-from qdep._statistics.method import Method
+from qdep._statistics.conditions import FoundRows
+from qdep._statistics.method import Method, OmnibusTest
 from qdep._tools.cache import CACHE
 from qdep._tools.messages import (
     AutocorrelationWarning,
@@ -65,6 +64,9 @@ class DataChecks:
     autocorrelation_consequence: str = ""
     """What autocorrelation does to a call that is no test, and its remedy. Empty for a test."""
 
+    checks_series: bool = True
+    """False for a caller that allows for series by itself."""
+
     @classmethod
     def on(cls, arrays: Iterable[Any], single: bool, resamples: bool) -> "DataChecks":
         """Start the checks for a call on these arrays."""
@@ -90,12 +92,8 @@ class DataChecks:
         column_sets: ColumnSets,
         label_of: LabelOf,
         settings: Settings,
-        row_layout: RowLayout | None = None,
     ) -> None:
-        """Run all the checks, and raise or warn of what they find.
-
-        A caller that has the `row_layout` of these columns passes it, to spare measuring again.
-        """
+        """Run all the checks, and raise or warn of what they find."""
         if settings.reading.nan_policy == "raise":
             _refuse_missing_values(column_sets, label_of)
         if not column_sets.has_enough_rows.all():
@@ -110,7 +108,8 @@ class DataChecks:
         # Units are neither copies of each other, nor in an order in time.
         if self.resamples and column_sets.testable.any() and not are_units:
             self._report_repeats(column_sets, label_of)
-            self._report_series(column_sets, label_of, settings.resampling.scheme, row_layout)
+            if self.checks_series:
+                self._report_series(column_sets, label_of, settings)
 
     def _warned_of(self) -> dict[type[QdepWarning], object]:
         """Return the call's record of its warnings, which the threads of a process share."""
@@ -135,8 +134,10 @@ class DataChecks:
             return
 
         about_strata = ""
-        if columns.strata.size:
+        if conditions.named_strata is not None:
             about_strata = f" {cases.capitalize()} that are alone in their group do not count."
+        if conditions.by_size:
+            about_strata += " A unit counts only if it can be compared with one of like size."
         members = column_sets.members[~column_sets.has_enough_rows]
         if self.single:
             raise ValueError(
@@ -177,9 +178,12 @@ class DataChecks:
         members = column_sets.members[has_constant]
         never_varying = members[columns.tie_shares[members] == 1]
         constants = np.append(column_sets.constant_column[has_constant], never_varying)
-        where = " in each group" if columns.strata.size else ""
+        conditions = column_sets.conditions
+        where = "" if conditions.named_strata is None else " in each group"
         finding = "Constant on the rows used"
-        if column_sets.conditions.between:
+        if conditions.by_size:
+            finding = "Constant among units of like size"
+        elif conditions.between:
             finding = "Constant from unit to unit"
         self.warn(
             f"{finding}{where}: {names_of(constants, label_of)}. "
@@ -209,13 +213,24 @@ class DataChecks:
         )
 
     def _report_series(
-        self,
-        column_sets: ColumnSets,
-        label_of: LabelOf,
-        scheme: Scheme,
-        row_layout: RowLayout | None,
+        self, column_sets: ColumnSets, label_of: LabelOf, settings: Settings
     ) -> None:
-        """Warn of whatever in the series the scheme does not allow for."""
+        """Warn of whatever in the series or the units the scheme does not allow for."""
+        conditions = column_sets.conditions
+        found = FoundRows()
+        if conditions.row_finder is not None:
+            found = conditions.row_finder.found(conditions.strata)
+        if found.time_orders and not settings.reading.in_time:
+            conditions = dataclasses.replace(conditions, time_orders=found.time_orders)
+            column_sets = column_sets._replace(conditions=conditions)
+
+        # Units that differ look like memory and like trends, so they are named alone.
+        message = unit_advice.describe_units(column_sets, label_of, found, settings.reading)
+        if message:
+            self.warn(message, AutocorrelationWarning)
+            return
+
+        scheme = settings.resampling.scheme
         if isinstance(scheme, Blocks):
             message = series_advice.describe_short_blocks(column_sets, label_of, scheme)
             self.warn(message, ShortSeriesWarning)
@@ -223,11 +238,13 @@ class DataChecks:
             message = series_advice.describe_seasons_and_trends(column_sets, label_of)
             self.warn(message, NonStationaryWarning)
             return
-        if row_layout is None:
-            row_layout = RowLayout(column_sets)
         message = series_advice.describe_autocorrelation(
-            column_sets, label_of, row_layout, consequence=self.autocorrelation_consequence
+            column_sets, label_of, found.key_labels, self.autocorrelation_consequence
         )
+        if not message and isinstance(settings.method.record, OmnibusTest):
+            message = series_advice.describe_memory_of_sizes(
+                column_sets, label_of, found.key_labels
+            )
         self.warn(message, AutocorrelationWarning)
 
 

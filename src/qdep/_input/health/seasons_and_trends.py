@@ -96,6 +96,12 @@ def find_seasons_and_trends(column_sets: ColumnSets) -> SeasonsAndTrends:
     )
 
 
+def trend_scores(column_sets: ColumnSets) -> Floats:
+    """Return the |t| statistic of every column's slope in time, however slight the slope is."""
+    all_columns = np.arange(len(column_sets.columns.counts))
+    return _trend_scores(_series_with_gaps(column_sets, all_columns), least_ratio=0)
+
+
 def _members_to_examine(column_sets: ColumnSets) -> Ints:
     """Return the members of evenly spaced column sets, among those that could have a cycle."""
     columns = column_sets.columns
@@ -151,7 +157,7 @@ def _peak_heights(series: Floats) -> Floats:
     return heights
 
 
-def _trend_scores(series: Floats) -> Floats:
+def _trend_scores(series: Floats, least_ratio: float = _LEAST_TREND_RATIO) -> Floats:
     """Return the |t| statistic of each series' slope in time; 0 where the trend is slight."""
     n = series.shape[1]
     time = np.arange(n) - (n - 1) / 2
@@ -165,7 +171,7 @@ def _trend_scores(series: Floats) -> Floats:
     # estimate of φ is biased low, which 4/n allows for.
     phi = np.clip(lag_correlation(residuals) + 4 / n, 0, _HIGHEST_CORRELATION)
     scores = np.sqrt(ratios * n * (1 - phi) / (1 + phi))
-    return np.where(ratios > _LEAST_TREND_RATIO, scores, 0)
+    return np.where(ratios > least_ratio, scores, 0)
 
 
 def _second_largest(by_member: NDArray[Any]) -> NDArray[Any]:

@@ -3,15 +3,17 @@
 Each function returns the text of a warning, which is empty if there is nothing to say.
 """
 
+from collections.abc import Collection, Hashable
+
 import numpy as np
 
-from qdep._input.health.column_names import LabelOf, names_of
+from qdep._input.health.column_names import LabelOf, distinct_labels, names_of
 from qdep._input.health.seasons_and_trends import find_seasons_and_trends
 from qdep._input.row_layout import RowLayout
 from qdep._nulls.moving import persistence
 from qdep._nulls.moving.in_time import Blocks
 from qdep._statistics.column_sets import ColumnSets
-from qdep._tools.types import Ints
+from qdep._tools.types import Bools, Ints
 
 # A shorter series is not checked, since the estimate of its memory would be mostly noise.
 _FEWEST_ROWS_FOR_MEMORY = 12
@@ -19,40 +21,85 @@ _FEWEST_ROWS_FOR_MEMORY = 12
 # Blocks are checked in at most this many column sets, which caps the cost for a large map.
 _MOST_SETS_EXAMINED = 256
 
+# The memory of the spread is sought in at most this many column sets, for the same reason.
+_MOST_SETS_FOR_SPREAD = 32
+
 # The memory is a noisy estimate, so this share of a map may seem to need longer blocks by chance.
 _MOST_SHORT_BY_CHANCE = 0.02
 
 
 def describe_autocorrelation(
-    column_sets: ColumnSets, label_of: LabelOf, row_layout: RowLayout, consequence: str
+    column_sets: ColumnSets, label_of: LabelOf, key_labels: Collection[Hashable], consequence: str
 ) -> str:
     """Describe the series that are tested against each other as if their rows were independent.
 
     `consequence` ends the sentence for a call that is no test. If it is empty, the text speaks of
-    permutation p-values.
+    permutation p-values. `key_labels` are those of a table's time and unit.
     """
-    series = _series_that_meet(column_sets, row_layout)
+    row_layout = RowLayout(column_sets)
+    series = columns_that_meet(column_sets, row_layout.strong_series(), label_of, key_labels)
+    finding = "strongly autocorrelated in time"
+    if not row_layout.has_time_axis:
+        finding = "as smooth as series in time"
+        if series.size and not _are_confirmed(column_sets, series, label_of):
+            # A few very smooth columns mislead, even where the table as a whole is no series.
+            is_smooth = row_layout.wandering_series()
+            series = columns_that_meet(column_sets, is_smooth, label_of, key_labels)
     if not series.size:
         return ""
-    if row_layout.has_time_axis:
-        finding = "strongly autocorrelated in time"
-    else:
-        finding = "as smooth as series in time"
     if not consequence:
         remedy = _remedy_for_permuting(column_sets, label_of, row_layout)
         consequence = f"permuting them gives p-values that are too small. {remedy}"
     return f"{names_of(series, label_of)} are {finding}, so {consequence}"
 
 
-def _series_that_meet(column_sets: ColumnSets, row_layout: RowLayout) -> Ints:
-    """Return the columns that are series and are tested against one. One alone does no harm."""
-    is_series = row_layout.strong_series()
-    if is_series.sum() <= 1:
+def _are_confirmed(column_sets: ColumnSets, series: Ints, label_of: LabelOf) -> bool:
+    """Tell whether a table's layout agrees that these columns are series. Arrays have no layout."""
+    conditions = column_sets.conditions
+    if conditions.row_finder is None:
+        return True
+    return conditions.row_finder.are_series(distinct_labels(series, label_of), conditions.strata)
+
+
+def describe_memory_of_sizes(
+    column_sets: ColumnSets, label_of: LabelOf, key_labels: Collection[Hashable]
+) -> str:
+    """Describe the series with calm and wild stretches, which mislead a test of their spread."""
+    if column_sets.time_order is None:
+        return ""
+    indices = np.flatnonzero(column_sets.testable)
+    examined = column_sets.members[indices[:: 1 + indices.size // _MOST_SETS_FOR_SPREAD]]
+    row_layout = RowLayout(column_sets)
+    has_memory = row_layout.strong_spread(np.unique(examined))
+    series = columns_that_meet(column_sets, has_memory, label_of, key_labels)
+    if not series.size:
+        return ""
+    remedy = "Use resample='blocks'."
+    if row_layout.pools_series:
+        remedy = "Name the series in within=, and use resample='blocks'."
+    return (
+        f"The sizes of {names_of(series, label_of)} have memory: calm and wild stretches "
+        f"alternate, so permuting them gives p-values that are too small. {remedy}"
+    )
+
+
+def columns_that_meet(
+    column_sets: ColumnSets, is_marked: Bools, label_of: LabelOf, key_labels: Collection[Hashable]
+) -> Ints:
+    """Return the marked columns that are tested against another such. One alone does no harm.
+
+    Those with the `key_labels` do not count, since a test against the time or the unit is meant.
+    """
+    if key_labels:
+        is_marked = is_marked.copy()
+        for column in np.flatnonzero(is_marked):
+            is_marked[column] = label_of(int(column)) not in key_labels
+    if is_marked.sum() <= 1:
         return np.zeros(0, np.int64)
-    has_several = is_series[column_sets.members].sum(axis=1) > 1
+    has_several = is_marked[column_sets.members].sum(axis=1) > 1
     members = column_sets.members[column_sets.testable & has_several]
-    is_member = np.bincount(members.ravel(), minlength=is_series.size) > 0
-    return np.flatnonzero(is_series & is_member)
+    is_member = np.bincount(members.ravel(), minlength=is_marked.size) > 0
+    return np.flatnonzero(is_marked & is_member)
 
 
 def _remedy_for_permuting(column_sets: ColumnSets, label_of: LabelOf, row_layout: RowLayout) -> str:

@@ -20,7 +20,7 @@ class ColumnProfile:
         self.values = values
         self.is_column = is_column
         self.words = vocabulary.words_of(label)
-        # The measures are kept by hand, for the lock of functools.cached_property in Python 3.11.
+        # Not functools.cached_property: in Python 3.11 all instances share its lock.
         self._factorized: tuple[Ints, pd.Index] | None = None
         self._numbers: Floats | None = None
 

@@ -34,7 +34,8 @@ def find_frequencies(profiles: Sequence[ColumnProfile]) -> ColumnProfile | None:
             for profile in profiles
             if profile is not frequencies and not _labels_rows(profile)
         ]
-        if _classify_cases(others, is_certain=vocabulary.says_frequency(frequencies.words)):
+        says_frequency = vocabulary.says_frequency(frequencies.words)
+        if _classify_cases(others, says_frequency=says_frequency):
             return frequencies
     return None
 
@@ -44,12 +45,16 @@ def _labels_rows(profile: ColumnProfile) -> bool:
     return not profile.is_column and len(profile.distinct) == len(profile.values)
 
 
-def _classify_cases(factors: Sequence[ColumnProfile], *, is_certain: bool) -> bool:
-    """Return whether the columns have few values each, and together name each row's cell."""
-    if not is_certain and any(len(factor.distinct) > _MOST_CATEGORIES for factor in factors):
+def _classify_cases(factors: Sequence[ColumnProfile], *, says_frequency: bool) -> bool:
+    """Return whether the columns have few values each, and together name each row's cell.
+
+    If the name of the counts `says_frequency`, the columns need only be a key.
+    """
+    if not says_frequency and any(len(factor.distinct) > _MOST_CATEGORIES for factor in factors):
         return False
     if len(factors) == 1:
-        return is_certain and len(factors[0].distinct) == len(factors[0].values)
+        return says_frequency and len(factors[0].distinct) == len(factors[0].values)
+    # A column that differs in every row makes a key of any table.
     if not factors or any(len(factor.distinct) == len(factor.values) for factor in factors):
         return False
 
@@ -57,4 +62,4 @@ def _classify_cases(factors: Sequence[ColumnProfile], *, is_certain: bool) -> bo
     cells = joint_codes([factor.codes + 1 for factor in factors])
     is_key = cells.max() + 1 == len(cells)
     cell_count = math.prod(len(factor.distinct) for factor in factors)
-    return is_key and (is_certain or len(cells) / _LEAST_SHARE_OF_CELLS >= cell_count)
+    return is_key and (says_frequency or len(cells) / _LEAST_SHARE_OF_CELLS >= cell_count)

@@ -5,12 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-# Text that may be a date: it has a year of four digits, or three fields of which two are numbers.
+# Text that may be a date. A column with no such text is spared the slow trial of the formats.
 _MAY_BE_DATE = re.compile(
     r"\d{4}[-/. ]?[QqMmWw]\d\d?"  # 2020Q1, 2020 M01, 2020-W05
     r"|[Qq]\d[-/. ]?\d{4}"  # Q1 2020
     r"|\d{4}[-/ ](\d\d?|[A-Za-z]{3,9})"  # 2020-01, 2020 Jan
     r"|\d\d?[-/]\d{4}"  # 01/2020
+    r"|\d\d?/(3[2-9]|[4-9]\d)"  # 1/86, where the year cannot be a day
     r"|[A-Za-z]{3,9}[-/., ]+(\d\d|\d{4})"  # Jan 2020, Jan-20
     r"|\w{1,9}[-/., ]+\w{1,9}[-/., ]+\d{1,4}([T, ]+\d\d?:\d\d.*)?"  # 31/12/2020 12:00
     r"|\d\d?[A-Za-z]{3}\d{4}"  # 31dec2020
@@ -24,10 +25,11 @@ _CLOCK = re.compile(r"\d:\d\d(?P<seconds>:\d\d)?(?P<fraction> \d+)?(?P<half> ?[A
 _FORMATS = (
     *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d"),
     *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d", "%d %b %y", "%d%b%Y"),
-    *("%Y %m", "%m %Y", "%b %Y", "%B %Y", "%Y %b", "%Y %B", "%b %y", "%YM%m", "%Y M%m"),
+    *("%Y %m", "%m %Y", "%b %Y", "%B %Y", "%Y %b", "%Y %B", "%b %y", "%m %y"),
+    *("%YM%m", "%Y M%m"),
 )
 
-# Each format is tried on this many texts first, since a wrong one is slow to fail on all.
+# Each format is tried on about this many texts first, since a wrong one is slow to fail on all.
 _TRIED_TEXTS = 24
 
 # This share of the different texts must be dates. The others, such as "n/a", are missing.

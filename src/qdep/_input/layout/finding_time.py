@@ -26,11 +26,13 @@ _MOST_MISSING = 0.25
 _FIRST_UNNAMED_YEAR = 1800
 _LAST_UNNAMED_YEAR = 2100
 
-# A series has at least this many times.
+# Fewer times than this are evenly spaced too often by chance.
 _FEWEST_TIMES = 5
 
-# A series has this many different times for each row. One with clear memory may have fewer.
+# A regular series has this many different times for each row, which allows for a few repeats.
 _LEAST_DISTINCT_SHARE = 0.85
+
+# A series that shows its memory, or whose time is stated, may have about two rows at each time.
 _LEAST_DISTINCT_SHARE_WITH_MEMORY = 0.45
 
 # A step is the usual one if it is within this share of the median, as February is of a month.
@@ -40,10 +42,16 @@ _STEP_TOLERANCE = 0.15
 # fewer with holidays. Times that fall at random, and seldom repeat, have under 0.4.
 _LEAST_SHARE_OF_USUAL_STEPS = 0.6
 
-# Irregular dates are the time of a series if this share of the columns have this much memory along
-# them. Separate cases that come in bursts have it in a few columns.
+# Irregular dates are the time of a series if this share of the columns have memory along them.
+# Separate cases that come in bursts have it in a few columns.
 _LEAST_SHARE_WITH_MEMORY = 0.25
+
+# Memory counts from this correlation. In a long table of cases, a slow drift gives a weaker one.
 _LEAST_MEMORY = 0.3
+
+# The parts of a time, from the longest down, that columns may hold.
+_PARTS_OF_YEAR = ("year", "quarter", "month", "week", "day", "hour", "minute")
+_PARTS_OF_DATE = ("date", "hour", "minute", "time")
 
 
 class Credibility(enum.IntEnum):
@@ -60,7 +68,11 @@ class Credibility(enum.IntEnum):
 
 
 class TimeCandidate:
-    """A timeline that may be the time, with its codes and its different times in order."""
+    """A timeline that may be the time, with its different times.
+
+    `distinct` holds those in order, `counts` the number of rows at each, and `codes` each row's
+    place in `distinct`, or −1.
+    """
 
     def __init__(self, timeline: Timeline, credibility: Credibility) -> None:
         self.timeline = timeline
@@ -75,6 +87,7 @@ class TimeCandidate:
 
     @property
     def is_usable(self) -> bool:
+        """Whether the time varies, and few rows lack it."""
         return len(self.distinct) > 1 and np.mean(self.codes < 0) <= _MOST_MISSING
 
     def is_regular_series(self) -> bool:
@@ -124,6 +137,7 @@ def time_candidates(profiles: Sequence[ColumnProfile]) -> list[TimeCandidate]:
         is_numbered = any(sign.isdigit() for sign in str(profile.label))
         if profile.words and is_numbered and name_counts[profile.words] > 1:
             continue
+        # A wide table may have hundreds of doubtful names, which would all be cut off below.
         is_doubtful = vocabulary.time_name(profile.words) is TimeName.DOUBTFUL
         if is_doubtful and profile.is_numeric and len(singles) >= _MOST_CANDIDATES:
             continue
@@ -177,10 +191,12 @@ def _candidate_from(profile: ColumnProfile) -> TimeCandidate | None:
 
 
 def _may_be_years(profile: ColumnProfile) -> bool:
+    """Return whether a column is not called like a unit, and all its numbers could be years."""
     if not profile.is_numeric:
         return False
     if vocabulary.unit_name(profile.words) is not vocabulary.UnitName.SILENT:
         return False
+    # One row rules most columns out, with no pass over all.
     first_number = profile.numbers_at(np.array([0]))[0]
     if first_number < _FIRST_UNNAMED_YEAR or first_number > _LAST_UNNAMED_YEAR:
         return False
@@ -189,6 +205,7 @@ def _may_be_years(profile: ColumnProfile) -> bool:
 
 
 def _unnamed_years(timeline: Timeline) -> TimeCandidate | None:
+    """Take evenly spaced years as a time, as credible as if a name said so."""
     candidate = TimeCandidate(timeline, Credibility.NAMED)
     return candidate if are_regular(np.diff(candidate.distinct)) else None
 
@@ -198,7 +215,8 @@ def _combined_candidates(singles: Sequence[TimeCandidate]) -> Iterator[TimeCandi
     by_part: dict[str | None, TimeCandidate] = {}
     for candidate in singles:
         by_part.setdefault(_part_of(candidate), candidate)
-    parts = ["year", "quarter", "month", "week", "day", "hour", "minute"]
+    # A month makes the quarter needless, and with a day the week too.
+    parts = list(_PARTS_OF_YEAR)
     if "month" in by_part:
         parts.remove("quarter")
     if "month" in by_part and "day" in by_part:
@@ -206,7 +224,7 @@ def _combined_candidates(singles: Sequence[TimeCandidate]) -> Iterator[TimeCandi
     if "day" in by_part:  # Beside a mere year, a "time" is more often a duration.
         parts.append("time")
 
-    for chain in (parts, ["date", "hour", "minute", "time"], ["year", "period"]):
+    for chain in (parts, _PARTS_OF_DATE, ("year", "period")):
         members = [by_part[part] for part in chain if part in by_part]
         if not members:
             continue
@@ -215,6 +233,7 @@ def _combined_candidates(singles: Sequence[TimeCandidate]) -> Iterator[TimeCandi
             timeline = timelines.read_together([combined.timeline, finer.timeline])
             refined = TimeCandidate(timeline, combined.credibility)
             adds_times = len(refined.distinct) > len(combined.distinct)
+            # A "day" that counts on through the years needs no year beside it.
             finer_suffices = np.array_equal(refined.codes, finer.codes)
             if adds_times and not finer_suffices and refined.is_usable:
                 combined = refined

@@ -1,4 +1,9 @@
-"""Finding the unit: with a time, as in a panel, or without one, as for pupils in schools."""
+"""Finding the unit: with a time, as in a panel, or without one, as for pupils in schools.
+
+A *cell* is a pair of a unit and a time, and a *clash* is a pair of rows in one cell. A panel has
+few clashes, far fewer than if each row's time were drawn at random. The thresholds are judgements,
+which would rather miss a unit than take separate cases for units.
+"""
 
 import dataclasses
 import itertools
@@ -20,64 +25,90 @@ _MOST_MISSING = 0.25
 # At least this share of the rows have another row in their unit. Fewer are stray repeats.
 _LEAST_SHARE_REPEATED = 0.6
 
-# A unit and a time are nearly a key if they make this many different pairs for each row.
+# A unit and a time are nearly a key if they make this many different cells for each row.
 _LEAST_KEY_SHARE = 0.9
 
-# A key is by design if chance would put this many pairs of rows at one unit and time, and the
-# table has at most this share of that number.
+# Unless chance would give this many clashes, their absence shows nothing.
 _FEWEST_EXPECTED_CLASHES = 3
+
+# A key by design has at most this share of the clashes that chance would give.
 _MOST_CLASHES_OF_EXPECTED = 0.25
 
 # Times recur if there are at most this many different ones for each row. Two units have 0.5.
 _MOST_DISTINCT_SHARE_IF_RECURRING = 0.8
 
-# Any of a table's columns may look like a unit by luck, so one whose name says nothing must show
-# more: clashes that it avoids, pairs of a unit and a time that occur, pairs that occur only once,
-# and, where each unit has its own times, steps of the usual length.
+# Any of a table's columns may look like a unit by luck, so one whose name says nothing must meet
+# the next four, stricter limits. It must avoid this many clashes that chance would give.
 _FEWEST_EXPECTED_CLASHES_IF_UNNAMED = 8
+
+# It must fill this share of all the possible cells.
 _LEAST_FULLNESS_IF_UNNAMED = 0.1
-_LEAST_KEY_SHARE_IF_UNNAMED = 0.95
+
+# This share of its cells must have a single row.
+_LEAST_SINGLE_CELLS_IF_UNNAMED = 0.95
+
+# Where each unit has its own times, this share of the steps must be of the usual length.
 _LEAST_USUAL_STEPS_IF_UNNAMED = 0.9
 
-# The quick screen looks at the rows of this many times, and wants this share of different units.
+# A quick screen, which spares most columns a sort, looks at the rows of this many times.
 _SCREENED_TIMES = 3
+
+# It wants this many different labels for each row: well under `_LEAST_KEY_SHARE`, as rows are few.
 _LEAST_SCREENED_SHARE = 0.6
 
-# Units share a schedule if their k-th times vary this much less than times at random would.
+# Units share a schedule if their k-th times have at most this share of the variance of random ones.
 _MOST_SCATTER_OF_RANDOM = 0.25
 
 # Units share a start, such as day 0, if this share of them begin at the earliest time.
 _LEAST_SHARE_AT_START = 0.8
 
-# A panel needs this many points of evidence. The time gives its `Credibility`, and the unit's
-# name these. A point each comes from many times, many units, a constant column, and memory.
-# A unit that takes several columns loses one.
+# A panel needs this many points of evidence (see `_points_of_evidence`). A unit called "patient"
+# has them by its name, and one called "store" with a "time". Vaguer names need the data's support.
 _POINTS_NEEDED = 4
+
 _POINTS_FOR_NAME = {
     UnitName.SUBJECT: 4,
     UnitName.CLUSTER: 3,
     UnitName.ENTITY: 2,
     UnitName.SILENT: 1,
+    UnitName.BLOCK: -1,
     UnitName.FACTOR: -1,
 }
 
-# A factor of an experiment seldom has this many levels.
+# Columns with such names are crossed with others by an experiment's design.
+_NAMES_OF_DESIGN = (UnitName.FACTOR, UnitName.BLOCK)
+
+# A factor of an experiment seldom has this many levels, so as many units or times suggest a panel.
 _MANY_LEVELS = 8
+
+# Fewer steps from one time to the next than this show no pattern in the times.
+_FEWEST_STEPS = 8
+
+# Two columns make a unit only if there are at most this many different times for each row, which
+# is two rows at a time. Sparser times are a key with nearly any two columns.
+_MOST_DISTINCT_SHARE_IF_JOINED = 0.5
 
 # Columns are tried together as the unit among this many, which caps the cost.
 _MOST_COLUMNS_JOINED = 6
 
 # With no time to confirm them, fewer units than this are categories, such as the subjects taught
-# in a school. Subjects are looked for first.
-_FEWEST_UNITS = {UnitName.SUBJECT: 5, UnitName.CLUSTER: 10}
+# in a school. The names are looked for in this order.
+_FEWEST_UNITS = {UnitName.SUBJECT: 5, UnitName.CLUSTER: 10, UnitName.BLOCK: 5}
 
-# Numbers are a quantity, such as the size of a "family", if the logarithms of their counts have
-# this standard deviation, and this correlation from one number to the next.
+# The blocks of a design are of like size, to within this factor. A survey's strata are not.
+_MOST_SIZE_RATIO_OF_BLOCKS = 2
+
+# Numbers that label units have similar counts. Those of a quantity, such as the size of a
+# "family", differ: their logarithms have at least this standard deviation.
 _LEAST_SPREAD_OF_QUANTITY = 0.5
+
+# A quantity's histogram is smooth, with this correlation from one number's log count to the next's.
 _LEAST_SMOOTHNESS_OF_QUANTITY = 0.5
 
-# So are small numbers, such as years of "school", if one is this many times as common as the mean.
+# Or it has a heap, as years of "school" have at 12: one count is this many times the mean.
 _LEAST_HEAP = 3
+
+# Among numbers that go higher than years of schooling do, a heap is more likely a large unit.
 _LARGEST_HEAPED_QUANTITY = 25
 
 # Units with times of their own must add this much to the memory that the table has as one series.
@@ -92,7 +123,9 @@ class UnitCandidate:
     """A code for each row that may tell units apart, and the columns that it was read from."""
 
     sources: tuple[ColumnProfile, ...]
+    """Empty for strata that equal no column."""
     codes: Ints
+    """Each row's unit, or −1."""
     name: UnitName
 
     @classmethod
@@ -104,6 +137,7 @@ class UnitCandidate:
 
     @property
     def count(self) -> int:
+        """The number of units."""
         return int(self.codes.max(initial=-1)) + 1
 
     def has_repeats(self) -> bool:
@@ -122,21 +156,25 @@ class PanelCandidate:
     time: TimeCandidate
     points: int
     key_share: float
+    """The number of cells over the number of rows in them, which is 1 for a key."""
 
     @property
     def merit(self) -> tuple[float, ...]:
-        """What panels are compared by. Of equals, the one with the larger units is better."""
+        """What panels are compared by: being a key, names, all the evidence, and larger units.
+
+        The first is rounded, so that a stray clash does not outweigh the names.
+        """
         points_for_names = _POINTS_FOR_NAME[self.unit.name] + self.time.credibility
         return (round(self.key_share, 2), points_for_names, self.points, -self.unit.count)
 
 
 class _Cells(NamedTuple):
-    """The pairs of a unit and a time that occur, sorted by unit and by time inside each."""
+    """The codes of the cells that have rows, sorted by unit and by time inside each."""
 
     units: Ints
     times: Ints
     sizes: Ints
-    """How many rows each pair has."""
+    """How many rows each cell has."""
 
     @classmethod
     def of(cls, unit: UnitCandidate, time: TimeCandidate) -> "_Cells":
@@ -162,6 +200,7 @@ def find_panel(
     profiles: Sequence[ColumnProfile],
 ) -> PanelCandidate | None:
     """Find the best panel that a time makes with one of the eligible columns, or with several."""
+    # A column of dates or years is no unit, though it makes a key with a finer time.
     credible_sources = {
         source
         for time in times
@@ -189,13 +228,13 @@ def best_panel(
 def find_unit_without_time(
     eligible: Sequence[ColumnProfile], profiles: Sequence[ColumnProfile]
 ) -> UnitCandidate | None:
-    """Find a column that is called like a unit, and whose rows are alike or are a design."""
-    for name, fewest_units in _FEWEST_UNITS.items():
+    """Find a column that is called like a unit, and whose rows are alike or come by design."""
+    for name in _FEWEST_UNITS:
         for profile in eligible:
             if _name_of(profile) is not name:
                 continue
             unit = UnitCandidate.of([profile])
-            if unit.count < fewest_units or not unit.has_repeats() or _is_quantity(profile):
+            if not _has_sizes_of_units(unit) or _is_quantity(profile):
                 continue
             others = [other for other in profiles if other is not profile]
             if _is_design_on_subjects(unit, others):
@@ -203,6 +242,16 @@ def find_unit_without_time(
             if likeness.likeness_in_units(others, unit.codes).has_effects:
                 return unit
     return None
+
+
+def _has_sizes_of_units(unit: UnitCandidate) -> bool:
+    """Return whether the units are many enough and repeat, and are of like size if blocks."""
+    if unit.count < _FEWEST_UNITS[unit.name] or not unit.has_repeats():
+        return False
+    if unit.name is not UnitName.BLOCK:
+        return True
+    sizes = code_counts(unit.codes)
+    return bool(sizes.max() <= _MOST_SIZE_RATIO_OF_BLOCKS * sizes.min())
 
 
 def _is_quantity(profile: ColumnProfile) -> bool:
@@ -214,30 +263,32 @@ def _is_quantity(profile: ColumnProfile) -> bool:
     is_heaped = counts.max() > _LEAST_HEAP * counts.mean()
     if is_heaped and profile.distinct[-1] <= _LARGEST_HEAPED_QUANTITY:
         return True
+    # This is the correlation between neighbours, from the mean square of their differences.
     smoothness = 1 - np.mean(np.diff(log_counts) ** 2) / (2 * log_counts.var())
     return bool(smoothness >= _LEAST_SMOOTHNESS_OF_QUANTITY)
 
 
 def _is_design_on_subjects(unit: UnitCandidate, others: Sequence[ColumnProfile]) -> bool:
-    """Return whether subjects were measured equally often, and their numbers do not start anew.
+    """Return whether subjects were measured equally often, and each number means one subject.
 
-    They do in a survey that numbers the persons of each state, and a bare "id" often does in
-    each arm of an experiment.
+    Numbers may start anew in each group, as in a survey that numbers the persons of each state.
+    A bare "id" often does so in each arm of an experiment.
     """
     if unit.sources[0].words == ("id",):
         return False
     if unit.name is not UnitName.SUBJECT or np.ptp(code_counts(unit.codes)) > 0:
         return False
-    return not any(_holds_subjects(profile) for profile in others)
+    return not any(_groups_subjects(profile) for profile in others)
 
 
-def _holds_subjects(profile: ColumnProfile) -> bool:
-    """Return whether a column is called like something that no subject changes, such as a site."""
+def _groups_subjects(profile: ColumnProfile) -> bool:
+    """Return whether a column is called like a grouping of subjects, such as a site or a sex."""
     is_place = _name_of(profile) in (UnitName.CLUSTER, UnitName.ENTITY)
     return is_place or profile.words in (("sex",), ("gender",))
 
 
 def _name_of(profile: ColumnProfile) -> UnitName:
+    """Return what a column's name, or its place in the index, says of its being the unit."""
     name = vocabulary.unit_name(profile.words)
     if name is UnitName.SILENT and not profile.is_column:
         return UnitName.ENTITY  # The user made it an index, to label the rows by.
@@ -252,8 +303,9 @@ def _single_units(
     for profile in eligible:
         if profile in time.timeline.sources:
             continue
-        if time.credibility is Credibility.DOUBTFUL and _name_of(profile) is UnitName.FACTOR:
+        if time.credibility is Credibility.DOUBTFUL and _name_of(profile) in _NAMES_OF_DESIGN:
             continue
+        # Numbers are read in these rows alone, which spares the whole column its coding.
         read_rows = profile.numbers_at if profile.is_numeric else profile.codes.take
         if _mostly_differ([read_rows(rows) for rows in rows_by_time]):
             yield UnitCandidate.of([profile])
@@ -261,7 +313,8 @@ def _single_units(
 
 def _joint_units(time: TimeCandidate, eligible: Sequence[ColumnProfile]) -> Iterator[UnitCandidate]:
     """Yield what may make the unit together: two columns, such as shop and product, or all text."""
-    if time.credibility is Credibility.DOUBTFUL or time.distinct_share > 1 / 2:
+    times_recur = time.distinct_share <= _MOST_DISTINCT_SHARE_IF_JOINED
+    if time.credibility is Credibility.DOUBTFUL or not times_recur:
         return
     labelling = [
         profile
@@ -271,7 +324,9 @@ def _joint_units(time: TimeCandidate, eligible: Sequence[ColumnProfile]) -> Iter
     ][:_MOST_COLUMNS_JOINED]
     combinations: list[Sequence[ColumnProfile]] = list(itertools.combinations(labelling, 2))
     texts = tuple(profile for profile in labelling if not profile.is_numeric)
-    if len(texts) > 1 and texts not in combinations and time.counts.min() > time.counts.max() / 2:
+    # Enough categories make a key of any table, so the times must have like numbers of rows too.
+    is_balanced = time.counts.min() > time.counts.max() / 2
+    if len(texts) > 1 and texts not in combinations and is_balanced:
         combinations.append(texts)
 
     rows_by_time = _rows_of_typical_times(time)
@@ -280,7 +335,8 @@ def _joint_units(time: TimeCandidate, eligible: Sequence[ColumnProfile]) -> Iter
         if not _mostly_differ(labels):
             continue
         unit = UnitCandidate.of(sources)
-        if unit.name is UnitName.SUBJECT and not any(_holds_subjects(source) for source in sources):
+        is_nested = any(_groups_subjects(source) for source in sources)
+        if unit.name is UnitName.SUBJECT and not is_nested:
             continue  # A subject under two conditions is not two independent units.
         yield unit
 
@@ -313,13 +369,28 @@ def _weigh_panel(
     if not _is_key_by_design(unit, time, cells) and not _follows_units(unit, time, cells, others):
         return None
 
-    points = time.credibility + _POINTS_FOR_NAME[unit.name] - (len(unit.sources) > 1)
-    points += len(cells.sizes) / unit.count >= _MANY_LEVELS
-    points += unit.count >= _MANY_LEVELS
-    if points < _POINTS_NEEDED:
-        points += likeness.likeness_in_units(others, unit.codes).constant_count > 0
-        points += bool(likeness.memories(others, time.codes, unit.codes).any())
-    return PanelCandidate(unit, time, points, key_share)
+    return PanelCandidate(unit, time, _points_of_evidence(unit, time, cells, others), key_share)
+
+
+def _points_of_evidence(
+    unit: UnitCandidate, time: TimeCandidate, cells: _Cells, others: Sequence[ColumnProfile]
+) -> int:
+    """Add up what speaks for a key being a panel, and not a crossed experiment."""
+    points = time.credibility + _POINTS_FOR_NAME[unit.name]
+    if len(unit.sources) > 1:
+        points -= 1
+    if unit.count >= _MANY_LEVELS:
+        points += 1
+    times_per_unit = len(cells.sizes) / unit.count
+    if times_per_unit >= _MANY_LEVELS:
+        points += 1
+    if points >= _POINTS_NEEDED:  # The other columns are costly to examine.
+        return points
+    if likeness.likeness_in_units(others, unit.codes).has_constant_column:
+        points += 1
+    if likeness.memories(others, time.codes, unit.codes).any():
+        points += 1
+    return points
 
 
 def _pair_count(sizes: Ints) -> float:
@@ -337,10 +408,9 @@ def _is_key_by_design(unit: UnitCandidate, time: TimeCandidate, cells: _Cells) -
         return False
     if unit.name is UnitName.SILENT:
         is_full = len(cells.sizes) >= _LEAST_FULLNESS_IF_UNNAMED * unit.count * len(time.distinct)
-        is_strict_key = np.mean(cells.sizes == 1) >= _LEAST_KEY_SHARE_IF_UNNAMED
-        if expected_clashes < _FEWEST_EXPECTED_CLASHES_IF_UNNAMED or not (
-            is_full and is_strict_key
-        ):
+        is_strict_key = np.mean(cells.sizes == 1) >= _LEAST_SINGLE_CELLS_IF_UNNAMED
+        is_beyond_luck = expected_clashes >= _FEWEST_EXPECTED_CLASHES_IF_UNNAMED
+        if not (is_full and is_strict_key and is_beyond_luck):
             return False
     return _pair_count(cells.sizes) <= _MOST_CLASHES_OF_EXPECTED * expected_clashes
 
@@ -358,12 +428,13 @@ def _follows_units(
         return True
     if time.credibility is Credibility.DOUBTFUL and not is_subject:
         return False
-    if len(unit.sources) > 1 or unit.name is UnitName.FACTOR:
+    if len(unit.sources) > 1 or unit.name in _NAMES_OF_DESIGN:
         return False
 
-    units, times, _ = cells
+    units = cells.units
+    times = cells.times
     steps = np.diff(time.distinct[times])[np.diff(units) == 0]
-    if len(steps) < _MANY_LEVELS:
+    if len(steps) < _FEWEST_STEPS:
         return False
     if _share_a_schedule(units, times):
         return True
@@ -385,10 +456,13 @@ def _have_spells(units: Ints, times: Ints) -> bool:
 
 
 def _scatter_inside(classes: Ints, times: Ints) -> float:
-    """Return the variance of the times inside the classes, as a share of their whole variance."""
+    """Return the variance of the times' codes inside the classes, over their whole variance.
+
+    With too few times to tell, return 1, as for classes that say nothing of the times.
+    """
     sizes = np.bincount(classes)
     df_inside = len(times) - np.count_nonzero(sizes)
-    if df_inside < _MANY_LEVELS:
+    if df_inside < _FEWEST_STEPS:
         return 1
     means = np.bincount(classes, times)[classes] / sizes[classes]
     return float(np.sum((times - means) ** 2) / df_inside / times.var())
@@ -400,12 +474,13 @@ def _share_a_schedule(units: Ints, times: Ints) -> bool:
     The codes are sorted by unit, and by time inside each.
     """
     unit_sizes = np.bincount(units)
-    visits = np.arange(len(units)) - (np.cumsum(unit_sizes) - unit_sizes)[units]
+    unit_starts = np.cumsum(unit_sizes) - unit_sizes
+    visits = np.arange(len(units)) - unit_starts[units]  # 0 for a unit's first time, then 1, ...
     first_times = times[visits == 0]
     if len(first_times) < _FEWEST_UNITS[UnitName.SUBJECT]:
         return False
     if np.mean(first_times == 0) >= _LEAST_SHARE_AT_START:
         return True
-    # Sorting k uniform times leaves 2 / (k + 1) of their variance about the means of the places.
+    # If each unit had k uniform times, the scatter inside a visit would be 2 / (k + 1).
     times_per_unit = len(times) / len(first_times)
     return _scatter_inside(visits, times) <= _MOST_SCATTER_OF_RANDOM * 2 / (times_per_unit + 1)

@@ -1,6 +1,7 @@
 """Measures of how alike rows are: inside a unit, and from one time to the next.
 
-They are taken on mid-ranks, and do not depend on the order of the rows.
+Columns are compared by their mid-ranks, so that outliers play no part. Units and times are given as
+a code for each row, or −1.
 """
 
 import math
@@ -14,8 +15,10 @@ import pandas as pd
 from qdep._input.layout.column_profiles import ColumnProfile, code_counts
 from qdep._tools.types import Floats, Ints
 
-# Likeness is judged on this many columns and about this many rows, which caps its cost.
+# Likeness is judged on at most this many columns, which caps a wide table's cost.
 MOST_COLUMNS = 24
+
+# It is judged on about this many rows, which caps a long table's cost.
 MOST_ROWS = 4096
 
 # The chance that a table with no likeness at all shows some, in any of its columns.
@@ -23,6 +26,12 @@ _FALSE_ALARM_RATE = 0.01
 
 # Fewer pairs of neighbouring rows than this show nothing.
 _FEWEST_NEIGHBOURS = 8
+
+# With fewer degrees of freedom inside the units, a column can be constant in each by chance.
+_FEWEST_DF_WITHIN = 8
+
+# This share of serial numbers are one more than another, which allows for rows that were dropped.
+_LEAST_SHARE_CONSECUTIVE = 0.9
 
 
 class Memory(NamedTuple):
@@ -39,6 +48,21 @@ def spread_over(profiles: Sequence[ColumnProfile]) -> Sequence[ColumnProfile]:
 
 def mid_ranks(numbers: Floats) -> Floats:
     return pd.Series(numbers).rank().to_numpy()
+
+
+def are_serial_numbers(numbers: Floats) -> bool:
+    """Return whether numbers merely count the rows off, in any order, and so measure nothing."""
+    ordered = np.sort(numbers)
+    return bool(np.mean(ordered[1:] == ordered[:-1] + 1) >= _LEAST_SHARE_CONSECUTIVE)
+
+
+def _measurements(profiles: Sequence[ColumnProfile]) -> list[ColumnProfile]:
+    """Return the columns to judge likeness by: a spread of them, without serial numbers."""
+    return [
+        profile
+        for profile in spread_over(profiles)
+        if not (profile.is_numeric and are_serial_numbers(profile.numbers))
+    ]
 
 
 def memory_of(series: Floats, units: Ints, lag: int = 1) -> Memory:
@@ -64,8 +88,11 @@ def memory_of(series: Floats, units: Ints, lag: int = 1) -> Memory:
 
 
 def memories(profiles: Sequence[ColumnProfile], times: Ints, units: Ints | None = None) -> Floats:
-    """Return each varying column's correlation from one time to the next, or 0 if it is chance."""
-    numeric = spread_over([profile for profile in profiles if profile.is_numeric])
+    """Return correlations from one time to the next, with 0 for those that may be chance.
+
+    There is one for each numeric column that is examined and varies.
+    """
+    numeric = _measurements([profile for profile in profiles if profile.is_numeric])
     if units is None:
         units = np.zeros(len(times), int)
     correlations = []
@@ -81,7 +108,10 @@ def memories(profiles: Sequence[ColumnProfile], times: Ints, units: Ints | None 
 def series_in_time(
     profiles: Sequence[ColumnProfile], times: Ints, units: Ints
 ) -> Iterator[tuple[Floats, Ints]]:
-    """Yield each column's mid-ranks by unit and time, with their units. Repeats are averaged."""
+    """Yield each column's mid-ranks, sorted by unit and time, and the unit of each.
+
+    Rows that share a unit and a time are averaged. Of a long table, only the start is used.
+    """
     rows = np.flatnonzero((units >= 0) & (times >= 0))
     keys = units[rows].astype(np.int64) * (times.max() + 1) + times[rows]
     if len(rows) > MOST_ROWS:
@@ -104,27 +134,28 @@ class UnitLikeness(NamedTuple):
 
     has_effects: bool
     """Whether the units differ in any column."""
-    constant_count: int
-    """How many columns differ between units, but never inside one."""
+    has_constant_column: bool
+    """Whether any column differs between units, but not inside one."""
 
 
 def likeness_in_units(profiles: Sequence[ColumnProfile], units: Ints) -> UnitLikeness:
     """Measure how alike the rows of a unit are, by an analysis of variance of each column."""
-    unit_count = np.searchsorted(np.cumsum(code_counts(units)), MOST_ROWS) + 2
+    # Whole units are taken until there are enough rows, and at least two, to have a comparison.
+    unit_count = max(int(np.searchsorted(np.cumsum(code_counts(units)), MOST_ROWS)) + 1, 2)
     rows = np.flatnonzero((units >= 0) & (units < unit_count))
-    examined = spread_over(profiles)
+    examined = _measurements(profiles)
     has_effects = False
-    constant_count = 0
+    has_constant_column = False
     for profile in examined:
         if profile.is_numeric:
             ranks = mid_ranks(profile.numbers_at(rows))
-        else:
+        else:  # Any numbering of categories shows whether a unit's rows tend to share one.
             ranks = np.where(profile.codes[rows] < 0, np.nan, profile.codes[rows])
         is_present = ~np.isnan(ranks)
         z_score = _z_score_of_units(ranks[is_present], units[rows][is_present])
         has_effects |= z_score > _least_z_score(len(examined))
-        constant_count += math.isinf(z_score)
-    return UnitLikeness(has_effects, constant_count)
+        has_constant_column |= math.isinf(z_score)
+    return UnitLikeness(has_effects, has_constant_column)
 
 
 def _z_score_of_units(values: Floats, units: Ints) -> float:
@@ -132,7 +163,7 @@ def _z_score_of_units(values: Floats, units: Ints) -> float:
     sizes = np.bincount(units)
     df_between = np.count_nonzero(sizes) - 1
     df_within = len(values) - df_between - 1
-    if df_between < 1 or df_within < _FEWEST_NEIGHBOURS or np.ptp(values) == 0:
+    if df_between < 1 or df_within < _FEWEST_DF_WITHIN or np.ptp(values) == 0:
         return 0
     means = np.bincount(units, values)[units] / sizes[units]
     within = np.sum((values - means) ** 2) / df_within
@@ -148,4 +179,5 @@ def _z_score_of_units(values: Floats, units: Ints) -> float:
 
 
 def _least_z_score(column_count: int) -> float:
+    """Return the z-score that one of so many columns must exceed, by Bonferroni's bound."""
     return NormalDist().inv_cdf(1 - _FALSE_ALARM_RATE / column_count)

@@ -30,6 +30,7 @@ def stated_time(labels: object, profiles: Sequence[ColumnProfile]) -> TimeCandid
 def stated_unit(labels: object, profiles: Sequence[ColumnProfile]) -> UnitCandidate:
     """Read the unit that ``unit=`` names."""
     sources = _named_by("unit", labels, profiles)
+    # The user's word is as good evidence as the best name.
     unit = UnitCandidate(tuple(sources), UnitCandidate.of(sources).codes, UnitName.SUBJECT)
     if unit.count <= 1:
         raise ValueError(

@@ -1,7 +1,7 @@
 """The one description of what a table's rows are. See "What the rows are" in docs/input.md."""
 
 import dataclasses
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,8 @@ from qdep._tools.types import Floats, Ints
 # Fewer rows than this show no layout.
 _FEWEST_ROWS = 4
 
-# Counts at this many times or more are series, such as of births by name and year.
+# Counts at this many times or more are series, such as of births by name and year. At fewer, the
+# time is one more classification.
 _FEWEST_TIMES_OF_COUNTED_SERIES = 8
 
 
@@ -49,6 +50,7 @@ class TableLayout:
     unit: Hashable | None = None
     """The unit's label, as for `time`. It is "within" for strata that equal no column."""
     unit_columns: tuple[Hashable, ...] = ()
+    """The columns that the unit was read from. Index levels are not among them."""
     units: Ints | None = None
     """A code for each row, or −1. The codes follow the sorted labels, and not the rows' order."""
     in_row_order: bool = False
@@ -63,13 +65,12 @@ def find_layout(
     time: Hashable = "auto",
     unit: Hashable = "auto",
     strata: Ints | None = None,
-    not_unit: Collection[Hashable] = (),
 ) -> TableLayout:
     """Describe what a table's rows are.
 
     `time` and `unit` are each "auto" to find it, None if there is none, or the labels of the
     columns or index levels that make it. `strata` are the codes of ``within=``: they are the unit
-    if they make a panel with a time. The columns in `not_unit` are never found as the unit.
+    if they make a panel with a time.
     """
     columns = column_profiles(frame)
     profiles = [*index_profiles(frame.index), *columns]
@@ -81,7 +82,8 @@ def find_layout(
     if len(frame) < _FEWEST_ROWS:
         return _describe(known_time, known_unit)
 
-    profiles = [profile for profile in profiles if not _numbers_rows(profile)]
+    profiles = [profile for profile in profiles if not _is_default_index(profile)]
+    # Times are looked for even with time=None, since a panel's key is evidence of its unit.
     if known_time is not None:
         times = [known_time]
     else:
@@ -95,11 +97,13 @@ def find_layout(
         found_time = _time_of_series(times, profiles)
         found_unit = None
     else:
-        found_time, found_unit = _time_and_unit(times, profiles, strata, not_unit)
+        found_time, found_unit = _time_and_unit(times, profiles, strata)
 
     if known_time is None and known_unit is None:
         frequencies = find_frequencies(profiles)
-        if frequencies is not None and (time is None or _outweigh_time(frequencies, found_time)):
+        if frequencies is not None and (
+            time is None or _is_table_of_counts(frequencies, found_time)
+        ):
             return TableLayout(counts=frequencies.label)
     if not _is_auto(time):
         return _describe(known_time, found_unit)
@@ -113,8 +117,8 @@ def _is_auto(option: object) -> bool:
     return isinstance(option, str) and option == "auto"
 
 
-def _numbers_rows(profile: ColumnProfile) -> bool:
-    """Return whether this is an unnamed index of integers from near 0, as pandas makes them."""
+def _is_default_index(profile: ColumnProfile) -> bool:
+    """Return whether this is an unnamed index of small integers, like pandas' own."""
     if profile.is_column or profile.label != "index" or profile.values.dtype.kind not in "iu":
         return False
     return bool(profile.values.min() <= len(profile.values))
@@ -145,6 +149,7 @@ def _time_of_series(
 def _time_for_unit(
     unit: UnitCandidate, times: Sequence[TimeCandidate], profiles: Sequence[ColumnProfile]
 ) -> TimeCandidate | None:
+    """Find the time that makes a panel with a stated unit, or else that of the whole table."""
     panel = finding_unit.best_panel([(unit, time) for time in times], profiles)
     if panel is None:
         return _time_of_series(times, profiles)
@@ -155,13 +160,9 @@ def _time_and_unit(
     times: Sequence[TimeCandidate],
     profiles: Sequence[ColumnProfile],
     strata: Ints | None,
-    not_unit: Collection[Hashable],
 ) -> tuple[TimeCandidate | None, UnitCandidate | None]:
     """Find a panel; or else one series; or else units with no time."""
-    excluded = set(not_unit)
-    eligible = finding_unit.possible_units(
-        [profile for profile in profiles if profile.label not in excluded]
-    )
+    eligible = finding_unit.possible_units(profiles)
     # Rows that follow one another at even steps are one series, whatever else labels them.
     if not any(time.is_regular_series() for time in times):
         panel = _panel_of_strata(strata, times, profiles)
@@ -172,7 +173,7 @@ def _time_and_unit(
 
     time = _time_of_series(times, profiles)
     if time is not None and not time.is_regular_series():
-        return time, None
+        return time, None  # It made no panel, so a unit would not be followed through it.
     unit = finding_unit.find_unit_without_time(eligible, profiles)
     return time, unit
 
@@ -183,8 +184,10 @@ def _panel_of_strata(
     """Return the panel that the user's strata make with a time, if any."""
     if strata is None or not times:
         return None
+    # Joining with a constant closes any gaps in the numbering.
     codes = joint_codes([np.zeros_like(strata), strata])
     equal_columns = [profile for profile in profiles if _splits_rows_like(profile, codes)]
+    # That the user groups by the strata is as good evidence as a cluster's name.
     unit = UnitCandidate((), codes, UnitName.CLUSTER)
     if equal_columns:
         column = equal_columns[0]
@@ -203,8 +206,8 @@ def _splits_rows_like(profile: ColumnProfile, codes: Ints) -> bool:
     return bool(joint_codes([profile.codes, codes]).max() == codes.max())
 
 
-def _outweigh_time(frequencies: ColumnProfile, time: TimeCandidate | None) -> bool:
-    """Return whether the table is one of counts, though it may have a time as well."""
+def _is_table_of_counts(frequencies: ColumnProfile, time: TimeCandidate | None) -> bool:
+    """Return whether the frequencies count cases, and are not series along the time."""
     if time is None:
         return True
     if vocabulary.says_frequency(frequencies.words) and time.timeline.dates is None:

@@ -113,7 +113,7 @@ def _in_steps(times: Floats) -> Floats:
     """Count the times from the earliest, in units of the shortest step between two."""
     distinct = np.unique(times[~np.isnan(times)])
     if distinct.size <= 1:
-        return times * 0
+        return times * 0  # NaN stays NaN.
     return (times - distinct[0]) / np.diff(distinct).min()
 
 

@@ -47,6 +47,7 @@ _EVENT_WORDS = _word_set(
     "founded hire hired onset diagnosis dx surv survival reaction response per to"
 )
 
+# These repeat with the calendar, and so are no unit.
 _SEASON_WORDS = _word_set("weekday wday dow dayofweek season holiday weekend")
 
 _SUBJECT_WORDS = _word_set(
@@ -74,11 +75,13 @@ _ENTITIES_IF_ALONE = _word_set("g u i grp group key")
 
 _FACTOR_WORDS = _word_set(
     "treatment treat trt tx dose condition cond method type temp temperature pressure conc "
-    "concentration level variety sex gender race age status rep replicate block"
+    "concentration level variety sex gender race age status"
 )
 
-_FREQUENCY_WORDS = _word_set("freq frequency frequencies fr")
-_COUNT_WORDS = _word_set("count counts n number num cases total weights")
+_BLOCK_WORDS = _word_set("block batch rep replicate replication stratum experiment")
+
+_FREQUENCY_WORDS = _word_set("freq frequency frequencies")
+_COUNT_WORDS = _word_set("count counts n number num cases total")
 
 
 class TimeName(enum.Enum):
@@ -103,6 +106,8 @@ class UnitName(enum.Enum):
     """Such as "country": the unit of many panels, but a mere category in a survey."""
     FACTOR = enum.auto()
     """Such as "dose": a factor of an experiment."""
+    BLOCK = enum.auto()
+    """Such as "block" or "stratum": rows that a design put together, or merely numbered alike."""
     CALENDAR = enum.auto()
     """Such as "month" or "weekday": a part of the time, and so never a unit."""
     SILENT = enum.auto()
@@ -143,6 +148,7 @@ def time_name(words: Words) -> TimeName:
 
 
 def mentions_years(words: Words) -> bool:
+    """Return whether a word of a name ends in "year" or the like, as in "schoolyear"."""
     return any(word.endswith(("year", "years", "yr")) for word in words)
 
 
@@ -157,6 +163,7 @@ def unit_name(words: Words) -> UnitName:
     if len(nouns) > _MOST_NOUNS_IN_UNIT_NAME:
         return UnitName.SILENT
     noun = nouns[-1]
+    # A name such as "childid" has no break between its words.
     forms = {noun, re.sub(r"(id|no|num|code|name)$", "", noun)}
     if forms & _CLUSTER_WORDS:
         return UnitName.CLUSTER
@@ -168,6 +175,8 @@ def unit_name(words: Words) -> UnitName:
         return UnitName.FACTOR
     if "id" in words:
         return UnitName.CLUSTER
+    if noun in _BLOCK_WORDS:
+        return UnitName.BLOCK
     return UnitName.SILENT
 
 

@@ -36,7 +36,7 @@ def describe_gaps(times: pd.Index | None, order: Ints, series: Ints) -> str:
     steps = np.where(in_one_series, np.diff(positions[order]), np.nan)
     surely_times = holds_times(times) or is_time_name(times.name)
     if surely_times and (steps < 0).any():
-        return describe_disorder(times, "a lag follows")
+        return _describe_disorder(times)
 
     forward_steps = steps[steps > 0]
     if not forward_steps.size:
@@ -58,14 +58,10 @@ def describe_gaps(times: pd.Index | None, order: Ints, series: Ints) -> str:
     )
 
 
-def describe_disorder(times: pd.Index, what_follows: str) -> str:
-    """Return a warning's text for rows out of time order.
-
-    `what_follows` is a subject and its verb, such as "a lag follows".
-    """
+def _describe_disorder(times: pd.Index) -> str:
     where = f", in {times.name!r}" if times.name else ""
     return (
-        f"The rows are not in the order of their times{where}, and {what_follows} the rows. "
+        f"The rows are not in the order of their times{where}, and a lag follows the rows. "
         "Make those times the index, with pd.to_datetime and .set_index."
     )
 

@@ -1,4 +1,4 @@
-"""Finding each row's time: in an index, a level of one, a column or a coordinate."""
+"""Finding each row's time: in an index, a level of one or a coordinate."""
 
 from collections.abc import Hashable, Sequence
 
@@ -24,13 +24,6 @@ _SYNONYMS = (
     ("day_of_year", "dayofyear"),
     ("days_in_month", "daysinmonth"),
 )
-
-# Parsing is slow, so text is parsed as dates only if its first rows start like 2020-01.
-_ISO_DATE = r"\d{4}-\d\d(-\d\d|$)"
-_PREVIEWED_ROWS = 20
-
-# Steps that agree to within this share are even, as those of rounded times are.
-_EVEN_STEP_TOLERANCE = 0.01
 
 
 def holds_times(axis: pd.Index) -> bool:
@@ -100,44 +93,6 @@ def or_row_numbers(times: pd.Index | None, index: pd.Index) -> pd.Index | None:
     if len(index) and last_level.dtype.kind in "iu" and index.is_monotonic_increasing:
         return last_level
     return None
-
-
-def times_in_columns(frame: pd.DataFrame) -> pd.Index | None:
-    """Find a column, or an index of text, that gives each row a time of its own.
-
-    It is for a table whose index holds no times.
-    """
-    candidates = list(frame.items())
-    if frame.index.nlevels == 1:
-        candidates.insert(0, (frame.index.name, frame.index.to_series()))
-    for label, column in candidates:
-        times = _as_times(label, column)
-        if times is not None and times.is_unique and not times.hasnans:
-            return pd.Index(times, name=label)
-    return None
-
-
-def _as_times(label: Hashable, column: pd.Series) -> pd.Series | None:
-    """Return a column as times, or None if it holds something else."""
-    if column.dtype.kind in "iuf":
-        return column if _numbers_are_times(label, column) else None
-    preview = column.head(_PREVIEWED_ROWS)
-    if pd.api.types.is_string_dtype(preview) and preview.astype(str).str.match(_ISO_DATE).all():
-        parsed = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
-        return parsed.dt.tz_localize(None)
-    if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
-        return column
-    return None
-
-
-def _numbers_are_times(label: Hashable, column: pd.Series) -> bool:
-    if not is_time_name(label) or len(column) <= 1:
-        return False
-    if str(label).casefold() != "time":
-        return True
-    # A number that is called time is often a duration, unless it runs evenly.
-    steps = np.diff(column.to_numpy(float, na_value=np.nan))
-    return np.allclose(steps, steps[0], rtol=_EVEN_STEP_TOLERANCE)
 
 
 def times_along(

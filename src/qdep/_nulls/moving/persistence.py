@@ -61,11 +61,29 @@ def _rounded_up(sizes: Floats) -> Floats:
     return np.ceil(2**exponent)
 
 
+def share_lost_by_levels(column_sets: ColumnSets) -> Floats:
+    """Return the share of the variance that each column's longest blocks lose, against its like.
+
+    A pair loses about the geometric mean of its two. Only the memory of the ranks counts, which
+    comparing changes can cure, and not that of the spreads.
+    """
+    columns = column_sets.columns
+    all_columns = np.arange(len(columns.counts))
+    series_count = _series_count(column_sets)
+    measure = functools.partial(_memory, series_count=series_count)
+    memory = measure_each(measure, columns, all_columns, column_sets.rows_in_time)
+    return memory / longest_block(columns.counts // series_count)
+
+
+def _series_count(column_sets: ColumnSets) -> int:
+    series_lengths = column_sets.conditions.series_lengths
+    return 1 if series_lengths is None else series_lengths.size
+
+
 def _memory_of_sets(column_sets: ColumnSets, indices: Ints) -> Floats:
     """Estimate G for each column set, from the two of its columns that have the most memory."""
     distinct, places = np.unique(column_sets.members[indices], return_inverse=True)
-    series_lengths = column_sets.conditions.series_lengths
-    series_count = 1 if series_lengths is None else series_lengths.size
+    series_count = _series_count(column_sets)
     by_column = measure_each(
         functools.partial(_memory_of_ranks_and_distances, series_count=series_count),
         column_sets.columns,

@@ -7,10 +7,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from qdep._analyses.search import SearchedTable
-from qdep._input import time_axis
 from qdep._input.columns import NoOrderError, declared_missing
 from qdep._input.held_fixed import Held, conditions_of
+from qdep._input.layout.table_layout import TableLayout, find_layout
 from qdep._input.nominal import POOLING_RULE, read_column
 from qdep._input.pandas_source import FrameSource
 from qdep._input.selection import Selection, positions
@@ -19,10 +18,12 @@ from qdep._options.settings import Reading
 from qdep._statistics.column_sets import MIN_ROWS
 from qdep._statistics.conditions import Categories, Conditions
 from qdep._tools.messages import QdepWarning, listing, warn
-from qdep._tools.types import Floats, Ints, Labels, TimeOrders
+from qdep._tools.types import Floats, Labels
 
 _MOST_PAIRS = 125_000
 """About the pairs of 500 columns. Wider tables are for `screen`, which does not keep every pair."""
+
+ROW_NUMBERS_NOTE = "It numbers the rows. To test it, name it in columns=."
 
 _ROW_NUMBER_LABELS = ("rownames", "unnamed: 0", "index", "id", "")
 """What a column of row numbers is usually called, in lower case."""
@@ -62,13 +63,15 @@ class Triaged:
     has_target
         Whether only the pairs of one column are wanted. That column is the last of `tested`.
     conditions
-        The rows' order in time, strata and covariates, and the categories.
+        The strata and covariates, and the categories.
     treatment
         The `kind`, `n` and `note` of every column, which users get as ``Report.columns``.
     within_values
         Each row's value of each variable in ``conditions.within``, for naming the strata.
     rows
         The number of rows.
+    layout
+        What the rows are.
     """
 
     tested: list[Column]
@@ -77,20 +80,7 @@ class Triaged:
     treatment: pd.DataFrame
     within_values: list[pd.api.extensions.ExtensionArray]
     rows: int
-
-    def for_search(self) -> SearchedTable:
-        """Return what the tests need, with the categories keyed by position and not by label."""
-        categories: dict[Hashable, Categories] = {
-            position: column.categories
-            for position, column in enumerate(self.tested)
-            if column.categories is not None
-        }
-        return SearchedTable(
-            labels=[column.label for column in self.tested],
-            values=[column.values for column in self.tested],
-            conditions=dataclasses.replace(self.conditions, categories=categories),
-            has_target=self.has_target,
-        )
+    layout: TableLayout
 
 
 class _Treatment(NamedTuple):
@@ -102,7 +92,15 @@ class _Treatment(NamedTuple):
     column: Column | None = None
 
 
-def triage(frame: pd.DataFrame, target: Hashable, columns: Labels, reading: Reading) -> Triaged:
+def triage(
+    frame: pd.DataFrame,
+    target: Hashable,
+    columns: Labels,
+    reading: Reading,
+    *,
+    time: Hashable,
+    unit: Hashable,
+) -> Triaged:
     """Read the columns that can be tested, and note why each of the others is left out."""
     frame = _with_unique_labels(frame)
     labels = frame.columns
@@ -118,11 +116,21 @@ def triage(frame: pd.DataFrame, target: Hashable, columns: Labels, reading: Read
     if hint:
         warn(hint.strip(), QdepWarning)
 
+    categories: dict[Hashable, Categories] = {}
+    # The layout gives the rows their order in time, so the conditions need none.
+    conditions = conditions_of(held, lambda strata: (), categories)
+    described = _without_row_numbers(frame, kept=[time, unit])
+    layout = find_layout(described, time=time, unit=unit, strata=conditions.strata)
+    if target_labels and target_labels[0] in layout.unit_columns:
+        layout = _without_units(layout)
+
     treatments = _all_left_out(frame, held)
     tested = []
-    categories: dict[Hashable, Categories] = {}
     for position in wanted:
         is_target = position in targets
+        if labels[position] in layout.unit_columns:
+            treatments[position] = treatments[position]._replace(note="It tells the units apart.")
+            continue
         is_named = is_target or not selection.swept  # `swept` means taken by default.
         treatment = _treat(frame, position, categories, is_named=is_named)
         treatments[position] = treatment
@@ -132,15 +140,74 @@ def triage(frame: pd.DataFrame, target: Hashable, columns: Labels, reading: Read
             label = _label_at(frame, position)
             raise ValueError(f"The target {label!r} cannot be tested. {treatment.note}")
 
-    conditions = _conditions_of_table(frame, held, categories, reading)
+    if selection.swept and layout.units is not None:
+        tested = _with_the_time(tested, layout, held, has_target=bool(targets))
+    for position, label in enumerate(labels):
+        if label in layout.time_columns:
+            treatments[position] = _as_the_time(treatments[position], label, tested)
     return Triaged(
         tested=tested,
         has_target=bool(targets),
-        conditions=conditions,
+        conditions=dataclasses.replace(conditions, categories=_categories_of(tested)),
         treatment=_treatment_frame(treatments, labels),
         within_values=[variable.values for variable in held if variable.label in conditions.within],
         rows=len(frame),
+        layout=layout,
     )
+
+
+def _without_units(layout: TableLayout) -> TableLayout:
+    """Describe the rows for a target that is the unit. A panel's series are laid end to end."""
+    if layout.times is None or layout.units is None:
+        return TableLayout(in_row_order=layout.in_row_order)
+    keys = pd.MultiIndex.from_arrays([layout.units, layout.times])
+    places, _ = keys.factorize(sort=True)
+    return TableLayout(time=layout.time, times=places.astype(float))
+
+
+def _without_row_numbers(frame: pd.DataFrame, kept: list[Hashable]) -> pd.DataFrame:
+    """Drop a column such as "rownames", which would hide that the others make a table of counts."""
+    numbering = [
+        label
+        for label, column in frame.items()
+        if str(label).strip().casefold() in _ROW_NUMBER_LABELS
+        and label not in kept
+        and column.dtype.kind in "iu"
+        and column.is_unique
+        and column.max() <= len(column)
+    ]
+    return frame.drop(columns=numbering) if numbering else frame
+
+
+def _with_the_time(
+    tested: list[Column], layout: TableLayout, held: Sequence[Held], *, has_target: bool
+) -> list[Column]:
+    """Make a panel's time an ordered column, if it lies in the index or was read as text."""
+    if layout.times is None or any(variable.label in layout.time_columns for variable in held):
+        return tested
+    as_read = [column for column in tested if column.label in layout.time_columns]
+    is_held_in_index = any(variable.label == layout.time for variable in held)
+    is_target = has_target and tested[-1].label in layout.time_columns
+    is_ordered = any(column.categories is None for column in as_read)
+    if is_ordered or is_target or is_held_in_index:
+        return tested
+    shown = pd.array(layout.times) if layout.dates is None else layout.dates.array
+    others = [column for column in tested if column.label not in layout.time_columns]
+    return [Column(layout.time, shown, layout.times, categories=None), *others]
+
+
+def _as_the_time(treatment: _Treatment, label: Hashable, tested: Sequence[Column]) -> _Treatment:
+    """Say that a column gives the time. Any advice on reading it as dates is then not needed."""
+    column = next((column for column in tested if column.label == label), None)
+    if column is not None and column is not treatment.column:
+        return _Treatment("ordered", treatment.n, "It gives the time.", column)
+    if column is None:
+        return _Treatment("left out", treatment.n, "It gives the time.")
+    return treatment._replace(note=f"It gives the time. {treatment.note}".strip())
+
+
+def _categories_of(tested: Sequence[Column]) -> dict[Hashable, Categories]:
+    return {column.label: column.categories for column in tested if column.categories is not None}
 
 
 def _with_unique_labels(frame: pd.DataFrame) -> pd.DataFrame:
@@ -244,7 +311,7 @@ def _reason_to_leave_out(label: Hashable, values: Floats, *, is_named: bool) -> 
     if present.min() == present.max():
         return "It is constant."
     if not is_named and _numbers_the_rows(label, values, present):
-        return "It numbers the rows. To test it, name it in columns=."
+        return ROW_NUMBERS_NOTE
     return None
 
 
@@ -274,25 +341,6 @@ def _note_on_tested(column: Column, missing_count: int) -> str:
     if missing_count:
         sentences.append(f"{missing_count:,} missing.")
     return " ".join(sentences)
-
-
-def _conditions_of_table(
-    frame: pd.DataFrame,
-    held: Sequence[Held],
-    categories: dict[Hashable, Categories],
-    reading: Reading,
-) -> Conditions:
-    """Return the table's conditions. Times are sought in the index, and then in the columns."""
-    times = frame.index
-    if time_axis.times_of(frame.index) is None:
-        times = time_axis.times_in_columns(frame)
-
-    def time_orders(strata: Ints | None) -> TimeOrders:
-        if times is None:
-            return ()
-        return time_axis.orders_of_index(times, reading, strata)
-
-    return conditions_of(held, time_orders, categories)
 
 
 def _treatment_frame(treatments: Sequence[_Treatment], labels: pd.Index) -> pd.DataFrame:
