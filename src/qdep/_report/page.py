@@ -117,18 +117,18 @@ def build_page(
 
     `frames` are ``Report.findings`` and ``Report.unconfirmed``.
     """
-    found, unconfirmed = frames
+    confirmed, unconfirmed = frames
     tested_count = 0
     untested_count = 0
     sections = None
     if findings is not None:
         tested_count = int(np.sum(findings.search.is_tested))
         untested_count = int(np.sum(~findings.search.is_tested))
-        if not found.empty:
-            sections = findings_sections(findings, found)
+        if not confirmed.empty:
+            sections = findings_sections(findings, confirmed)
 
-    headline = _headline(table, len(found), len(unconfirmed), tested_count, alpha)
-    if tested_count and untested_count and found.empty and unconfirmed.empty:
+    headline = _headline(table, len(confirmed), len(unconfirmed), tested_count, alpha)
+    if tested_count and untested_count and confirmed.empty and unconfirmed.empty:
         headline += f" Another {untested_count:,} could not be tested."
     conditions = table.conditions
     return Page(
@@ -139,7 +139,7 @@ def build_page(
         row_count=table.rows,
         tested_count=tested_count,
         untested_count=untested_count,
-        finding_count=len(found),
+        finding_count=len(confirmed),
         used_blocks=findings is not None and findings.search.used_blocks,
         has_units=table.layout.units is not None,
         holds_counts=table.layout.counts is not None,

@@ -163,9 +163,9 @@ def explore_table(
 
     notes = [*layout_notes(table, frame), *condition_notes(table.conditions), *warned]
     distinct_notes = list(dict.fromkeys(notes))
-    found, unconfirmed = frames
+    confirmed, unconfirmed = frames
     return Report(
-        found,
+        confirmed,
         table.treatment,
         distinct_notes,
         build_page(table, findings, frames, distinct_notes, alpha),

@@ -217,15 +217,15 @@ class DataChecks:
     ) -> None:
         """Warn of whatever in the series or the units the scheme does not allow for."""
         conditions = column_sets.conditions
-        found = FoundRows()
+        found_rows = FoundRows()
         if conditions.row_finder is not None:
-            found = conditions.row_finder.found(conditions.strata)
-        if found.time_orders and not settings.reading.in_time:
-            conditions = dataclasses.replace(conditions, time_orders=found.time_orders)
+            found_rows = conditions.row_finder.found(conditions.strata)
+        if found_rows.time_orders and not settings.reading.in_time:
+            conditions = dataclasses.replace(conditions, time_orders=found_rows.time_orders)
             column_sets = column_sets._replace(conditions=conditions)
 
         # Units that differ look like memory and like trends, so they are named alone.
-        message = unit_advice.describe_units(column_sets, label_of, found, settings.reading)
+        message = unit_advice.describe_units(column_sets, label_of, found_rows, settings.reading)
         if message:
             self.warn(message, AutocorrelationWarning)
             return
@@ -239,11 +239,11 @@ class DataChecks:
             self.warn(message, NonStationaryWarning)
             return
         message = series_advice.describe_autocorrelation(
-            column_sets, label_of, found.key_labels, self.autocorrelation_consequence
+            column_sets, label_of, found_rows.key_labels, self.autocorrelation_consequence
         )
         if not message and isinstance(settings.method.record, OmnibusTest):
             message = series_advice.describe_memory_of_sizes(
-                column_sets, label_of, found.key_labels
+                column_sets, label_of, found_rows.key_labels
             )
         self.warn(message, AutocorrelationWarning)
 

@@ -21,19 +21,19 @@ _LEAST_Z_SCORE_OF_MEMORY = 3
 
 
 def describe_units(
-    column_sets: ColumnSets, label_of: LabelOf, found: FoundRows, reading: Reading
+    column_sets: ColumnSets, label_of: LabelOf, found_rows: FoundRows, reading: Reading
 ) -> str:
     """Describe the columns that differ between the free units and meet, or return ""."""
-    units = found.free_units
+    units = found_rows.free_units
     if units is None:
         return ""
     rows = _rows_of_first_units(units, column_sets.rows_in_time)
     differs = _differ_between_units(column_sets, rows, units[rows])
-    columns = columns_that_meet(column_sets, differs, label_of, found.key_labels)
+    columns = columns_that_meet(column_sets, differs, label_of, found_rows.key_labels)
     if not columns.size:
         return ""
 
-    unit = found.unit_argument
+    unit = found_rows.unit_argument
     within = f"within={unit}"
     is_in_time = column_sets.time_order is not None
     if is_in_time and not reading.in_time and _have_memory(column_sets, columns, rows, units[rows]):
