@@ -139,7 +139,12 @@ class TableRows:
             screened = [*levels, *(frame.iloc[:, position] for position in positions)]
             if not any(telling_columns.are_alike_along(key, tested, strata) for key in screened):
                 return TableLayout()
-        return find_layout(frame.iloc[:, sorted({*positions, *self._tested})], strata=strata)
+
+        # Trying each tested column of a long table as its unit would cost more than the tests.
+        has_unit_in_sight = bool(keys.named_units or levels) or strata is not None
+        seeks_unit = has_unit_in_sight or needs_time or not is_long
+        chosen = frame.iloc[:, sorted({*positions, *self._tested})]
+        return find_layout(chosen, unit="auto" if seeks_unit else None, strata=strata)
 
     def _telling_levels(self) -> list[pd.Index]:
         """Return the index levels that could be a unit, or a time that has not been read yet."""
