@@ -10,7 +10,6 @@ from scipy import stats
 
 import qdep
 from qdep._inference.unit_scores import UnitScores
-from qdep._tools.runner import Runner
 from support import assert_valid, autoregressive, margin
 
 
@@ -189,7 +188,7 @@ def unit_scores_pvalue(x, y):
     times = np.tile(np.arange(x.shape[1], dtype=float), len(x))
     levels = [(stats.rankdata(values) - 0.5) / values.size for values in (x, y)]
     scores = UnitScores(levels, np.zeros(2, bool), units, units, times, holds_time_fixed=False)
-    return scores.pvalue([0, 1], Runner(1, progress=False))
+    return scores.pvalue(0, 1)
 
 
 def test_unit_scores_against_a_t_test_of_the_units_covariances():

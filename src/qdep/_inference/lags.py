@@ -14,6 +14,7 @@ from qdep._statistics.binding import rank_statistic
 from qdep._statistics.column_sets import ColumnSets, form_column_sets
 from qdep._statistics.conditioning.conditioned import rank_under
 from qdep._statistics.design import Design
+from qdep._statistics.ranking import block_edges
 from qdep._tools import seeds
 from qdep._tools.runner import Runner
 from qdep._tools.types import Fields, Floats, Ints
@@ -156,8 +157,7 @@ def _plan_for_moving(cell: ColumnSets, y_rows: Ints, settings: Settings) -> Plan
     """Plan the draws, each of which moves all the values of y."""
     strata_starts = None
     if cell.columns.strata.size:
-        _, stratum_sizes = np.unique(cell.columns.strata[y_rows], return_counts=True)
-        strata_starts = np.append(0, np.cumsum(stratum_sizes))
+        strata_starts = block_edges(cell.columns.strata[y_rows])
     plan = plan_for(
         Design(y_rows.size, strata_starts=strata_starts, shared=False),
         settings.method,

@@ -9,11 +9,11 @@ by a weighted Bonferroni bound. See "Inside units, in time" in docs/method.md.
 
 import functools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special, stats
 
-from qdep._tools.runner import Runner
 from qdep._tools.types import Bools, Floats, Ints
 
 # An ordered column has four functions: its trend, its bend over all the rows, its bend inside its
@@ -59,8 +59,18 @@ _SWEEPS = 10
 _SIDES_OF_A_SWITCH = 2
 """A nominal column with only these categories needs one indicator."""
 
+_DECIMALS = 12
+"""Deviations that differ only through the rounding of a mean are made to tie."""
+
 _ROUNDING = 1e-20
 """A variance below this is that of a constant."""
+
+
+class _TimeEffect(NamedTuple):
+    """Whether a column only tells the time, and whether it moves with the time at all."""
+
+    is_clock: bool
+    moves: bool
 
 
 class _Means:
@@ -68,7 +78,7 @@ class _Means:
 
     def __init__(self, codes: Ints) -> None:
         rows = np.flatnonzero(codes >= 0)
-        self._codes = codes
+        self.codes = codes
         shape = (codes.max(initial=0) + 1, codes.size)
         self._summer = sparse.csr_array((np.ones(rows.size), (codes[rows], rows)), shape)
 
@@ -76,12 +86,16 @@ class _Means:
         """Add up the rows of each code."""
         return self._summer @ values
 
+    def sizes(self, is_used: Bools) -> Floats:
+        """Count the used rows of each code."""
+        return self.totals(is_used.astype(float))
+
     def centred(self, values: Floats, is_used: Bools) -> Floats:
         """Subtract each code's mean from values shaped (rows, k). Unused rows become 0."""
         values = np.where(is_used[:, None], values, 0)
-        sizes = np.maximum(self.totals(is_used.astype(float)), 1)
+        sizes = np.maximum(self.sizes(is_used), 1)
         means = self.totals(values) / sizes[:, None]
-        return np.where(is_used[:, None], values - means[self._codes], 0)
+        return np.where(is_used[:, None], values - means[self.codes], 0)
 
 
 class UnitScores:
@@ -124,7 +138,6 @@ class UnitScores:
         self._columns = columns
         self._is_nominal = is_nominal
         self._is_placed = (strata >= 0) & ~np.isnan(times)
-        self._stratum_codes = strata
         self._strata = _Means(strata)
         self.time_codes = _time_codes(times, units)
         self._times = _Means(self.time_codes)
@@ -133,10 +146,10 @@ class UnitScores:
         self._units = _Means(unit_of_stratum)
         self._functions = functools.cache(self._compute_functions)
 
-        effects = np.array([self._time_effect(column) for column in range(len(columns))])
-        self.is_clock: Bools = effects[:, 0] > 0
-        self.moves_with_time = (effects[:, 1] > 0) | holds_time_fixed
-        self.moves_with_time &= ~self.is_clock
+        effects = [self._time_effect(column) for column in range(len(columns))]
+        self.is_clock: Bools = np.array([effect.is_clock for effect in effects])
+        moves = np.array([effect.moves for effect in effects])
+        self.moves_with_time: Bools = (moves | holds_time_fixed) & ~self.is_clock
 
     def takes_out_times(self, members: Ints) -> Bools:
         """Mark the pairs that are tested after taking out each time's mean.
@@ -156,12 +169,12 @@ class UnitScores:
         is_used = self._is_used(column)
         deviations = self._strata.centred(self._functions(column)[:, :1], is_used)[:, 0]
         rows = np.flatnonzero(is_used)
-        rows = rows[np.argsort(self._stratum_codes[rows], kind="stable")]
-        has_next = np.diff(self._stratum_codes[rows]) == 0
+        rows = rows[np.argsort(self._strata.codes[rows], kind="stable")]
+        has_next = np.diff(self._strata.codes[rows]) == 0
         products = np.zeros(deviations.size)
         products[rows[:-1]] = deviations[rows[:-1]] * deviations[rows[1:]] * has_next
 
-        sizes = np.maximum(self._strata.totals(is_used.astype(float)), 1)
+        sizes = np.maximum(self._strata.sizes(is_used), 1)
         squares = self._strata.totals(deviations**2)
         excess = self._strata.totals(products) + squares / sizes
         # The first variance is too large for short strata, and the second for few with memory.
@@ -174,20 +187,15 @@ class UnitScores:
         residuals = self._centred_both_ways(self._functions(column)[:, :1], is_used)
         return np.where(is_used, residuals[:, 0], np.nan)
 
-    def pvalue(self, pair: Sequence[int], _: Runner) -> float:
-        """Return the p-value of a pair of columns, as a job of `Runner.each`."""
-        return self._pvalue(*pair)
-
-    def trend_pvalue(self, pair: Sequence[int], _: Runner) -> float:
+    def trend_pvalue(self, x: int, y: int) -> float:
         """Test only the trend of two ordered columns, against shuffling the rows of each unit.
 
         That needs one column with no memory, and enough rows and values for a normal law.
         """
-        x, y = pair
         is_used = self._is_used(x) & self._is_used(y)
         of_x = self._strata.centred(self._functions(x)[:, :1], is_used)
         of_y = self._strata.centred(self._functions(y)[:, :1], is_used)
-        freedom = np.maximum(self._strata.totals(is_used.astype(float)) - 1, 1)[:, None]
+        freedom = np.maximum(self._strata.sizes(is_used) - 1, 1)[:, None]
         variances = self._strata.totals(of_x**2) * self._strata.totals(of_y**2) / freedom
         return _pvalue_against_shuffling(np.sum(of_x * of_y), variances.sum())
 
@@ -206,10 +214,12 @@ class UnitScores:
 
         normal_scores = special.ndtri(np.where(is_used, values, 0.5))
         deviations = self._strata.centred(normal_scores[:, None], is_used)[is_used, 0]
+        ranks = stats.rankdata(deviations.round(_DECIMALS))
         # From −1 to 1, by how far a row lies below or above its unit's mean.
         places = np.zeros(values.size)
-        places[is_used] = (2 * stats.rankdata(deviations.round(12)) - 1) / deviations.size - 1
+        places[is_used] = (2 * ranks - 1) / deviations.size - 1
         overall_bend = np.where(is_used, (values - 0.5) ** 2, 0)
+        # One and a half cycles, which neither the trend nor a bend can follow.
         wave = np.sin(1.5 * np.pi * places)
         return np.column_stack([normal_scores, overall_bend, places**2, wave])
 
@@ -218,24 +228,27 @@ class UnitScores:
             values = self._strata.centred(self._times.centred(values, is_used), is_used)
         return values
 
-    def _time_effect(self, column: int) -> tuple[bool, bool]:
-        """Tell whether a column only tells the time, and whether it moves with the time at all."""
+    def _time_effect(self, column: int) -> _TimeEffect:
+        """Compare a column's variance inside strata with what the times' means leave of it."""
         is_used = self._is_used(column)
         functions = self._functions(column)
         if not self._is_nominal[column]:
             functions = functions[:, :1]
         inside_units = np.sum(self._strata.centred(functions, is_used) ** 2)
-        time_freedom = np.count_nonzero(self._times.totals(is_used.astype(float))) - 1
-        stratum_count = np.count_nonzero(self._strata.totals(is_used.astype(float)))
+        time_freedom = np.count_nonzero(self._times.sizes(is_used)) - 1
+        stratum_count = np.count_nonzero(self._strata.sizes(is_used))
         residual_freedom = is_used.sum() - stratum_count - time_freedom
         if inside_units < _ROUNDING or min(time_freedom, residual_freedom) <= 0:
-            return False, False
+            return _TimeEffect(is_clock=False, moves=False)
 
         left = np.sum(self._centred_both_ways(functions, is_used) ** 2)
         explained_per_time = (inside_units - left) / time_freedom
         critical = stats.f.isf(_FALSE_TIME_EFFECT_RATE, time_freedom, residual_freedom)
         needed = max(critical, _LEAST_TIME_EFFECT) * left / residual_freedom
-        return bool(left < _MOST_LEFT_IN_A_CLOCK * inside_units), bool(explained_per_time > needed)
+        return _TimeEffect(
+            is_clock=bool(left < _MOST_LEFT_IN_A_CLOCK * inside_units),
+            moves=bool(explained_per_time > needed),
+        )
 
     def _weights(self, x: int, y: int) -> Floats:
         """Return the weight of each of x's functions with each of y's."""
@@ -253,7 +266,8 @@ class UnitScores:
             return _WEIGHTS_OF_A_CLOCK.T
         return _ORDERED_WEIGHTS
 
-    def _pvalue(self, x: int, y: int) -> float:
+    def pvalue(self, x: int, y: int) -> float:
+        """Test all the parts of a pair of columns, and combine their p-values."""
         is_used = self._is_used(x) & self._is_used(y)
         without_times = bool(self.takes_out_times(np.array([x, y])))
         centre = self._centred_both_ways if without_times else self._strata.centred
@@ -261,7 +275,7 @@ class UnitScores:
         of_y = centre(self._functions(y), is_used)
 
         # The variance of each score, were the rows of its stratum shuffled.
-        freedom = np.maximum(self._strata.totals(is_used.astype(float)) - 1, 1)[:, None]
+        freedom = np.maximum(self._strata.sizes(is_used) - 1, 1)[:, None]
         x_squares = self._strata.totals(of_x**2)
         y_variances = self._strata.totals(of_y**2) / freedom
 
@@ -309,7 +323,8 @@ def _time_codes(times: Floats, units: Ints) -> Ints:
     longest = np.bincount(units[is_known]).max(initial=1)
     if distinct.size > 2 * longest:
         # As many equally full bins as the longest unit has rows.
-        rows_before = np.cumsum(np.bincount(places)) - np.bincount(places)
+        rows_per_time = np.bincount(places)
+        rows_before = np.cumsum(rows_per_time) - rows_per_time
         places = (rows_before * longest // places.size)[places]
     codes = np.full(times.size, -1)
     codes[is_known] = places

@@ -109,7 +109,7 @@ def conditions_of(
         strata = functools.reduce(_crossed, stratum_codes)
     time_orders = orders(strata)
     if strata is not None:
-        strata = _numbered_in_time(strata, time_orders)
+        strata = numbered_in_time(strata, time_orders)
 
     conditions = Conditions(
         time_orders=time_orders,
@@ -136,7 +136,7 @@ def split_by_size(conditions: Conditions, size_classes: Ints) -> Conditions:
         strata = _crossed(conditions.strata, size_classes)
     return dataclasses.replace(
         conditions,
-        strata=_numbered_in_time(strata, conditions.time_orders),
+        strata=numbered_in_time(strata, conditions.time_orders),
         by_size=True,
         unsplit_strata=conditions.strata,
     )
@@ -175,12 +175,15 @@ def codes_of(variable: Held) -> Ints:
 
 
 def _crossed(first: Ints, second: Ints) -> Ints:
-    """Return a code for each row's combination of two codes, with −1 where either is missing."""
+    """Return a code for each row's combination of two codes, with −1 where either is missing.
+
+    Unlike `joint_codes`, it numbers them as they first come, which sets the order of pooled series.
+    """
     combinations, _ = pd.factorize(first * (second.max(initial=0) + 1) + second)
     return np.where((first < 0) | (second < 0), -1, combinations)
 
 
-def _numbered_in_time(strata: Ints, time_orders: TimeOrders) -> Ints:
+def numbered_in_time(strata: Ints, time_orders: TimeOrders) -> Ints:
     """Renumber the strata from 0, in the order in which they first come in time."""
     order = Conditions(time_orders=time_orders).rows_in_time(strata.size)
     order = order[strata[order] >= 0]

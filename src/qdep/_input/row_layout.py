@@ -58,6 +58,7 @@ class RowLayout:
         # share in Python 3.11, Dask's threads would wait for one another.
         self._lag_correlations: dict[int, Floats] = {}
         self._spread_correlations: Floats | None = None
+        self._era_pvalues: Floats | None = None
         # NaN marks a column that has not been measured yet.
         self._wandering_correlations = np.full(len(self._columns.counts), np.nan)
 
@@ -110,10 +111,8 @@ class RowLayout:
 
     def may_have_memory(self) -> Bools:
         """Return which columns show any sign of memory along the time axis, each by itself."""
-        era_pvalues = measure_each(
-            autocorrelation.era_pvalues, self._columns, self._all_columns, self._rows_in_time
-        )
-        return self._has_memory(_POSSIBLE_Z, _POSSIBLE_IN_FEW_ROWS) | (era_pvalues < _BEYOND_CHANCE)
+        drifts = self._era_pvalue() < _BEYOND_CHANCE
+        return self._has_memory(_POSSIBLE_Z, _POSSIBLE_IN_FEW_ROWS) | drifts
 
     def _strong_in_time(self, order_index: int = 0) -> Bools:
         """Return which columns are strongly autocorrelated, beyond chance, in this time order."""
@@ -175,6 +174,14 @@ class RowLayout:
                 order,
             )
         return self._lag_correlations[order_index]
+
+    def _era_pvalue(self) -> Floats:
+        """Return every column's p-value of being the same in all the eras."""
+        if self._era_pvalues is None:
+            self._era_pvalues = measure_each(
+                autocorrelation.era_pvalues, self._columns, self._all_columns, self._rows_in_time
+            )
+        return self._era_pvalues
 
     def _spread_correlation(self) -> Floats:
         """Return the autocorrelation of every column's distances from its middle."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from qdep._kernels.draws.resamples import resample_tables
 from qdep._nulls.moving.schemes import Scheme
+from qdep._statistics.ranking import block_edges
 from qdep._tools import seeds
 from qdep._tools.runner import Runner
 from qdep._tools.types import Fields, Floats, Ints
@@ -28,12 +29,6 @@ _LARGEST_CORRELATION = 1 - 1e-15
 
 _WORK_PER_BATCH = 2**19
 """In rows and table cells. A batch outweighs the cost of its call, and yet lets Ctrl-C be heard."""
-
-
-def _tie_edges(codes: Ints) -> Ints:
-    """Return the ranks at which a column's tie blocks start, and n."""
-    _, block_sizes = np.unique(codes, return_counts=True)
-    return np.append(0, np.cumsum(block_sizes))
 
 
 def _column_for_kernel(codes: Ints, tie_edges: Ints, cuts: Floats) -> tuple[Ints, Ints, Floats]:
@@ -75,7 +70,7 @@ class Resamples:
                 f"block_size={self._block_size:,} leaves fewer than two blocks in {self.n:,} rows. "
                 "Use a smaller one."
             )
-        self.tie_edges = (_tie_edges(codes[0]), _tie_edges(codes[1]))
+        self.tie_edges = (block_edges(codes[0]), block_edges(codes[1]))
         self.copulas = self._draw_copulas(codes, levels, scheme, runner)
 
     def _draw_copulas(

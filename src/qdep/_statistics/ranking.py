@@ -169,13 +169,13 @@ class Ranked(NamedTuple):
         for column in column_set:
             keeps_ties = ties == "checkerboard" and self.tie_shares[column] > 0
             if keeps_ties or self.nominal[column]:
-                tie_blocks.append(_block_edges(self.codes[column, rows]))
+                tie_blocks.append(block_edges(self.codes[column, rows]))
             else:
                 tie_blocks.append(None)
             if self.nominal[column]:
                 categories.append(self._category_by_block(column, rows))
 
-        strata_starts = _block_edges(self.strata[rows]) if self.has_strata else None
+        strata_starts = block_edges(self.strata[rows]) if self.has_strata else None
         m = len(column_set)
         return Design(n, m, tuple(tie_blocks), tuple(categories), strata_starts, shared)
 
@@ -227,7 +227,7 @@ def mid_ranks_of_counts(counts: Ints) -> Floats:
     return np.cumsum(counts) - counts / 2
 
 
-def _block_edges(codes: Ints) -> Ints:
+def block_edges(codes: Ints) -> Ints:
     """Return the rank at which each code that occurs starts, followed by the number of rows."""
     counts = np.bincount(codes)
     return np.append(0, np.cumsum(counts[counts > 0]))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import enum
+import functools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from qdep._analyses.matrix import ranked_pairs
 from qdep._inference.unit_scores import UnitScores
+from qdep._input.layout.column_profiles import joint_codes, renumbered
 from qdep._options.call_options import CallOptions
 from qdep._options.settings import Settings
 from qdep._statistics.column_sets import ColumnSets
@@ -87,12 +89,12 @@ class SearchedTable:
     time_name: str = "time"
     unit_name: str = "unit"
 
-    @property
+    @functools.cached_property
     def is_nominal(self) -> Bools:
         """Whether each column has categories with no order."""
         return self.conditions.nominal(range(len(self.values)))
 
-    @property
+    @functools.cached_property
     def is_time(self) -> Bools:
         """Whether each column is the time, or one of those that make it together."""
         return np.array([label in self.time_labels for label in self.labels])
@@ -164,13 +166,8 @@ def routes_where(pairs: ColumnSets, chosen: Mapping[Route, Bools]) -> Ints:
 
 def crossed(first: Ints | None, second: Ints) -> Ints:
     """Return a code for each row's combination of two codes, rising with the first. −1 is none."""
-    if first is None:
-        first = np.zeros_like(second)
-    is_known = (first >= 0) & (second >= 0)
-    combinations = first.astype(np.int64) * (second.max(initial=0) + 1) + second
-    codes = np.full(second.size, -1, np.int32)
-    codes[is_known] = np.unique(combinations[is_known], return_inverse=True)[1]
-    return codes
+    codes = renumbered(second) if first is None else joint_codes([first, second])
+    return codes.astype(np.int32)  # The type that kernels take strata in.
 
 
 def levels_of(pairs: ColumnSets, column: int) -> Floats:

@@ -24,6 +24,7 @@ from qdep._inference.unit_scores import UnitScores
 from qdep._input.between.unit_means import constant_values, means_by_unit
 from qdep._input.between.units import Units
 from qdep._input.held_fixed import Held
+from qdep._input.layout.column_profiles import lie_inside
 from qdep._input.row_layout import RowLayout
 from qdep._statistics.column_sets import ColumnSets
 from qdep._tools import seeds
@@ -54,7 +55,7 @@ def compare_units(table: SearchedTable, pairs: ColumnSets) -> list[Comparison]:
     assert table.units is not None
     units = table.units
     conditions = table.conditions
-    holds_the_unit_fixed = conditions.strata is not None and _is_nested(conditions.strata, units)
+    holds_the_unit_fixed = lie_inside(conditions.strata, units)
     if holds_the_unit_fixed:
         inside = pairs
     else:
@@ -92,12 +93,6 @@ def _note_constants(table: SearchedTable, inside: ColumnSets) -> None:
             "the units with each other too, leave within= out.",
             QdepWarning,
         )
-
-
-def _is_nested(inner: Ints, outer: Ints) -> bool:
-    """Tell whether the rows that share a code in `inner` always share one in `outer` too."""
-    known_outer = np.where(outer >= 0, outer, np.nan)
-    return constant_values(known_outer, inner, inner.max() + 1) is not None
 
 
 def _varying_strata(table: SearchedTable) -> Ints:
@@ -205,10 +200,11 @@ def _without_times(
         values[column] = scores.less_unit_and_time(column)
 
     conditions = dataclasses.replace(inside.conditions, covariates=None)
-    if not _strata_are_times(table):
+    holds_time_fixed = _strata_are_times(table)
+    if not holds_time_fixed:
         conditions = dataclasses.replace(conditions, within=(*conditions.within, table.time_name))
     both_move = wanted & scores.moves_with_time[inside.members].all(axis=1)
-    if both_move.any() and not _strata_are_times(table):
+    if both_move.any() and not holds_time_fixed:
         warn(
             f"{listing(table.labels_of(inside.members[both_move]))} move with the time in all the "
             "units alike, which would look like dependence. So inside units, each was compared "

@@ -5,7 +5,7 @@ their floor, a second round repeats the most promising tests, with a lower one.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from qdep._nulls.adjust import adjusted
 from qdep._nulls.pvalues import pvalue_from_hits
 from qdep._options.call_options import CallOptions
 from qdep._statistics.method import N_RESAMPLES
-from qdep._tools.types import Bools, Floats
+from qdep._tools.types import Bools, Floats, Ints
 
 _DRAWS_IN_ALL = 10**6
 """The first round deals this many draws among the tests, which takes a few seconds."""
@@ -115,8 +115,10 @@ class Rounds:
         for route, pvalue_of in by_route.items():
             chosen = comparison.routes == route
             self._test(comparison, fields, chosen, {"n_resamples": 0})
-            pairs = comparison.pairs.members[chosen].tolist()
-            fields.pvalue[chosen] = self._runner.each(pvalue_of, pairs, "testing")
+            fields.pvalue[chosen] = self._each_pair(pvalue_of, comparison.pairs.members[chosen])
+
+    def _each_pair(self, pvalue_of: Callable[[int, int], float], members: Ints) -> list[float]:
+        return self._runner.each(lambda pair, _: pvalue_of(*pair), members.tolist(), "testing")
 
     def _test(
         self, comparison: Comparison, fields: TestFields, chosen: Bools, null_options: CallOptions

@@ -15,6 +15,7 @@ from qdep._input.held_fixed import (
     conditions_of,
     split_by_size,
 )
+from qdep._input.layout.column_profiles import joint_codes, renumbered
 from qdep._input.nominal import factorized
 from qdep._statistics.conditions import Categories, Conditions
 from qdep._tools.messages import listing
@@ -153,13 +154,5 @@ def _misses_any(variables: Sequence[Held]) -> Bools:
 
 def _combinations(variables: Sequence[Held]) -> Ints:
     """Give each row's combination of places a code, in sorted order, or −1 if it misses one."""
-    is_complete = ~_misses_any(variables)
-    combined: Ints = np.zeros(is_complete.sum(), np.int64)
-    for variable in variables:
-        places = variable.values[is_complete].astype(np.int64)
-        _, combined = np.unique(
-            combined * (places.max(initial=0) + 1) + places, return_inverse=True
-        )
-    codes = np.full(is_complete.size, -1)
-    codes[is_complete] = combined
-    return codes
+    places = [np.nan_to_num(variable.values, nan=-1).astype(np.int64) for variable in variables]
+    return renumbered(joint_codes(places))

@@ -102,9 +102,24 @@ def joint_codes(all_codes: Sequence[Ints]) -> Ints:
     for codes in all_codes[1:]:
         is_complete = (joint >= 0) & (codes >= 0)
         combined = joint.astype(np.int64) * (codes.max(initial=0) + 1) + codes
-        joint = np.full(len(codes), -1)
-        joint[is_complete] = pd.factorize(combined[is_complete], sort=True)[0]
+        joint = renumbered(np.where(is_complete, combined, -1))
     return joint
+
+
+def renumbered(codes: Ints) -> Ints:
+    """Close the gaps in a numbering, so that the codes run from 0 in the same order. −1 stays."""
+    is_known = codes >= 0
+    new_codes = np.full(len(codes), -1)
+    new_codes[is_known] = pd.factorize(codes[is_known], sort=True)[0]
+    return new_codes
+
+
+def lie_inside(strata: Ints | None, units: Ints) -> bool:
+    """Return whether there are strata, and none has rows of two units."""
+    if strata is None:
+        return False
+    crossed = joint_codes([strata, units])
+    return bool(crossed.max() < np.count_nonzero(np.bincount(strata[crossed >= 0])))
 
 
 def code_counts(codes: Ints) -> Ints:

@@ -14,6 +14,7 @@ from qdep._input.layout.column_profiles import (
     index_profiles,
     joint_codes,
     joint_label,
+    renumbered,
 )
 from qdep._input.layout.count_tables import find_frequencies
 from qdep._input.layout.finding_time import TimeCandidate, time_candidates
@@ -184,8 +185,7 @@ def _panel_of_strata(
     """Return the panel that the user's strata make with a time, if any."""
     if strata is None or not times:
         return None
-    # Joining with a constant closes any gaps in the numbering.
-    codes = joint_codes([np.zeros_like(strata), strata])
+    codes = renumbered(strata)
     equal_columns = [profile for profile in profiles if _splits_rows_like(profile, codes)]
     # That the user groups by the strata is as good evidence as a cluster's name.
     unit = UnitCandidate((), codes, UnitName.CLUSTER)

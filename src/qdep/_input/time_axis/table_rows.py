@@ -11,12 +11,12 @@ from qdep._input.layout.column_profiles import (
     ColumnProfile,
     column_profiles,
     index_profiles,
-    joint_codes,
+    lie_inside,
 )
 from qdep._input.layout.finding_time import Credibility, are_regular, time_candidates
 from qdep._input.layout.row_order import is_series_in_row_order
 from qdep._input.layout.table_layout import TableLayout, find_layout
-from qdep._input.time_axis.time_labels import holds_times, levels_of, or_row_numbers, times_of
+from qdep._input.time_axis.time_labels import can_be_sorted, levels_of, or_row_numbers, times_of
 from qdep._input.time_axis.time_orders import orders_of_index
 from qdep._options.settings import Reading
 from qdep._statistics.conditions import FoundRows
@@ -64,7 +64,7 @@ class TableRows:
         layout = self._layout_with(strata=None)
         if layout.times is None:
             return or_row_numbers(self._falling_dates(), index)
-        if layout.units is not None and not _lie_inside(self._strata, layout.units):
+        if layout.units is not None and not lie_inside(self._strata, layout.units):
             return None  # The times start anew in each unit, which is no fault of theirs.
         if layout.dates is None:
             return pd.Index(layout.times, name="time")
@@ -83,7 +83,7 @@ class TableRows:
         """Return what the checks on the data need of the layout."""
         if self._found is None:
             layout = self._layout_with(strata)
-            has_free_units = layout.units is not None and not _lie_inside(strata, layout.units)
+            has_free_units = layout.units is not None and not lie_inside(strata, layout.units)
             self._found = FoundRows(
                 time_orders=() if self._index_has_times() else self._orders_of(layout, strata),
                 key_labels=self._key_labels(layout),
@@ -107,7 +107,7 @@ class TableRows:
     def _index_has_times(self) -> bool:
         """Return whether the index has times that can be sorted, as text cannot."""
         times = times_of(self._frame.index)
-        return times is not None and (holds_times(times) or times.dtype.kind in "iuf")
+        return times is not None and can_be_sorted(times)
 
     def _layout_with(self, strata: Ints | None) -> TableLayout:
         """Return the layout. The strata of the first request count, which are the call's own."""
@@ -167,7 +167,7 @@ class TableRows:
         units = layout.units
         if units is None:
             return (np.argsort(times, kind="stable"),)
-        if strata is not None and _lie_inside(strata, units):
+        if strata is not None and lie_inside(strata, units):
             # The strata's own codes follow the order of the rows, which must not matter.
             sorted_codes = [
                 ColumnProfile(None, pd.Series(values), is_column=True).codes
@@ -212,11 +212,3 @@ class TableRows:
             labels = list(layout.unit)
         arguments = ", ".join(unnamed_levels.get(label, repr(label)) for label in labels)
         return arguments if len(labels) == 1 else f"[{arguments}]"
-
-
-def _lie_inside(strata: Ints | None, units: Ints) -> bool:
-    """Return whether there are strata, and none has rows of two units."""
-    if strata is None:
-        return False
-    crossed = joint_codes([strata, units])
-    return bool(crossed.max() < np.count_nonzero(np.bincount(strata[crossed >= 0])))

@@ -33,6 +33,11 @@ def holds_times(axis: pd.Index) -> bool:
     return axis.inferred_type in ("date", "datetime")
 
 
+def can_be_sorted(times: pd.Index) -> bool:
+    """Return whether times have an order of their own, as dates and numbers do, unlike text."""
+    return holds_times(times) or times.dtype.kind in "iuf"
+
+
 def is_time_name(name: Hashable) -> bool:
     return isinstance(name, str) and name.casefold() in _TIME_NAMES
 

@@ -14,7 +14,7 @@ import xarray as xr
 from qdep._input.time_axis.time_labels import (
     PARTS_OF_A_YEAR,
     calendar_periods,
-    holds_times,
+    can_be_sorted,
     levels_of,
     time_among,
     times_along,
@@ -115,8 +115,7 @@ def _sorting_order(times: pd.Index) -> Ints:
 
     Text has no order, so it stays as the user arranged it.
     """
-    can_be_sorted = holds_times(times) or times.dtype.kind in "iuf"
-    if not can_be_sorted or times.is_monotonic_increasing:
+    if not can_be_sorted(times) or times.is_monotonic_increasing:
         return np.arange(len(times))
     codes, _ = times.factorize(sort=True)
     return np.argsort(np.where(codes < 0, len(times), codes), kind="stable")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qdep._analyses.exploring.comparisons import SearchedTable
+from qdep._input.held_fixed import numbered_in_time
 from qdep._input.layout.table_layout import TableLayout
 from qdep._options.call_options import CallOptions
 from qdep._report.reading.triage import Triaged
@@ -23,7 +24,7 @@ def arranged(table: Triaged) -> Triaged:
 
     conditions = table.conditions
     if conditions.strata is not None:
-        strata = _numbered_as_they_come(conditions.strata[order])
+        strata = numbered_in_time(conditions.strata[order], time_orders=())
         # Without units, strata are parts of the one series, even if they follow one another.
         seasonal = layout.units is None and layout.times is not None
         conditions = dataclasses.replace(conditions, strata=strata, seasonal=seasonal)
@@ -96,11 +97,10 @@ def _order_of(table: Triaged) -> Ints | None:
         keys.append(np.arange(table.rows))
     if layout.units is not None:
         keys.append(np.where(layout.units < 0, np.nan, layout.units))
-    if not keys and covariates is None:
+    order_matters = bool(keys) or covariates is not None
+    if not order_matters or not table.tested:
         return None
 
-    if not table.tested:
-        return None
     if keys and not pd.DataFrame(dict(enumerate(keys))).duplicated().any():
         return np.lexsort(keys)
     # Blocks follow the rows and an adjustment breaks ties at random, so the values settle the rest.
@@ -112,9 +112,3 @@ def _order_of(table: Triaged) -> Ints | None:
         hashes = pd.util.hash_pandas_object(pd.DataFrame(np.transpose(tie_breakers)), index=False)
         return np.lexsort([hashes.to_numpy(), *keys])
     return np.lexsort([*tie_breakers, *keys])
-
-
-def _numbered_as_they_come(strata: Ints) -> Ints:
-    renumbered = strata.copy()
-    renumbered[strata >= 0] = pd.factorize(strata[strata >= 0])[0]
-    return renumbered
